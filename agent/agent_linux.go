@@ -1,0 +1,54 @@
+// Package agent runs the routers of one host, as the coordinator commands over NATS.
+package agent
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+
+	"github.com/tierlab/tierlab/agent/internal/driver"
+	"github.com/tierlab/tierlab/agent/internal/driver/trp"
+	"github.com/tierlab/tierlab/agent/internal/host"
+	"github.com/tierlab/tierlab/agent/internal/lab"
+	"github.com/tierlab/tierlab/agent/internal/owned"
+	"github.com/tierlab/tierlab/agent/internal/process"
+	"github.com/tierlab/tierlab/agent/internal/service"
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/settings"
+	"github.com/tierlab/tierlab/internal/statedir"
+	"github.com/tierlab/tierlab/internal/study"
+)
+
+// Run serves until ctx ends. It removes what an earlier agent left when it starts, and its own labs when it ends.
+func Run(ctx context.Context, s settings.Agent) error {
+	if err := s.Name.Check(); err != nil {
+		return err
+	}
+	dir, lock, err := statedir.Claim(s.StateDir, "agent")
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	processes := process.Runtime{Dir: filepath.Join(dir, "labs"), Owner: owned.OwnerOf(dir), Drivers: map[study.Protocol]driver.Driver{}}
+	if err := processes.RemoveAll(); err != nil {
+		return fmt.Errorf("removing what an earlier agent left: %w", err)
+	}
+	self := host.Describe(s.Name)
+	if path, version, err := host.FindRouterd(ctx, s.Routerd); err != nil {
+		slog.Warn("this host cannot run TRP", "error", err)
+	} else {
+		processes.Drivers[study.TRP], self.Versions["routerd"] = trp.Driver{Program: path}, version
+	}
+	conn, err := bus.Connect(s.Bus.URL, s.Bus.Token, "agent "+string(s.Name))
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	return (&service.Service{Conn: conn, Host: self, Runtimes: map[study.Runtime]lab.Runtime{study.Process: processes.Deploy}}).Run(ctx)
+}
+
+// Examine reports whether this host has what a lab needs.
+func Examine(ctx context.Context, s settings.Agent) []settings.Finding {
+	return host.Examine(ctx, s.Routerd)
+}

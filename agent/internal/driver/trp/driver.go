@@ -1,0 +1,71 @@
+package trp
+
+import (
+	"encoding/json"
+	"fmt"
+	"net"
+	"os"
+
+	"golang.org/x/net/bpf"
+
+	"github.com/tierlab/tierlab/agent/internal/driver"
+	"github.com/tierlab/tierlab/agent/internal/meter"
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/routerd/control"
+)
+
+// EthernetHeader is the size of what goes before a frame's payload.
+const EthernetHeader = 14
+
+// A Driver runs the routerd program at a path.
+type Driver struct{ Program string }
+
+// Timers implements driver.Driver.
+func (Driver) Timers(slice *bus.Slice) bus.Timers { return Timers(slice) }
+
+// Filter implements driver.Driver.
+func (Driver) Filter() []bpf.Instruction {
+	return []bpf.Instruction{
+		bpf.LoadExtension{Num: bpf.ExtProto},
+		bpf.JumpIf{Cond: bpf.JumpEqual, Val: control.EtherType, SkipFalse: 3},
+		bpf.LoadAbsolute{Off: EthernetHeader + control.TypeOffset, Size: 1},
+		bpf.JumpIf{Cond: bpf.JumpGreaterOrEqual, Val: uint32(control.FirstDataType), SkipTrue: 1},
+		bpf.RetConstant{Val: 1 << 17},
+		bpf.RetConstant{Val: 0},
+	}
+}
+
+// Classify implements driver.Driver.
+func (Driver) Classify(frame []byte) meter.Class { return Class(frame[EthernetHeader:]) }
+
+// Launch implements driver.Driver.
+func (d Driver) Launch(site driver.Site) (driver.Router, error) {
+	path := site.Path + ".json"
+	config, err := json.Marshal(Config(site.Node))
+	if err == nil {
+		err = os.WriteFile(path, config, 0o600)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("writing the configuration: %w", err)
+	}
+	// The agent makes the socket, and so can connect without waiting for the router to start.
+	listener, err := net.ListenUnix("unix", &net.UnixAddr{Name: control.Socket})
+	if err != nil {
+		return nil, fmt.Errorf("making the control socket: %w", err)
+	}
+	defer listener.Close()
+	socket, err := listener.File()
+	if err != nil {
+		return nil, fmt.Errorf("passing on the control socket: %w", err)
+	}
+	defer socket.Close()
+	name := site.Slice.Lab + "/" + site.Slice.Graph.Nodes[site.ID].Name
+	if err := site.Spawn([]string{d.Program, "-name", name, "-gate", "-control-fd", "3", path}, []string{"GOMAXPROCS=1", "GODEBUG=disablethp=1"}, socket); err != nil {
+		return nil, err
+	}
+	conn, err := net.Dial("unix", control.Socket)
+	if err != nil {
+		return nil, fmt.Errorf("connecting to the control socket: %w", err)
+	}
+	return attach(site, conn), nil
+}

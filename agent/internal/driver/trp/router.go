@@ -1,0 +1,126 @@
+package trp
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/tierlab/tierlab/agent/internal/driver"
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/routerd/control"
+)
+
+var errGone = errors.New("the router's process has ended")
+
+// A router is the agent's end of one control socket.
+type router struct {
+	site driver.Site
+	conn net.Conn
+	gone chan struct{}
+
+	mu      sync.Mutex
+	serial  uint64
+	waiting map[uint64]chan control.Message
+}
+
+func attach(site driver.Site, conn net.Conn) *router {
+	r := &router{site: site, conn: conn, gone: make(chan struct{}), waiting: map[uint64]chan control.Message{}}
+	go r.listen()
+	return r
+}
+
+func (r *router) listen() {
+	defer close(r.gone)
+	for decoder := json.NewDecoder(r.conn); ; {
+		var message control.Message
+		if decoder.Decode(&message) != nil {
+			return
+		}
+		for _, event := range message.Events {
+			r.site.Emit(Event(r.site.Node, event))
+		}
+		r.mu.Lock()
+		if reply := r.waiting[message.ID]; reply != nil {
+			reply <- message
+			delete(r.waiting, message.ID)
+		}
+		r.mu.Unlock()
+	}
+}
+
+func (r *router) send(request control.Request) error {
+	if json.NewEncoder(r.conn).Encode(request) != nil {
+		return errGone
+	}
+	return nil
+}
+
+func (r *router) ask(ctx context.Context, request control.Request) (control.Message, error) {
+	reply := make(chan control.Message, 1)
+	r.mu.Lock()
+	r.serial++
+	request.ID, r.waiting[r.serial] = r.serial, reply
+	r.mu.Unlock()
+	if err := r.send(request); err != nil {
+		return control.Message{}, err
+	}
+	select {
+	case message := <-reply:
+		if message.Error != "" {
+			return message, errors.New(message.Error)
+		}
+		return message, nil
+	case <-r.gone:
+		return control.Message{}, errGone
+	case <-ctx.Done():
+		return control.Message{}, context.Cause(ctx)
+	}
+}
+
+func (r *router) Ready(ctx context.Context) error {
+	// The kernel announces carriers a little after the links are set up.
+	for pause := time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
+		message, err := r.ask(ctx, control.Request{Op: control.OpStatus})
+		switch {
+		case err != nil:
+			return err
+		case message.Status.Format != control.Format:
+			return fmt.Errorf("routerd speaks control format %d, and this agent %d; install both from one build", message.Status.Format, control.Format)
+		case message.Status.Carriers == len(r.site.Ports):
+			return nil
+		}
+		time.Sleep(pause)
+	}
+}
+
+func (r *router) Release(at bus.Instant) error {
+	return r.send(control.Request{Op: control.OpStart, At: control.Instant(at)})
+}
+
+func (r *router) Census(ctx context.Context) (bus.Census, error) {
+	message, err := r.ask(ctx, control.Request{Op: control.OpStatus})
+	if err != nil {
+		return bus.Census{}, err
+	}
+	return Census(*message.Status), nil
+}
+
+func (r *router) Show(ctx context.Context) (bus.Router, error) {
+	message, err := r.ask(ctx, control.Request{Op: control.OpState})
+	if err != nil {
+		return bus.Router{}, err
+	}
+	return View(r.site.Node, *message.Status, *message.State), nil
+}
+
+func (r *router) Trace(ctx context.Context, to topology.NodeID, token uint32) error {
+	_, err := r.ask(ctx, control.Request{Op: control.OpTrace, Target: topology.Loopback(to), Token: token})
+	return err
+}
+
+func (r *router) Close() error { return r.conn.Close() }

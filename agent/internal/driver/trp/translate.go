@@ -1,0 +1,130 @@
+// Package trp is the driver for routerd.
+package trp
+
+import (
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/tierlab/tierlab/agent/internal/driver"
+	"github.com/tierlab/tierlab/agent/internal/meter"
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/routerd/control"
+)
+
+var roles = map[topology.Role]control.Role{
+	topology.Any: control.RoleAny, topology.Up: control.RoleUp, topology.Down: control.RoleDown, topology.Across: control.RolePeer,
+}
+
+// shared returns the settings that all routers of a slice have in common.
+func shared(slice *bus.Slice) control.Config {
+	s := slice.Study
+	return control.Config{
+		Format: control.Format, Hello: time.Duration(s.Timers.Hello), Missed: s.Timers.Missed, Seed: slice.Seed,
+		NoShortcuts: !s.TRP.Shortcuts, NoCoreRoutes: !s.TRP.CoreRoutes || s.Policy == study.Strict,
+	}
+}
+
+// Config returns a router's configuration. It tells the router nothing about any other.
+func Config(node driver.Node) control.Config {
+	config := shared(node.Slice)
+	config.Loopback = netip.PrefixFrom(topology.Loopback(node.ID), topology.Prefix.Bits())
+	config.Tier1 = node.Slice.Graph.Nodes[node.ID].Tier1
+	for _, p := range node.Ports {
+		config.Ports = append(config.Ports, control.Port{Interface: p.Interface, Role: roles[p.Role], Digit: p.Digit})
+	}
+	return config
+}
+
+// Timers returns TRP's timers in a slice.
+func Timers(slice *bus.Slice) bus.Timers {
+	config := shared(slice)
+	return bus.Timers{Dead: config.Dead(), Hold: config.Repair()}
+}
+
+// Class returns the class of a frame, from its Ethernet payload.
+func Class(payload []byte) meter.Class {
+	switch control.Classify(payload) {
+	case control.ClassHello:
+		return meter.Hello
+	case control.ClassUpdate:
+		return meter.Update
+	case control.ClassLookup:
+		return meter.Lookup
+	default:
+		return meter.Other
+	}
+}
+
+var causes = map[control.Cause]string{
+	control.CauseCarrier: "the carrier went",
+	control.CauseSilence: "its hellos stopped",
+	control.CauseReset:   "it restarted or no longer hears this router",
+}
+
+// Event puts a router's event in the bus's terms.
+func Event(node driver.Node, e control.Event) bus.Event {
+	event := bus.Event{At: bus.Instant(e.At), Node: node.ID, Kind: bus.Changed, Lag: e.Lag}
+	var port topology.Port
+	if e.Port > 0 && e.Port <= len(node.Ports) {
+		port = node.Ports[e.Port-1]
+	}
+	names := node.Slice.Graph.Nodes
+	switch e.Kind {
+	case control.EventNeighbourUp:
+		event.Kind, event.Text = bus.Noted, fmt.Sprintf("found %s on %s", names[port.To].Name, port.Interface)
+	case control.EventNeighbourLost:
+		event.Kind, event.Link = bus.Lost, port.Link
+		event.Text = fmt.Sprintf("lost %s on %s: %s", names[port.To].Name, port.Interface, causes[e.Cause])
+	case control.EventAddresses:
+		if event.Text = "addresses are now " + strings.Join(e.Addresses, ", "); len(e.Addresses) == 0 {
+			event.Text = "has no address"
+		}
+	case control.EventTable:
+		event.Text = "tables changed"
+	case control.EventDirectory:
+		event.Text = "directory changed"
+	case control.EventHop:
+		h := e.Hop
+		event.Kind, event.Hop = bus.Traced, &bus.Hop{
+			Token: h.Token, Index: h.Index, Node: names[node.ID].Name, Address: h.Address, Action: string(h.Move), Interface: port.Interface,
+			Last: e.Port == 0, Delivered: h.Move == control.MoveDeliver,
+			Source: h.Source, Destination: h.Destination, Forwarding: h.Forwarding,
+		}
+	}
+	return event
+}
+
+// Census puts a router's status in the bus's terms.
+func Census(status control.Status) bus.Census {
+	return bus.Census{TableMax: status.Entries, DirectoryMax: status.Records, Overruns: status.Overruns, LostEvents: status.LostEvents}
+}
+
+// View puts a router's state in the bus's terms.
+func View(node driver.Node, status control.Status, state control.State) bus.Router {
+	names := node.Slice.Graph.Nodes
+	table := func(name string, rows []control.Entry) bus.Table {
+		t := bus.Table{Name: name, Entries: []bus.Entry{}}
+		for _, row := range rows {
+			entry := bus.Entry{Port: row.Port, Node: row.Router.String(), Addresses: row.Addresses}
+			if n := topology.NodeAt(row.Router); topology.Prefix.Contains(row.Router) && n >= 0 && int(n) < len(names) {
+				entry.Node = names[n].Name
+			}
+			if row.Port > 0 {
+				entry.Interface = node.Ports[row.Port-1].Interface
+			}
+			t.Entries = append(t.Entries, entry)
+		}
+		return t
+	}
+	return bus.Router{
+		Node: names[node.ID].Name, Loopback: topology.Loopback(node.ID), Addresses: state.Addresses,
+		Tables: []bus.Table{
+			table("up", state.Up), table("down", state.Down), table("trunk", state.Trunk), table("core", state.Core), table("directory", state.Directory),
+		},
+		Counters: map[string]uint64{"bad_frames": status.BadFrames, "unforwarded": status.Unforwarded, "overruns": status.Overruns},
+	}
+}

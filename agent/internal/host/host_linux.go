@@ -1,0 +1,123 @@
+// Package host describes the machine: what it has, how busy it is, and what it lacks for a lab.
+package host
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/prometheus/procfs"
+	"golang.org/x/sys/unix"
+
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/version"
+)
+
+// What one router takes, and what is left for the rest of the agent and the machine.
+const (
+	filesPerRouter   = 5
+	threadsPerRouter = 5
+	spareFiles       = 256
+	spareThreads     = 2000
+)
+
+// Describe returns the host as an agent announces it.
+func Describe(name bus.HostName) bus.Host {
+	h := bus.Host{Boot: bus.NewID(), MaxRouters: maxRouters(), Host: results.Host{
+		Name: string(name), Cores: runtime.NumCPU(), Versions: map[string]string{"tierlab": version.Version},
+	}}
+	var system unix.Utsname
+	if unix.Uname(&system) == nil {
+		h.Kernel = "Linux " + unix.ByteSliceToString(system.Release[:])
+	}
+	var info unix.Sysinfo_t
+	if unix.Sysinfo(&info) == nil {
+		h.MemoryBytes = int64(info.Totalram) * int64(info.Unit)
+	}
+	if processors, err := proc().CPUInfo(); err == nil && len(processors) > 0 {
+		h.Processor = processors[0].ModelName
+	}
+	return h
+}
+
+func proc() procfs.FS {
+	fs, _ := procfs.NewDefaultFS() // with no /proc, each read fails by itself
+	return fs
+}
+
+func maxRouters() int {
+	var files unix.Rlimit
+	if unix.Getrlimit(unix.RLIMIT_NOFILE, &files) != nil {
+		return 0
+	}
+	most := (int(min(files.Cur, 1<<30)) - spareFiles) / filesPerRouter
+	if text, err := os.ReadFile("/proc/sys/kernel/pid_max"); err == nil {
+		if pids, err := strconv.Atoi(strings.TrimSpace(string(text))); err == nil {
+			most = min(most, (pids-spareThreads)/threadsPerRouter)
+		}
+	}
+	return max(most, 0)
+}
+
+// ProcessorTime is the time that all processors have spent so far, in seconds.
+type ProcessorTime struct{ busy, idle float64 }
+
+// ReadProcessorTime counts time that a hypervisor took as busy, since the lab did not get it.
+func ReadProcessorTime() ProcessorTime {
+	stat, _ := proc().Stat() // zeros read as an idle host, and the routers' own lag still shows
+	t := stat.CPUTotal
+	return ProcessorTime{busy: t.User + t.Nice + t.System + t.IRQ + t.SoftIRQ + t.Steal, idle: t.Idle + t.Iowait}
+}
+
+// BusySince returns the share of processor time in use since an earlier reading.
+func (t ProcessorTime) BusySince(earlier ProcessorTime) float64 {
+	busy, idle := t.busy-earlier.busy, t.idle-earlier.idle
+	if busy <= 0 {
+		return 0
+	}
+	return busy / (busy + idle)
+}
+
+// BacklogDrops counts the frames that the kernel has dropped between veth ends for lack of time.
+func BacklogDrops() (drops uint64) {
+	stats, _ := proc().NetSoftnetStat() // a kernel without the file reports no drops
+	for _, s := range stats {
+		drops += uint64(s.Dropped)
+	}
+	return drops
+}
+
+// FindRouterd returns the path and version of routerd: the given one, else the one beside this
+// program, else the one on the PATH.
+func FindRouterd(ctx context.Context, given string) (path, version string, err error) {
+	candidates := []string{given}
+	if given == "" {
+		self, _ := os.Executable() // without it, the PATH remains
+		candidates = []string{filepath.Join(filepath.Dir(self), "routerd"), "routerd"}
+	}
+	for _, candidate := range candidates {
+		if path, err = exec.LookPath(candidate); err != nil {
+			continue
+		}
+		ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+		output, err := exec.CommandContext(ctx, path, "-version").Output()
+		cancel()
+		if err != nil {
+			return "", "", fmt.Errorf("running %s: %w", path, err)
+		}
+		path, err = filepath.Abs(path)
+		return path, strings.TrimSpace(string(output)), err
+	}
+	if given != "" {
+		return "", "", err
+	}
+	return "", "", errors.New("routerd is neither beside tierlab nor on the PATH")
+}

@@ -1,0 +1,48 @@
+package kernel
+
+import (
+	"context"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/tierlab/tierlab/internal/bus"
+)
+
+// Now reads the clock that the routers stamp their events by.
+func Now() bus.Instant {
+	var reading unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &reading) // this clock always exists
+	return bus.Instant(reading.Nano())
+}
+
+// An Epoch is the wall time of instant zero. It moves when the wall clock is set.
+type Epoch int64
+
+// ReadEpoch pairs the two clocks, and tries again if the thread lost the processor between them.
+func ReadEpoch() Epoch {
+	const tries, tight = 8, 20 * time.Microsecond
+	for try := 1; ; try++ {
+		before, wall, after := Now(), time.Now(), Now()
+		if after.Sub(before) < tight || try == tries {
+			return Epoch(wall.UnixNano() - int64(before+after)/2)
+		}
+	}
+}
+
+// Wall returns the wall time of an instant.
+func (e Epoch) Wall(at bus.Instant) time.Time { return time.Unix(0, int64(e)+int64(at)).UTC() }
+
+// Instant returns the instant of a packet's time stamp.
+func (e Epoch) Instant(stamp unix.Timespec) bus.Instant { return bus.Instant(stamp.Nano() - int64(e)) }
+
+// SleepUntil waits for an instant.
+func SleepUntil(ctx context.Context, at bus.Instant) error {
+	if wait := at.Sub(Now()); wait > 0 {
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
+		}
+	}
+	return context.Cause(ctx)
+}

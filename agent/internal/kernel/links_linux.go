@@ -1,0 +1,161 @@
+package kernel
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
+	"github.com/vishvananda/netns"
+	"golang.org/x/sys/unix"
+)
+
+// LoopbackIndex is the interface index of lo in every namespace.
+const LoopbackIndex = 1
+
+// An End is one end of a veth pair.
+type End struct {
+	Namespace *Namespace
+	Name      string
+	Index     int32
+}
+
+// Links changes the links of one namespace.
+type Links struct{ socket *nl.SocketHandle }
+
+// Links opens a netlink socket in the namespace.
+func (ns *Namespace) Links() (*Links, error) {
+	l := &Links{socket: &nl.SocketHandle{}}
+	err := ns.Do(func() (err error) {
+		l.socket.Socket, err = nl.GetNetlinkSocketAt(netns.None(), netns.None(), unix.NETLINK_ROUTE)
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("opening netlink: %w", err)
+	}
+	return l, nil
+}
+
+// Close closes the socket.
+func (l *Links) Close() { l.socket.Close() }
+
+func (l *Links) request(kind, flags int, parts ...nl.NetlinkRequestData) error {
+	request := nl.NewNetlinkRequest(kind, flags|unix.NLM_F_ACK)
+	request.Sockets = map[int]*nl.SocketHandle{unix.NETLINK_ROUTE: l.socket}
+	request.Data = parts
+	_, err := request.Execute(unix.NETLINK_ROUTE, 0)
+	return err
+}
+
+func linkHeader(index int32) *nl.IfInfomsg {
+	header := nl.NewIfInfomsg(unix.AF_UNSPEC)
+	header.Index = index
+	return header
+}
+
+// describe returns the header and attributes that create an end in its place. Creating it
+// elsewhere and moving it is 80 times slower.
+func (e End) describe() []nl.NetlinkRequestData {
+	return []nl.NetlinkRequestData{
+		linkHeader(e.Index),
+		nl.NewRtAttr(unix.IFLA_IFNAME, nl.ZeroTerminated(e.Name)),
+		nl.NewRtAttr(unix.IFLA_NET_NS_FD, nl.Uint32Attr(uint32(e.Namespace.fd))),
+		nl.NewRtAttr(unix.IFLA_NUM_TX_QUEUES, nl.Uint32Attr(1)),
+		nl.NewRtAttr(unix.IFLA_NUM_RX_QUEUES, nl.Uint32Attr(1)),
+	}
+}
+
+// AddVeth joins two ends, which start down. Their indexes must differ: with equal ones the kernel
+// takes the pair for ordinary devices, and reports carrier loss up to a second late.
+func (l *Links) AddVeth(a, b End) error {
+	if a.Index == b.Index {
+		return fmt.Errorf("both ends of a veth have index %d", a.Index)
+	}
+	info := nl.NewRtAttr(unix.IFLA_LINKINFO, nil)
+	info.AddRtAttr(nl.IFLA_INFO_KIND, nl.NonZeroTerminated("veth"))
+	peer := info.AddRtAttr(nl.IFLA_INFO_DATA, nil).AddRtAttr(nl.VETH_INFO_PEER, nil)
+	for _, part := range b.describe() {
+		peer.AddChild(part)
+	}
+	if err := l.request(unix.RTM_NEWLINK, unix.NLM_F_CREATE|unix.NLM_F_EXCL, append(a.describe(), info)...); err != nil {
+		return fmt.Errorf("making a veth pair: %w", err)
+	}
+	return nil
+}
+
+// SetUp sets a link up or down. A veth's peer gains or loses its carrier with it.
+func (l *Links) SetUp(index int32, up bool) error {
+	header := linkHeader(index)
+	if header.Change = unix.IFF_UP; up {
+		header.Flags = unix.IFF_UP
+	}
+	if err := l.request(unix.RTM_NEWLINK, 0, header); err != nil {
+		return fmt.Errorf("setting a link up or down: %w", err)
+	}
+	return nil
+}
+
+// AddFilterHook readies a link for SetDeaf, so that the fault itself is one quick request.
+func (l *Links) AddFilterHook(index int32) error {
+	header := &nl.TcMsg{Ifindex: index, Handle: netlink.MakeHandle(0xffff, 0), Parent: netlink.HANDLE_CLSACT}
+	err := l.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_EXCL, header, nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("clsact")))
+	if err != nil && !errors.Is(err, unix.EEXIST) {
+		return fmt.Errorf("adding a clsact queue: %w", err)
+	}
+	return nil
+}
+
+// SetDeaf makes a link drop all that it receives, with its carrier on, or ends that.
+func (l *Links) SetDeaf(index int32, deaf bool) error {
+	const priority = 1
+	header := &nl.TcMsg{Ifindex: index, Handle: 1, Parent: netlink.HANDLE_MIN_INGRESS, Info: netlink.MakeHandle(priority, nl.Swap16(unix.ETH_P_ALL))}
+	verdict := netlink.TC_ACT_OK
+	if deaf {
+		verdict = netlink.TC_ACT_SHOT
+	}
+	// Replacing the verdict is quicker than deleting the filter, which waits for the kernel's readers.
+	program, _ := binary.Append(nil, binary.NativeEndian, unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K, K: uint32(verdict)}) // a fixed-size value
+	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
+	options.AddRtAttr(nl.TCA_BPF_OPS_LEN, nl.Uint16Attr(1))
+	options.AddRtAttr(nl.TCA_BPF_OPS, program)
+	options.AddRtAttr(nl.TCA_BPF_FLAGS, nl.Uint32Attr(nl.TCA_BPF_FLAG_ACT_DIRECT))
+	if err := l.request(unix.RTM_NEWTFILTER, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, header, nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("bpf")), options); err != nil {
+		return fmt.Errorf("setting a BPF filter: %w", err)
+	}
+	return nil
+}
+
+// AwaitReclaim returns once the kernel has dismantled the namespaces that were closed before the
+// call. It does so in the background, holding a lock that would delay the next lab's faults.
+func AwaitReclaim(ctx context.Context) error {
+	witness, err := NewNamespace()
+	if err != nil {
+		return err
+	}
+	defer witness.Close()
+	links, err := witness.Links()
+	if err != nil {
+		return err
+	}
+	defer links.Close()
+	// Namespaces go in batches, in order. When a second marker's link has gone, the first one's batch is done.
+	for range 2 {
+		marker, err := NewNamespace()
+		if err != nil {
+			return err
+		}
+		const index = 2
+		if err := errors.Join(links.AddVeth(End{witness, "witness", index}, End{marker, "marker", index + 1}), marker.Close()); err != nil {
+			return err
+		}
+		for links.request(unix.RTM_GETLINK, 0, linkHeader(index)) == nil {
+			if err := SleepUntil(ctx, Now().Add(5*time.Millisecond)); err != nil {
+				return fmt.Errorf("waiting for the kernel to remove namespaces: %w", err)
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,61 @@
+// Package lab measures one deployed lab, the same way whatever its runtime and protocol.
+package lab
+
+import (
+	"context"
+	"io"
+	"syscall"
+	"time"
+
+	"github.com/tierlab/tierlab/agent/internal/meter"
+	"github.com/tierlab/tierlab/agent/internal/probe"
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// A Runtime deploys a slice. If it fails, it leaves nothing behind.
+type Runtime func(ctx context.Context, slice *bus.Slice, observer Observer) (Network, error)
+
+// An Observer takes what a network sees. Any goroutine may call it.
+type Observer interface {
+	// Zero comes just before a change is applied.
+	Zero(at bus.Instant)
+	Event(event bus.Event)
+	// Frame is a protocol frame that a router put on a link, and MissedFrames says that some went unseen.
+	Frame(at bus.Instant, class meter.Class, size int)
+	MissedFrames()
+}
+
+// A Network is running routers and their links.
+type Network interface {
+	Timers() bus.Timers
+	Wall(at bus.Instant) time.Time
+	// Advance waits until an instant, passes on the frames so far, and returns the time.
+	Advance(ctx context.Context, until bus.Instant) (bus.Instant, error)
+	// Census passes on the events so far.
+	Census(ctx context.Context) (bus.Census, error)
+	Apply(ctx context.Context, request bus.ApplyRequest) (bus.Applied, error)
+	// Busy returns the share of the host's processor time in use over a part of the last step.
+	Busy(from, to bus.Instant) float64
+
+	// Sweep runs a task to its end, and returns the probes that crossed the watched links.
+	Sweep(ctx context.Context, task probe.Task, watch []topology.LinkID) ([]probe.Mark, error)
+	// Stream runs a task until stop is called.
+	Stream(task probe.Task) (stop func())
+
+	Show(ctx context.Context, node topology.NodeID) (bus.Router, error)
+	Trace(ctx context.Context, from, to topology.NodeID, token uint32) error
+	// Output returns what a router has printed.
+	Output(node topology.NodeID) string
+	Exec(ctx context.Context, node topology.NodeID, program bus.Program, terminal Terminal) (status int, err error)
+
+	// Close returns once nothing of the network is left.
+	Close() error
+}
+
+// A Terminal connects a program to its user.
+type Terminal struct {
+	Stdin          io.Reader
+	Stdout, Stderr io.Writer
+	Signals        <-chan syscall.Signal
+}

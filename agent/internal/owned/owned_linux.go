@@ -1,0 +1,146 @@
+// Package owned starts an agent's processes, and finds and ends them again with no memory of having done so.
+package owned
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/tierlab/tierlab/internal/bus"
+)
+
+// markVariable is in the environment of every process of a lab, as owner:deployment:namespace.
+const markVariable = "TIERLAB_OWNER="
+
+// An Owner tells one agent's processes from those of other agents on the machine.
+type Owner string
+
+// OwnerOf returns the owner for the agent with a state folder.
+func OwnerOf(stateDir string) Owner {
+	sum := sha256.Sum256([]byte(stateDir))
+	return Owner(fmt.Sprintf("%x", sum[:8]))
+}
+
+// Mark returns the environment entry for a process in a deployment's namespace.
+func (o Owner) Mark(deployment bus.ID, namespace uint64) string {
+	return fmt.Sprintf("%s%s:%s:%d", markVariable, o, deployment, namespace)
+}
+
+// Sweep kills a deployment's processes, or with no deployment all of the owner's, and waits until
+// they have gone. Those are the marked ones, and all that share a lab's namespace with one or are in known.
+func (o Owner) Sweep(deployment bus.ID, known []uint64) error {
+	s := search{prefix: markVariable + string(o) + ":" + string(deployment), namespaces: map[uint64]bool{}}
+	for _, inode := range known {
+		s.namespaces[inode] = true
+	}
+	// A process may fork while the others are being killed.
+	for range 100 {
+		pids, err := s.run()
+		if err != nil || len(pids) == 0 {
+			return err
+		}
+		if err := s.kill(pids); err != nil {
+			return err
+		}
+	}
+	return errors.New("a lab's processes fork faster than they can be ended")
+}
+
+type search struct {
+	prefix     string
+	namespaces map[uint64]bool
+}
+
+func namespaceOf(pid int) uint64 {
+	var stat unix.Stat_t
+	if unix.Stat(fmt.Sprintf("/proc/%d/ns/net", pid), &stat) != nil {
+		return 0
+	}
+	return stat.Ino
+}
+
+// matches reports whether a process belongs to the lab, and learns the lab's namespaces as it goes.
+func (s search) matches(pid int) bool {
+	namespace := namespaceOf(pid)
+	if namespace == 0 || namespace == namespaceOf(os.Getpid()) {
+		return false
+	}
+	if s.namespaces[namespace] {
+		return true
+	}
+	environment, _ := os.ReadFile(fmt.Sprintf("/proc/%d/environ", pid)) // one that cannot be read is not ours
+	for entry := range bytes.SplitSeq(environment, []byte{0}) {
+		if mark := string(entry); strings.HasPrefix(mark, s.prefix) {
+			// A marked process that has moved to someone else's namespace gives no claim on it.
+			s.namespaces[namespace] = strings.HasSuffix(mark, fmt.Sprintf(":%d", namespace))
+			return true
+		}
+	}
+	return false
+}
+
+func (s search) run() (found []int, err error) {
+	entries, err := os.ReadDir("/proc")
+	if err != nil {
+		return nil, fmt.Errorf("listing processes: %w", err)
+	}
+	var others []int
+	for _, entry := range entries {
+		if pid, err := strconv.Atoi(entry.Name()); err == nil && s.matches(pid) {
+			found = append(found, pid)
+		} else if err == nil {
+			others = append(others, pid)
+		}
+	}
+	// Unmarked processes may have come before the one that showed their namespace to be ours.
+	for _, pid := range others {
+		if len(found) > 0 && s.namespaces[namespaceOf(pid)] {
+			found = append(found, pid)
+		}
+	}
+	return found, nil
+}
+
+func (s search) kill(pids []int) error {
+	var dying []int
+	defer func() {
+		for _, fd := range dying {
+			_ = unix.Close(fd) // only ever polled
+		}
+	}()
+	for _, pid := range pids {
+		fd, err := unix.PidfdOpen(pid, 0)
+		if err != nil {
+			continue // gone, or left for the next round
+		}
+		// The descriptor pins the process, so this second look rules out a reused id.
+		if !s.matches(pid) || unix.PidfdSendSignal(fd, unix.SIGKILL, nil, 0) != nil {
+			_ = unix.Close(fd)
+			continue
+		}
+		dying = append(dying, fd)
+	}
+	deadline := time.Now().Add(time.Minute)
+	for _, fd := range dying {
+		for !exited(fd, time.Second) {
+			if time.Now().After(deadline) {
+				return errors.New("a killed process has not ended after a minute")
+			}
+		}
+	}
+	// The inode number of a namespace that has ended may be given to someone else's.
+	clear(s.namespaces)
+	return nil
+}
+
+func exited(pidfd int, wait time.Duration) bool {
+	n, err := unix.Poll([]unix.PollFd{{Fd: int32(pidfd), Events: unix.POLLIN}}, int(wait.Milliseconds()))
+	return err == nil && n > 0
+}

@@ -1,0 +1,68 @@
+package process
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/tierlab/tierlab/agent/internal/host"
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+const (
+	answerTimeout = 30 * time.Second
+	maxOutput     = 256 << 10
+)
+
+var errMute = fmt.Errorf("no answer within %v", answerTimeout)
+
+// ask bounds a question to a router, and adds the router's own words to a failure.
+func (n *network) ask(ctx context.Context, node *node, question func(context.Context) error) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, answerTimeout, errMute)
+	defer cancel()
+	if err := question(ctx); err != nil {
+		return fmt.Errorf("%w%s", err, n.lastWords(node))
+	}
+	return nil
+}
+
+func (n *network) Census(ctx context.Context) (bus.Census, error) {
+	var mu sync.Mutex
+	sum := bus.Census{Overruns: host.BacklogDrops()}
+	err := n.each(ctx, 4*workers(), func(node *node) error {
+		return n.ask(ctx, node, func(ctx context.Context) error {
+			one, err := node.router.Census(ctx)
+			mu.Lock()
+			defer mu.Unlock()
+			sum.Add(one)
+			return err
+		})
+	})
+	return sum, err
+}
+
+func (n *network) Show(ctx context.Context, id topology.NodeID) (view bus.Router, err error) {
+	err = n.ask(ctx, n.nodes[id], func(ctx context.Context) error {
+		view, err = n.nodes[id].router.Show(ctx)
+		return err
+	})
+	return view, err
+}
+
+func (n *network) Trace(ctx context.Context, from, to topology.NodeID, token uint32) error {
+	return n.ask(ctx, n.nodes[from], func(ctx context.Context) error { return n.nodes[from].router.Trace(ctx, to, token) })
+}
+
+func (n *network) Output(id topology.NodeID) string {
+	file, err := os.Open(n.path(id) + ".log")
+	if err != nil {
+		return ""
+	}
+	defer file.Close()
+	text, _ := io.ReadAll(io.LimitReader(file, maxOutput)) // what could be read is still worth showing
+	return string(text)
+}

@@ -1,0 +1,181 @@
+// Package process is the runtime that gives each router a network namespace and a process.
+package process
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tierlab/tierlab/agent/internal/driver"
+	"github.com/tierlab/tierlab/agent/internal/kernel"
+	"github.com/tierlab/tierlab/agent/internal/lab"
+	"github.com/tierlab/tierlab/agent/internal/owned"
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// A Runtime deploys labs on this host.
+type Runtime struct {
+	// Dir holds a folder for each deployment, and nothing else.
+	Dir     string
+	Owner   owned.Owner
+	Drivers map[study.Protocol]driver.Driver
+}
+
+type network struct {
+	slice    *bus.Slice
+	driver   driver.Driver
+	observer lab.Observer
+	owner    owned.Owner
+	dir      string
+	nodes    []*node
+	ends     [][2]end
+
+	closing atomic.Bool
+	// tasks counts the goroutines that Close must outwait, and stop ends them.
+	tasks sync.WaitGroup
+	stop  chan struct{}
+
+	faults faults
+	taps   taps
+	probes probes
+	load   load
+
+	hostsMu sync.Mutex
+}
+
+// A node's fields are set one by one while the lab is deployed. Close copes with any of them missing.
+type node struct {
+	driver.Node
+	namespace *kernel.Namespace
+	process   *owned.Process
+	router    driver.Router
+	tap       *kernel.Tap
+	socket    *net.UDPConn
+}
+
+func (n *node) name() string { return n.Slice.Graph.Nodes[n.ID].Name }
+
+// Deploy implements lab.Runtime.
+func (r Runtime) Deploy(ctx context.Context, slice *bus.Slice, observer lab.Observer) (lab.Network, error) {
+	n := &network{
+		slice: slice, driver: r.Drivers[slice.Protocol], observer: observer, owner: r.Owner,
+		dir: filepath.Join(r.Dir, string(slice.Deployment)), stop: make(chan struct{}),
+	}
+	if n.driver == nil {
+		return nil, fmt.Errorf("this host cannot run %s; tierlab doctor says what it lacks", slice.Protocol)
+	}
+	for i, ports := range slice.Graph.Ports() {
+		n.nodes = append(n.nodes, &node{Node: driver.Node{Slice: slice, ID: topology.NodeID(i), Ports: ports}})
+	}
+	if err := n.deploy(ctx); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	n.tasks.Go(n.drainTapsOften)
+	return n, nil
+}
+
+// RemoveAll removes whatever an earlier agent left on the host.
+func (r Runtime) RemoveAll() error {
+	leftovers, _ := os.ReadDir(r.Dir) // there may be no folder yet
+	if err := r.Owner.Sweep("", nil); err != nil {
+		return err
+	}
+	if err := os.RemoveAll(r.Dir); err != nil || len(leftovers) == 0 {
+		return err
+	}
+	return awaitReclaim()
+}
+
+func awaitReclaim() error {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
+	defer cancel()
+	return kernel.AwaitReclaim(ctx)
+}
+
+// each runs work for every node, on a number of goroutines, until one fails.
+func (n *network) each(ctx context.Context, workers int, work func(*node) error) error {
+	group, failed := errgroup.WithContext(ctx)
+	group.SetLimit(workers)
+	for _, node := range n.nodes {
+		if failed.Err() != nil {
+			break
+		}
+		group.Go(func() error {
+			if err := work(node); err != nil {
+				return fmt.Errorf("router %s: %w", node.name(), err)
+			}
+			return nil
+		})
+	}
+	if err := group.Wait(); err != nil && ctx.Err() == nil {
+		return err
+	}
+	return context.Cause(ctx)
+}
+
+func workers() int { return 2 * runtime.GOMAXPROCS(0) }
+
+func (n *network) Timers() bus.Timers { return n.driver.Timers(n.slice) }
+
+func (n *network) Wall(at bus.Instant) time.Time { return kernel.ReadEpoch().Wall(at) }
+
+func (n *network) Advance(ctx context.Context, until bus.Instant) (bus.Instant, error) {
+	if err := kernel.SleepUntil(ctx, until); err != nil {
+		return 0, err
+	}
+	now := kernel.Now()
+	n.drainTaps()
+	return now, nil
+}
+
+func (n *network) Close() error {
+	n.closing.Store(true)
+	close(n.stop)
+	var inodes []uint64
+	for _, node := range n.nodes {
+		if node.process != nil {
+			node.process.Signal(syscall.SIGKILL)
+		}
+		if node.socket != nil {
+			_ = node.socket.Close() // ends its reader
+		}
+		if node.namespace != nil {
+			inodes = append(inodes, node.namespace.Inode)
+		}
+	}
+	n.tasks.Wait()
+	swept := n.owner.Sweep(n.slice.Deployment, inodes)
+	// Closing a tap mostly waits, so many close at once.
+	const closers = 128
+	closed := n.each(context.Background(), closers, (*node).close)
+	if len(inodes) > 0 {
+		closed = errors.Join(closed, awaitReclaim())
+	}
+	return errors.Join(swept, closed, os.RemoveAll(n.dir))
+}
+
+// close never fails, so that one node's trouble does not leave the others open.
+func (n *node) close() error {
+	if n.router != nil {
+		_ = n.router.Close()
+	}
+	if n.tap != nil {
+		_ = n.tap.Close()
+	}
+	if n.namespace != nil {
+		_ = n.namespace.Close()
+	}
+	return nil
+}

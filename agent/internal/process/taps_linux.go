@@ -1,0 +1,40 @@
+package process
+
+import (
+	"sync"
+	"time"
+
+	"github.com/tierlab/tierlab/agent/internal/kernel"
+	"github.com/tierlab/tierlab/internal/bus"
+)
+
+// The kernel stamps each frame, so reading the taps seldom costs no accuracy and saves wake-ups.
+const tapInterval = 500 * time.Millisecond
+
+type taps struct {
+	mu     sync.Mutex
+	reader kernel.TapReader
+}
+
+func (n *network) drainTapsOften() {
+	for ticks := time.Tick(tapInterval); ; {
+		select {
+		case <-ticks:
+			n.drainTaps()
+		case <-n.stop:
+			return
+		}
+	}
+}
+
+func (n *network) drainTaps() {
+	n.taps.mu.Lock()
+	defer n.taps.mu.Unlock()
+	epoch := kernel.ReadEpoch()
+	count := func(at bus.Instant, frame []byte, size int) { n.observer.Frame(at, n.driver.Classify(frame), size) }
+	for _, node := range n.nodes {
+		if n.taps.reader.Drain(node.tap, epoch, count) {
+			n.observer.MissedFrames()
+		}
+	}
+}

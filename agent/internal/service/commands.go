@@ -1,0 +1,85 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"io"
+	"syscall"
+
+	"github.com/tierlab/tierlab/agent/internal/lab"
+	"github.com/tierlab/tierlab/internal/bus"
+)
+
+func (s *Service) subscribe(ctx context.Context) error {
+	r := &bus.Responder{Conn: s.Conn, Host: s.name()}
+	return errors.Join(
+		bus.Deploy.Handle(ctx, r, s.deploy),
+		bus.Remove.Handle(ctx, r, s.remove),
+		bus.Sync.Handle(ctx, r, within(s, (*lab.Lab).Sync)),
+		bus.Sweep.Handle(ctx, r, within(s, (*lab.Lab).SweepPairs)),
+		bus.StartFlows.Handle(ctx, r, within(s, (*lab.Lab).StartFlows)),
+		bus.Apply.Handle(ctx, r, within(s, (*lab.Lab).Apply)),
+		bus.Report.Handle(ctx, r, within(s, (*lab.Lab).Report)),
+		bus.Logs.Handle(ctx, r, within(s, (*lab.Lab).Logs)),
+		bus.Show.Handle(ctx, r, within(s, show)),
+		bus.Trace.Handle(ctx, r, within(s, trace)),
+		bus.Exec.Handle(ctx, r, within(s, s.exec)),
+	)
+}
+
+func show(l *lab.Lab, ctx context.Context, request bus.NodeRequest) (bus.Router, error) {
+	if err := l.CheckNodes(request.Node); err != nil {
+		return bus.Router{}, err
+	}
+	return l.Show(ctx, request.Node)
+}
+
+func trace(l *lab.Lab, ctx context.Context, request bus.TraceRequest) (bus.None, error) {
+	if err := l.CheckNodes(request.Node, request.To); err != nil {
+		return bus.None{}, err
+	}
+	return bus.None{}, l.Trace(ctx, request.Node, request.To, request.Token)
+}
+
+// A chunkWriter sends each write on as one chunk.
+type chunkWriter func([]byte) error
+
+func (w chunkWriter) Write(b []byte) (int, error) { return len(b), w(b) }
+
+func (s *Service) exec(l *lab.Lab, ctx context.Context, request bus.ExecRequest) (result bus.ExecResult, err error) {
+	if err := errors.Join(l.CheckNodes(request.Node), request.Stream.Check()); err != nil {
+		return result, err
+	}
+	output, input, signalPipe := bus.Pipes(s.name(), request.Stream)
+	stdin, feed := io.Pipe()
+	defer stdin.Close()
+	inputs, err := input.Receive(s.Conn, func(chunk bus.Chunk) {
+		if _, err := feed.Write(chunk.Stdin); err != nil || chunk.CloseStdin {
+			_ = feed.Close() // it cannot fail
+		}
+	})
+	if err != nil {
+		return result, err
+	}
+	defer bus.Cancel(inputs)
+	signals := make(chan syscall.Signal, 8)
+	signalling, err := signalPipe.Receive(s.Conn, func(chunk bus.Chunk) {
+		select {
+		case signals <- syscall.Signal(chunk.Signal):
+		default:
+		}
+	})
+	if err != nil {
+		return result, err
+	}
+	defer bus.Cancel(signalling)
+	if err := output.Send(ctx, s.Conn, bus.Chunk{Started: true}); err != nil {
+		return result, err
+	}
+	result.Status, err = l.Exec(ctx, request.Node, request.Program, lab.Terminal{
+		Stdin: stdin, Signals: signals,
+		Stdout: chunkWriter(func(b []byte) error { return output.Send(ctx, s.Conn, bus.Chunk{Stdout: b}) }),
+		Stderr: chunkWriter(func(b []byte) error { return output.Send(ctx, s.Conn, bus.Chunk{Stderr: b}) }),
+	})
+	return result, err
+}

@@ -1,0 +1,149 @@
+// Package service answers the coordinator's commands for the labs of one host.
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/tierlab/tierlab/agent/internal/lab"
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/study"
+)
+
+var errRemoved = errors.New("the lab was taken down")
+
+// A Service is an agent on the bus.
+type Service struct {
+	Conn     *nats.Conn
+	Host     bus.Host
+	Runtimes map[study.Runtime]lab.Runtime
+
+	mu          sync.Mutex
+	closed      bool
+	deployments map[bus.ID]*deployment
+	// removed keeps a deploy command that was overtaken by its removal from acting.
+	removed map[bus.ID]bool
+}
+
+type deployment struct {
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	// deployed yields the lab, and deploys it on the first call.
+	deployed func() (*lab.Lab, error)
+	close    func() error
+	// users counts the commands at work in the lab.
+	users sync.WaitGroup
+}
+
+func (s *Service) name() bus.HostName { return bus.HostName(s.Host.Name) }
+
+// Run serves until ctx ends, and then removes every lab.
+func (s *Service) Run(ctx context.Context) error {
+	s.deployments, s.removed = map[bus.ID]*deployment{}, map[bus.ID]bool{}
+	if err := s.subscribe(ctx); err != nil {
+		return fmt.Errorf("subscribing to commands: %w", err)
+	}
+	for ticks := time.Tick(bus.HeartbeatInterval); ctx.Err() == nil; {
+		if err := bus.Heartbeats(s.name()).Publish(s.Conn, bus.Heartbeat{Host: s.Host, Deployments: s.list(false)}); err != nil {
+			slog.Warn("sending a heartbeat", "error", err)
+		}
+		select {
+		case <-ticks:
+		case <-ctx.Done():
+		}
+	}
+	var errs []error
+	for _, id := range s.list(true) {
+		_, err := s.remove(ctx, bus.Ref{Deployment: id})
+		errs = append(errs, err)
+	}
+	return errors.Join(errs...)
+}
+
+// list returns the deployments. After a final list, no more are taken.
+func (s *Service) list(final bool) []bus.ID {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = final
+	return slices.Sorted(maps.Keys(s.deployments))
+}
+
+func (s *Service) deploy(ctx context.Context, slice bus.Slice) (bus.Timers, error) {
+	runtime := s.Runtimes[slice.Study.Runtime]
+	if runtime == nil {
+		return bus.Timers{}, fmt.Errorf("host %s has no runtime %q", s.name(), slice.Study.Runtime)
+	}
+	plan := study.Plan{Study: slice.Study, Lab: slice.Graph}
+	if err := errors.Join(slice.Deployment.Check(), plan.Check()); err != nil {
+		return bus.Timers{}, err
+	}
+	s.mu.Lock()
+	if s.deployments[slice.Deployment] == nil && !s.removed[slice.Deployment] && !s.closed {
+		s.deployments[slice.Deployment] = s.newDeployment(ctx, runtime, &slice)
+	}
+	s.mu.Unlock()
+	return within(s, func(l *lab.Lab, _ context.Context, _ bus.Ref) (bus.Timers, error) { return l.Timers(), nil })(ctx, slice.Ref)
+}
+
+func (s *Service) newDeployment(ctx context.Context, runtime lab.Runtime, slice *bus.Slice) *deployment {
+	d := &deployment{}
+	d.ctx, d.cancel = context.WithCancelCause(ctx)
+	publish := func(batch bus.Batch) error { return bus.Events(s.name(), slice.Deployment).Publish(s.Conn, batch) }
+	d.deployed = sync.OnceValues(func() (*lab.Lab, error) { return lab.Deploy(d.ctx, runtime, slice, publish) })
+	d.close = sync.OnceValue(func() error {
+		d.cancel(errRemoved)
+		d.users.Wait()
+		if l, err := d.deployed(); err == nil {
+			return l.Close()
+		}
+		return nil
+	})
+	return d
+}
+
+func (s *Service) remove(_ context.Context, ref bus.Ref) (bus.None, error) {
+	s.mu.Lock()
+	d := s.deployments[ref.Deployment]
+	s.removed[ref.Deployment] = true
+	s.mu.Unlock()
+	if d == nil {
+		return bus.None{}, nil
+	}
+	err := d.close()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.deployments, ref.Deployment)
+	return bus.None{}, err
+}
+
+type referring interface{ Reference() bus.Ref }
+
+// within turns work on a lab into a command's handler. The lab is not removed while it runs, and
+// its removal ends the work's context.
+func within[Request referring, Reply any](s *Service, work func(*lab.Lab, context.Context, Request) (Reply, error)) func(context.Context, Request) (Reply, error) {
+	return func(_ context.Context, request Request) (reply Reply, err error) {
+		id := request.Reference().Deployment
+		s.mu.Lock()
+		d := s.deployments[id]
+		if d == nil || s.removed[id] {
+			s.mu.Unlock()
+			return reply, fmt.Errorf("the lab is no longer on host %s", s.name())
+		}
+		d.users.Add(1)
+		s.mu.Unlock()
+		defer d.users.Done()
+		l, err := d.deployed()
+		if err != nil {
+			return reply, err
+		}
+		return work(l, d.ctx, request)
+	}
+}

@@ -1,0 +1,160 @@
+package cluster
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"syscall"
+	"time"
+
+	"github.com/tierlab/tierlab/internal/api"
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// traceWait outlasts a look-up that fails.
+const traceWait = 3 * time.Second
+
+// A visit is a way to one router of a lab.
+type visit struct {
+	ctx     context.Context
+	caller  bus.Caller
+	graph   *topology.Graph
+	request bus.NodeRequest
+	done    context.CancelFunc
+}
+
+func (c *Cluster) visit(ctx context.Context, labName, nodeName string) (*visit, error) {
+	lab, err := c.lab(labName)
+	if err != nil {
+		return nil, err
+	}
+	v := &visit{graph: lab.Graph, request: bus.NodeRequest{Ref: bus.Ref{Deployment: lab.Placement.Deployment}}}
+	if v.request.Node, err = v.find(nodeName); err != nil {
+		return nil, err
+	}
+	if lab.Placement.Deployment == "" {
+		return nil, fmt.Errorf("lab %s is not deployed yet", labName)
+	}
+	v.ctx, v.caller, v.done = c.reach(ctx, lab.Placement)
+	return v, nil
+}
+
+func (v *visit) find(name string) (topology.NodeID, error) {
+	node, err := v.graph.Find(name)
+	if err != nil {
+		return 0, api.Errorf(api.NotFound, "%v", err)
+	}
+	return node, nil
+}
+
+// Ask puts a question to one router of a lab.
+func Ask[Reply any](ctx context.Context, c *Cluster, verb bus.Verb[bus.NodeRequest, Reply], lab, node string) (reply Reply, err error) {
+	v, err := c.visit(ctx, lab, node)
+	if err != nil {
+		return reply, err
+	}
+	defer v.done()
+	return verb.Call(v.ctx, v.caller, v.request)
+}
+
+// Trace sends a real packet, and gathers the routers' reports of it.
+func (c *Cluster) Trace(ctx context.Context, lab, from, to string) (api.Trace, error) {
+	v, err := c.visit(ctx, lab, from)
+	if err != nil {
+		return api.Trace{}, err
+	}
+	defer v.done()
+	request := bus.TraceRequest{NodeRequest: v.request, Token: rand.Uint32()}
+	if request.To, err = v.find(to); err != nil {
+		return api.Trace{}, err
+	}
+	reports := make(chan bus.Hop, 256)
+	subscription, err := bus.Events(v.caller.Host, request.Deployment).Subscribe(c.conn, func(batch bus.Batch) {
+		for _, event := range batch.Events {
+			if event.Hop != nil && event.Hop.Token == request.Token && len(reports) < cap(reports) {
+				reports <- *event.Hop
+			}
+		}
+	})
+	if err != nil {
+		return api.Trace{}, err
+	}
+	defer bus.Cancel(subscription)
+	if _, err := bus.Trace.Call(v.ctx, v.caller, request); err != nil {
+		return api.Trace{}, err
+	}
+	trace := api.Trace{From: v.graph.Nodes[request.Node].Name, To: v.graph.Nodes[request.To].Name, Path: []string{}, Hops: []bus.Hop{}}
+	return trace, gather(v.ctx, &trace, reports)
+}
+
+// gather puts the reports in order, until the last one or a silence.
+func gather(ctx context.Context, trace *api.Trace, reports <-chan bus.Hop) error {
+	early := map[int]bus.Hop{}
+	for timeout := time.After(traceWait); ; {
+		select {
+		case hop := <-reports:
+			early[hop.Index] = hop
+		case <-timeout:
+			return nil
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+		for hop, ok := early[len(trace.Hops)]; ok; hop, ok = early[len(trace.Hops)] {
+			trace.Source, trace.Destination, trace.Forwarding, trace.Delivered = hop.Source, hop.Destination, hop.Forwarding, hop.Delivered
+			hop.Token, hop.Source, hop.Destination, hop.Forwarding = 0, "", "", ""
+			if trace.Path, trace.Hops = append(trace.Path, hop.Node), append(trace.Hops, hop); hop.Last {
+				return nil
+			}
+		}
+	}
+}
+
+// A Session is the user's side of a program that runs in a lab.
+type Session interface {
+	// Read returns the next input or signal, and fails once the user has gone.
+	Read() (bus.Chunk, error)
+	Write(bus.Chunk)
+}
+
+// Exec runs a program in a router's namespace. If the user goes, the program is killed.
+func (c *Cluster) Exec(ctx context.Context, lab string, request api.Exec, session Session) (bus.ExecResult, error) {
+	v, err := c.visit(ctx, lab, request.Node)
+	if err != nil {
+		return bus.ExecResult{}, err
+	}
+	defer v.done()
+	stream := bus.NewID()
+	output, input, signals := bus.Pipes(v.caller.Host, stream)
+	subscription, err := output.Receive(c.conn, func(chunk bus.Chunk) {
+		if session.Write(chunk); chunk.Started {
+			go v.relay(session, input, signals)
+		}
+	})
+	if err != nil {
+		return bus.ExecResult{}, err
+	}
+	defer bus.Cancel(subscription)
+	return bus.Exec.Call(v.ctx, v.caller, bus.ExecRequest{NodeRequest: v.request, Program: request.Program, Stream: stream})
+}
+
+// relay passes on what the user sends. The user sends more input only once the last was taken,
+// so input that the program never reads does not hold up a signal.
+func (v *visit) relay(session Session, input, signals bus.Pipe) {
+	for {
+		chunk, err := session.Read()
+		switch {
+		case err != nil:
+			_ = signals.Send(v.ctx, v.caller.Conn, bus.Chunk{Signal: int(syscall.SIGKILL)}) // it may have ended
+			return
+		case chunk.Signal != 0:
+			_ = signals.Send(v.ctx, v.caller.Conn, chunk)
+		default:
+			go func() {
+				if input.Send(v.ctx, v.caller.Conn, chunk) == nil {
+					session.Write(bus.Chunk{Taken: true})
+				}
+			}()
+		}
+	}
+}

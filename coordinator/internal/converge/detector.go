@@ -1,0 +1,139 @@
+// Package converge decides when a lab has converged. It has no clock: events, sweeps and the time go in.
+package converge
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// A Step is what the detector must know of the fault that it follows.
+type Step struct {
+	Zero    bus.Instant
+	Timeout time.Duration
+	Timers  bus.Timers
+	// Silent says that the fault gives no sign, so that only the dead interval finds it.
+	Silent bool
+	// Hit reports whether a router's loss of a neighbour is due to a standing fault.
+	Hit func(bus.Event) bool
+}
+
+// A Verdict says what to do next.
+type Verdict int
+
+// The verdicts.
+const (
+	Wait Verdict = iota
+	Sweep
+	Converged
+	TimedOut
+)
+
+// A Detector follows one step. The lab has converged when it has been quiet for longer than the
+// slowest timer that could still fire, and two sweeps since then agree.
+type Detector struct {
+	step Step
+	// active is the last change or update.
+	active bus.Instant
+	// swept is the last sweep since then. quietAt is when the first such sweep began.
+	swept    []bool
+	quietAt  bus.Instant
+	agreed   bool
+	differed bool
+
+	Findings
+}
+
+// Findings are what the events of a step show.
+type Findings struct {
+	// Settled is the last change, or time zero if there was none.
+	Settled bus.Instant
+	// Detected is the first loss of a neighbour to the fault, or zero.
+	Detected bus.Instant
+	Changed  map[topology.NodeID]bool
+	// Lag is the longest that a change waited for a processor.
+	Lag time.Duration
+	// FalseLosses counts neighbours that were lost over a working link.
+	FalseLosses int
+	// Early counts changes from before time zero, when the lab should have been quiet.
+	Early int
+}
+
+// New returns a detector at time zero.
+func New(step Step) *Detector {
+	return &Detector{step: step, active: step.Zero, Findings: Findings{Settled: step.Zero, Changed: map[topology.NodeID]bool{}}}
+}
+
+// Observe takes an event. Events may come in any order.
+func (d *Detector) Observe(e bus.Event) {
+	switch {
+	case e.Kind != bus.Changed && e.Kind != bus.Lost:
+		return
+	case e.At < d.step.Zero:
+		d.Early++
+		return
+	case e.Kind == bus.Changed:
+		d.Settled, d.Changed[e.Node], d.Lag = max(d.Settled, e.At), true, max(d.Lag, e.Lag)
+	case !d.step.Hit(e):
+		d.FalseLosses++
+	case d.Detected == 0 || e.At < d.Detected:
+		d.Detected = e.At
+	}
+	d.Update(e.At)
+}
+
+// Update takes the time of a message that was not periodic. While those flow, more may change.
+func (d *Detector) Update(at bus.Instant) {
+	if at > d.active {
+		d.active, d.swept, d.agreed, d.differed = at, nil, false, false
+	}
+}
+
+// Swept takes a sweep that Next asked for. The events up to its end must follow before the next call of Next.
+func (d *Detector) Swept(began bus.Instant, delivered []bool) {
+	if d.swept == nil {
+		d.quietAt = began
+	} else {
+		d.agreed = slices.Equal(d.swept, delivered)
+		d.differed = !d.agreed
+	}
+	d.swept = append([]bool{}, delivered...)
+}
+
+// Delivered returns the last sweep, and when the quiet time before the sweeps ended.
+func (d *Detector) Delivered() ([]bool, bus.Instant) { return d.swept, d.quietAt }
+
+func (d *Detector) quietUntil() bus.Instant {
+	timers := d.step.Timers
+	if !d.step.Silent {
+		return d.active.Add(timers.Hold)
+	}
+	return max(d.active.Add(max(timers.Dead, timers.Hold)), d.step.Zero.Add(timers.Dead+timers.Hold))
+}
+
+// Next says what to do at an instant up to which all events are in, and for Wait, until when.
+func (d *Detector) Next(now bus.Instant) (Verdict, bus.Instant) {
+	deadline, quiet := d.step.Zero.Add(d.step.Timeout), d.quietUntil()
+	switch {
+	case d.agreed:
+		return Converged, 0
+	case now >= deadline && (quiet > deadline || d.differed):
+		return TimedOut, 0
+	case now >= quiet:
+		return Sweep, 0
+	default:
+		return Wait, min(quiet, deadline)
+	}
+}
+
+// Why says what kept a step that timed out from converging.
+func (d *Detector) Why() string {
+	if d.differed {
+		return fmt.Sprintf("after %v, reachability still differed from one sweep to the next", d.step.Timeout)
+	}
+	return fmt.Sprintf("the timeout is %v; the routers were last active after %v, and must then be quiet for %v",
+		d.step.Timeout, d.active.Sub(d.step.Zero).Round(time.Millisecond), d.quietUntil().Sub(d.active).Round(time.Millisecond))
+}

@@ -1,0 +1,77 @@
+// Package metrics serves the coordinator's Prometheus metrics.
+package metrics
+
+import (
+	"net/http"
+	"strconv"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/study"
+)
+
+// Metrics holds the series. They come from routers' own time stamps, never from scrape times.
+type Metrics struct {
+	registry                       *prometheus.Registry
+	events                         prometheus.Counter
+	trials, steps, controlBytes    *prometheus.CounterVec
+	convergence, detection, outage *prometheus.HistogramVec
+}
+
+// New returns the metrics of a coordinator that has run nothing yet.
+func New() *Metrics {
+	m := &Metrics{registry: prometheus.NewRegistry()}
+	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	with := promauto.With(m.registry)
+	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return with.NewCounterVec(prometheus.CounterOpts{Namespace: "tierlab", Name: name, Help: help}, labels)
+	}
+	histogram := func(name, help string) *prometheus.HistogramVec {
+		options := prometheus.HistogramOpts{Namespace: "tierlab", Name: name, Help: help, Buckets: prometheus.ExponentialBuckets(0.00025, 4, 11)}
+		return with.NewHistogramVec(options, []string{"protocol", "fault"})
+	}
+	m.events = counter("events_total", "Router events received over NATS.").WithLabelValues()
+	m.trials = counter("trials_total", "Finished trials.", "protocol", "valid")
+	m.steps = counter("steps_total", "Finished steps.", "protocol", "fault", "converged")
+	m.controlBytes = counter("control_bytes_total", "Control traffic of the steps that converged.", "protocol", "fault")
+	m.convergence = histogram("convergence_seconds", "Time from a fault to the last change.")
+	m.detection = histogram("detection_seconds", "Time from a fault to the first loss of a neighbour.")
+	m.outage = histogram("outage_seconds", "Longest gap in a step's flows.")
+	return m
+}
+
+// Gauge adds a series that is read at each scrape.
+func (m *Metrics) Gauge(name, help string, read func() int) {
+	promauto.With(m.registry).NewGaugeFunc(prometheus.GaugeOpts{Namespace: "tierlab", Name: name, Help: help}, func() float64 { return float64(read()) })
+}
+
+// Handler serves the metrics.
+func (m *Metrics) Handler() http.Handler {
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+}
+
+// Events counts received events.
+func (m *Metrics) Events(count int) { m.events.Add(float64(count)) }
+
+// Trial counts a finished trial.
+func (m *Metrics) Trial(t results.Trial) {
+	m.trials.WithLabelValues(string(t.Protocol), strconv.FormatBool(t.Valid)).Inc()
+}
+
+// Step takes a finished step's figures.
+func (m *Metrics) Step(protocol study.Protocol, s results.Step) {
+	name, fault := string(protocol), string(s.Fault)
+	m.steps.WithLabelValues(name, fault, strconv.FormatBool(s.Converged)).Inc()
+	for histogram, figure := range map[*prometheus.HistogramVec]*results.Seconds{m.convergence: s.Convergence, m.detection: s.Detection, m.outage: s.Outage} {
+		if figure != nil {
+			histogram.WithLabelValues(name, fault).Observe(float64(*figure))
+		}
+	}
+	if s.ControlBytes != nil {
+		m.controlBytes.WithLabelValues(name, fault).Add(float64(*s.ControlBytes))
+	}
+}

@@ -1,0 +1,65 @@
+package store
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"sync"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/tierlab/tierlab/coordinator/internal/state"
+)
+
+// A machine is the state as a raft.FSM.
+type machine struct {
+	mu    sync.RWMutex
+	state *state.State
+}
+
+func (m *machine) Apply(entry *raft.Log) any {
+	var change state.Change
+	if err := json.Unmarshal(entry.Data, &change); err != nil {
+		return fmt.Errorf("decoding raft entry %d: %w", entry.Index, err)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.state.Apply(change)
+}
+
+type snapshot struct {
+	Format int          `json:"format"`
+	State  *state.State `json:"state"`
+}
+
+func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	s := m.state
+	return snapshot{state.Format, &state.State{Hosts: maps.Clone(s.Hosts), Labs: maps.Clone(s.Labs), Runs: maps.Clone(s.Runs)}}, nil
+}
+
+func (m *machine) Restore(r io.ReadCloser) error {
+	read := snapshot{State: state.New()}
+	if err := json.NewDecoder(r).Decode(&read); err != nil {
+		return fmt.Errorf("decoding a snapshot: %w", err)
+	}
+	if read.Format != state.Format {
+		return fmt.Errorf("the snapshot has format %d, and this version of tierlab reads format %d", read.Format, state.Format)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.state = read.State
+	return nil
+}
+
+func (s snapshot) Persist(sink raft.SnapshotSink) error {
+	if err := json.NewEncoder(sink).Encode(s); err != nil {
+		return errors.Join(err, sink.Cancel())
+	}
+	return sink.Close()
+}
+
+func (snapshot) Release() {}

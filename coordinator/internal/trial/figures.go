@@ -1,0 +1,118 @@
+package trial
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/tierlab/tierlab/coordinator/internal/converge"
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/study"
+)
+
+// A step is saturated from this share of the host's processor time on, or by a delay that is both
+// this long and this share of the figure that it may have set.
+const (
+	busyShare  = 0.9
+	longDelay  = 10 * time.Millisecond
+	delayShare = 0.1
+)
+
+// fill works out a step's figures. Those that only a converged lab has stay null after a timeout.
+func (s *step) fill(out *results.Step, verdict converge.Verdict, status bus.Status, m bus.Measurements) {
+	found, zero := s.detector.Findings, s.applied.At
+	out.TimeZero, out.Apply = s.applied.Wall, results.Measured(s.applied.Took)
+	if found.Detected != 0 {
+		out.Detection = results.Measured(found.Detected.Sub(zero))
+	}
+	load := load{convergence: found.Settled.Sub(zero), applying: s.applied.Took, lag: found.Lag, busy: m.Busy, stall: m.Stall, falseLosses: found.FalseLosses}
+	if out.Converged = verdict == converge.Converged; out.Converged {
+		out.Convergence, out.Confirm = results.Measured(load.convergence), results.Measured(status.Now.Sub(found.Settled))
+		out.RoutersChanged, out.TableMax, out.DirectoryMax = new(len(found.Changed)), &status.Census.TableMax, &status.Census.DirectoryMax
+		if t := m.Traffic; t != nil {
+			out.ControlBytes, out.HelloBytes, out.LookupBytes = &t.Control, &t.Hello, &t.Lookup
+		}
+		load.outage, load.uncounted = s.fillFlows(out, m.Flows), m.Traffic == nil
+		load.overruns = status.Census.Overruns - min(s.census.Overruns, status.Census.Overruns)
+	} else {
+		out.Timeout = s.detector.Why()
+	}
+	out.Saturation = load.reasons()
+	out.Saturated = len(out.Saturation) > 0
+}
+
+func (s *step) fillFlows(out *results.Step, flows []bus.FlowResult) (outage time.Duration) {
+	if len(flows) == 0 {
+		return 0
+	}
+	out.Flows = &results.Flows{Count: len(flows), Crossing: s.flowsCrossing, Interval: *results.Measured(s.Plan.Study.Probes.Interval())}
+	lost, crossed, crossedAndSurvived := 0, false, false
+	for i, flow := range flows {
+		switch {
+		case !flow.UpBefore:
+			out.Flows.DownBefore++
+			continue
+		case !flow.UpAfter:
+			out.Flows.Unrecovered++
+		default:
+			outage, lost = max(outage, flow.Outage), lost+flow.Lost
+		}
+		if i < s.flowsCrossing {
+			crossed, crossedAndSurvived = true, crossedAndSurvived || flow.UpAfter
+		}
+	}
+	// If nothing that the fault hit came back, the bystanders' outage of 0 would be no measurement of it.
+	if out.Flows.DownBefore+out.Flows.Unrecovered == len(flows) || crossed && !crossedAndSurvived {
+		return 0
+	}
+	out.Outage, out.PacketsLost = results.Measured(outage), &lost
+	return outage
+}
+
+func countPairs(connected int64, allowed, delivered []bool, expect *study.Expect) (*results.Pairs, *results.Expectation) {
+	pairs, both := &results.Pairs{Connected: connected, Tested: len(delivered)}, 0
+	for i := range delivered {
+		if allowed[i] {
+			pairs.Allowed++
+		}
+		if delivered[i] {
+			pairs.Delivered++
+		}
+		if allowed[i] && delivered[i] {
+			both++
+		}
+	}
+	if expect == nil {
+		return pairs, nil
+	}
+	return pairs, &results.Expectation{Delivered: expect.Delivered, Met: pairs.Allowed == 0 || float64(both)/float64(pairs.Allowed) >= expect.Delivered}
+}
+
+// load is the evidence on whether the host, and not the protocol, set a step's figures.
+type load struct {
+	convergence, outage  time.Duration
+	applying, lag, stall time.Duration
+	busy                 float64
+	overruns             uint64
+	falseLosses          int
+	uncounted            bool
+}
+
+func (l load) reasons() (reasons []string) {
+	note := func(when bool, format string, args ...any) {
+		if when {
+			reasons = append(reasons, fmt.Sprintf(format, args...))
+		}
+	}
+	sets := func(delay, figure time.Duration) bool {
+		return delay >= longDelay && float64(delay) >= delayShare*float64(figure)
+	}
+	note(l.busy >= busyShare, "the host's processors were %.0f%% busy", 100*l.busy)
+	note(sets(l.lag, l.convergence), "a router waited %v for a processor", l.lag.Round(time.Millisecond))
+	note(sets(l.applying, l.convergence), "applying the step took %v", l.applying.Round(time.Millisecond))
+	note(l.outage > 0 && sets(l.stall, l.outage), "probes were sent up to %v late", l.stall.Round(time.Millisecond))
+	note(l.overruns > 0, "%d frames were dropped for lack of room", l.overruns)
+	note(l.falseLosses > 0, "%d times a neighbour was lost on a link that the step did not touch", l.falseLosses)
+	note(l.uncounted, "control frames came faster than they could be counted")
+	return reasons
+}

@@ -1,0 +1,86 @@
+package trial
+
+import (
+	"context"
+	"slices"
+
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/internal/topology/reach"
+)
+
+// candidatesPerFlow is how many pairs are tried in the search for flows that cross a fault.
+const candidatesPerFlow = 16
+
+// startFlows starts the step's flows: first those that cross the fault, then random ones.
+func (s *step) startFlows(ctx context.Context) error {
+	probes := s.Plan.Study.Probes
+	if probes.Flows == 0 {
+		return nil
+	}
+	working := s.before.Working(&s.Plan.Lab)
+	var crossing []topology.Pair
+	if s.action.Fault == study.Restore {
+		crossing, s.crossing = s.crossing, nil
+	} else {
+		// Real packets show which pairs cross, so the choice needs no knowledge of the protocol.
+		candidates := s.candidates(working, candidatesPerFlow*probes.Flows)
+		swept, err := bus.Sweep.Call(ctx, s.Agent, bus.SweepRequest{Ref: s.Ref, Pairs: candidates, Watch: s.action.Links})
+		if err != nil {
+			return err
+		}
+		for i, pair := range candidates {
+			if swept.Crossed[i] && swept.Delivered[i] && len(crossing) < probes.Flows {
+				crossing = append(crossing, pair)
+			}
+		}
+		s.crossing = append(s.crossing, crossing...)
+	}
+	crossing = distinct(crossing, probes.Flows)
+	s.flows = distinct(slices.Concat(crossing, reach.Connected(working).Sample(2*probes.Flows, s.random("flows"))), probes.Flows)
+	s.flowsCrossing = len(crossing)
+	_, err := bus.StartFlows.Call(ctx, s.Agent, bus.FlowsRequest{Ref: s.Ref, Pairs: s.flows, Interval: probes.Interval()})
+	return err
+}
+
+// candidates returns pairs that are likely to cross the fault: its two ends, and then routers at
+// or next to an end, paired with each other and with routers anywhere.
+func (s *step) candidates(working topology.Adjacency, most int) []topology.Pair {
+	random := s.random("candidates")
+	var pairs []topology.Pair
+	var ends []topology.NodeID
+	for _, id := range s.action.Links {
+		link := s.Plan.Lab.Links[id]
+		pairs, ends = append(pairs, topology.Pair{link.A, link.B}, topology.Pair{link.B, link.A}), append(ends, link.A, link.B)
+	}
+	pick := func() topology.NodeID {
+		end := seed.Pick(random, ends)
+		switch kind := random.IntN(4); {
+		case kind == 0:
+			return end
+		case kind == 1 && len(working[end]) > 0:
+			return seed.Pick(random, working[end]).To
+		default:
+			return topology.NodeID(random.IntN(len(working)))
+		}
+	}
+	for range 2 * most {
+		if pair := (topology.Pair{pick(), pick()}); pair[0] != pair[1] {
+			pairs = append(pairs, pair)
+		}
+	}
+	return distinct(pairs, most)
+}
+
+// distinct returns the first few different pairs.
+func distinct(pairs []topology.Pair, most int) (kept []topology.Pair) {
+	seen := map[topology.Pair]bool{}
+	for _, pair := range pairs {
+		if !seen[pair] && len(kept) < most {
+			seen[pair], kept = true, append(kept, pair)
+		}
+	}
+	return kept
+}

@@ -1,0 +1,144 @@
+package trial
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/tierlab/tierlab/coordinator/internal/converge"
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/internal/topology/reach"
+)
+
+const (
+	// A command is scheduled this far ahead, and the gate further for each router that must hear of it.
+	lead          = 20 * time.Millisecond
+	leadPerRouter = 200 * time.Microsecond
+	// Flows run for this long and this many packets before a fault, so that it finds their caches warm.
+	warmUp        = 250 * time.Millisecond
+	warmUpPackets = 6
+)
+
+// A step measures one action.
+type step struct {
+	*Trial
+	index  int
+	action study.Action
+	before study.Faults
+
+	flows         []topology.Pair
+	flowsCrossing int
+	applied       bus.Applied
+	detector      *converge.Detector
+}
+
+func (s *step) random(purpose string) *rand.Rand {
+	return s.Plan.Study.Seed.Stream(purpose, s.Number, s.index)
+}
+
+func (s *step) run(ctx context.Context, trial *results.Trial) (results.Step, error) {
+	out := results.Step{Fault: s.action.Fault, Target: s.action.Target}
+	working := s.action.Standing.Working(&s.Plan.Lab)
+	connected, size := reach.Connected(working), int(s.Plan.Study.Probes.Pairs)
+	if s.Plan.Study.Probes.Pairs == study.AllPairs {
+		size = int(connected.Count())
+	}
+	pairs := connected.Sample(size, s.random("pairs"))
+
+	if err := s.apply(ctx, trial); err != nil {
+		return out, err
+	}
+	s.Hooks.Progress("  %s: applied", out.Label())
+	s.detector = converge.New(converge.Step{
+		Zero: s.applied.At, Timeout: time.Duration(s.Plan.Study.Timeout), Timers: s.timers, Silent: s.action.Fault == study.LinkSilent,
+		Hit: func(e bus.Event) bool { return slices.Contains(s.action.Links, e.Link) },
+	})
+	verdict, status, err := s.follow(ctx, pairs)
+	if err != nil {
+		return out, err
+	}
+	if s.detector.Early > 0 {
+		return out, Invalid("the lab changed by itself before %s, when it had seemed converged", out.Label())
+	}
+	delivered, quiet := s.detector.Delivered()
+	if verdict == converge.TimedOut {
+		quiet = status.Now
+	}
+	measurements, err := bus.Report.Call(ctx, s.Agent, bus.ReportRequest{Ref: s.Ref, Settled: s.detector.Settled, Quiet: quiet})
+	if err != nil {
+		return out, err
+	}
+	s.fill(&out, verdict, status, measurements)
+	if out.Converged {
+		allowed := reach.Allowed(&s.Plan.Lab, working, s.Plan.Study.Policy == study.Strict, pairs)
+		out.Pairs, out.Expect = countPairs(connected.Count(), allowed, delivered, s.action.Expect)
+		s.census = status.Census
+	}
+	return out, nil
+}
+
+// apply starts the flows, commits the faults, and has them applied at their instant.
+func (s *step) apply(ctx context.Context, trial *results.Trial) error {
+	start := s.action.Fault == study.Start
+	if !start {
+		if err := s.startFlows(ctx); err != nil {
+			return err
+		}
+	}
+	if err := s.Hooks.Commit(s.action.Standing); err != nil {
+		return err
+	}
+	status, err := s.sync(ctx, 0, false)
+	if err != nil {
+		return err
+	}
+	request := bus.ApplyRequest{Ref: s.Ref, OpenGate: start, Faults: s.action.Standing}
+	if start {
+		request.At = status.Now.Add(lead + time.Duration(len(s.Plan.Lab.Nodes))*leadPerRouter)
+	} else {
+		earliest := status.Now.Add(lead + max(warmUp, warmUpPackets*s.Plan.Study.Probes.Interval()))
+		request.At = atPhase(s.gate, earliest, time.Duration(s.Plan.Study.Timers.Hello), s.action.Phase)
+	}
+	sinceRequest := time.Since(s.Requested)
+	if s.applied, err = bus.Apply.Call(ctx, s.Agent, request); err == nil && start {
+		s.gate, trial.Deploy = s.applied.At, results.Measured(sinceRequest+s.applied.At.Sub(status.Now))
+	}
+	return err
+}
+
+// atPhase returns the first instant from earliest on that lies at a fraction of a hello interval, counted from the gate.
+func atPhase(gate, earliest bus.Instant, hello time.Duration, phase float64) bus.Instant {
+	at := earliest.Add(time.Duration(phase*float64(hello)) - earliest.Sub(gate)%hello)
+	if at < earliest {
+		at = at.Add(hello)
+	}
+	return at
+}
+
+// follow does as the detector says until it has a final verdict.
+func (s *step) follow(ctx context.Context, pairs []topology.Pair) (verdict converge.Verdict, status bus.Status, err error) {
+	for until, census := bus.Instant(0), false; ; {
+		if status, err = s.sync(ctx, until, census); err != nil {
+			return verdict, status, err
+		}
+		for _, event := range s.events {
+			s.detector.Observe(event)
+		}
+		s.events = nil
+		s.detector.Update(status.LastUpdate)
+		verdict, until = s.detector.Next(status.Now)
+		if census = verdict == converge.Sweep; census {
+			swept, err := bus.Sweep.Call(ctx, s.Agent, bus.SweepRequest{Ref: s.Ref, Pairs: pairs})
+			if err != nil {
+				return verdict, status, err
+			}
+			s.detector.Swept(status.Now, swept.Delivered)
+		} else if verdict != converge.Wait {
+			return verdict, status, nil
+		}
+	}
+}

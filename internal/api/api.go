@@ -1,0 +1,150 @@
+// Package api holds the types of the coordinator's HTTP API, and its client.
+package api
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/study"
+)
+
+// A Submission asks for a study to be run.
+type Submission struct {
+	Plan study.Plan `json:"plan"`
+	// Name is the lab's name, or empty for one made from the study's.
+	Name string `json:"name,omitempty"`
+	// Keep leaves the lab up once it has converged. The plan must then be one start and nothing else.
+	Keep bool `json:"keep,omitempty"`
+	// Version is the client's.
+	Version string `json:"version"`
+}
+
+var (
+	labName    = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
+	notLabName = regexp.MustCompile(`[^A-Za-z0-9._-]+`)
+)
+
+// Check reports the first reason to refuse the submission.
+func (s *Submission) Check() error {
+	if s.Name != "" && !labName.MatchString(s.Name) {
+		return fmt.Errorf("the lab name %s must be up to 63 letters, digits, dots, - and _, and start with a letter or digit", source.Excerpt(s.Name))
+	}
+	if plan := s.Plan.Study; s.Keep && (len(plan.Steps) > 0 || plan.Trials != 1 || len(plan.Protocols) != 1) {
+		return errors.New("a lab that stays has one protocol, one trial and no steps")
+	}
+	return s.Plan.Check()
+}
+
+// LabName makes a lab's name from a study's. From the second attempt on, it is numbered.
+func LabName(studyName string, attempt int) string {
+	name := strings.Trim(notLabName.ReplaceAllString(studyName, "-"), "._-")
+	if name = cmp.Or(name[:min(len(name), 56)], "lab"); attempt > 1 {
+		name = fmt.Sprintf("%s-%d", name, attempt)
+	}
+	return name
+}
+
+// Started names a run and its lab.
+type Started struct {
+	Run bus.ID `json:"run"`
+	Lab string `json:"lab"`
+}
+
+// Progress is one line of a run's progress. The last one has Done or Error set.
+type Progress struct {
+	Message string `json:"message,omitempty"`
+	Done    bool   `json:"done,omitempty"`
+	Error   string `json:"error,omitempty"`
+}
+
+// A LabState says what a lab is doing.
+type LabState string
+
+// Abandoned is a running study whose client has gone.
+const (
+	Running   LabState = "running"
+	Abandoned LabState = "abandoned"
+	Up        LabState = "up"
+)
+
+// A Lab is one line of the list of labs.
+type Lab struct {
+	Name     string         `json:"name"`
+	Run      bus.ID         `json:"run"`
+	State    LabState       `json:"state"`
+	Protocol study.Protocol `json:"protocol"`
+	Host     bus.HostName   `json:"host"`
+	Nodes    int            `json:"nodes"`
+	Links    int            `json:"links"`
+	Faults   int            `json:"faults"`
+	Started  time.Time      `json:"started"`
+}
+
+// A Trace is the way that one packet took.
+type Trace struct {
+	From        string    `json:"from"`
+	To          string    `json:"to"`
+	Delivered   bool      `json:"delivered"`
+	Source      string    `json:"source,omitempty"`
+	Destination string    `json:"destination,omitempty"`
+	Forwarding  string    `json:"forwarding,omitempty"`
+	Path        []string  `json:"path"`
+	Hops        []bus.Hop `json:"hops"`
+}
+
+// ExecProtocol is what the exec route upgrades to: lines of JSON. The client sends an Exec and
+// then chunks; the coordinator sends ExecOutputs.
+const ExecProtocol = "tierlab-exec"
+
+// Exec names a router and the program to run in its namespace.
+type Exec struct {
+	Node    string      `json:"node"`
+	Program bus.Program `json:"program"`
+}
+
+// ExecOutput is a chunk, or with Exit or Error the last line.
+type ExecOutput struct {
+	bus.Chunk
+	Exit  *bus.ExecResult `json:"exit,omitempty"`
+	Error *Error          `json:"error,omitempty"`
+}
+
+// A Kind is the HTTP status of an error.
+type Kind int
+
+// The kinds of error.
+const (
+	BadInput     Kind = http.StatusBadRequest
+	Unauthorized Kind = http.StatusUnauthorized
+	NotFound     Kind = http.StatusNotFound
+	TooLarge     Kind = http.StatusRequestEntityTooLarge
+	Failed       Kind = http.StatusInternalServerError
+)
+
+// An Error is the body of a reply that is not a success.
+type Error struct {
+	Kind    Kind   `json:"status"`
+	Message string `json:"error"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+// Errorf returns an Error.
+func Errorf(kind Kind, format string, args ...any) error {
+	return &Error{Kind: kind, Message: fmt.Sprintf(format, args...)}
+}
+
+// AsError returns the Error in err, or one of kind Failed.
+func AsError(err error) *Error {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e
+	}
+	return &Error{Kind: Failed, Message: err.Error()}
+}

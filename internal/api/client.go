@@ -1,0 +1,131 @@
+package api
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
+)
+
+// A Client talks to one coordinator.
+type Client struct {
+	URL, Token string
+}
+
+// The token must not pass through a proxy from the environment.
+var direct = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
+
+func (c Client) send(ctx context.Context, method, path string, body []byte, header http.Header) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(c.URL, "/")+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	if header != nil {
+		request.Header = header
+	}
+	request.Header.Set("Authorization", "Bearer "+c.Token)
+	response, err := direct.Do(request)
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		return nil, fmt.Errorf("reaching the coordinator at %s: %w", c.URL, failure.Err)
+	}
+	if err != nil || response.StatusCode < http.StatusBadRequest {
+		return response, err
+	}
+	defer response.Body.Close()
+	failure := &Error{}
+	if json.NewDecoder(io.LimitReader(response.Body, 1<<20)).Decode(failure) != nil || failure.Message == "" {
+		return nil, fmt.Errorf("%s answered %s; is it a tierlab coordinator?", c.URL, response.Status)
+	}
+	return nil, failure
+}
+
+func call[Reply any](ctx context.Context, c Client, method, path string, body []byte) (reply Reply, err error) {
+	response, err := c.send(ctx, method, path, body, nil)
+	if err != nil {
+		return reply, err
+	}
+	defer response.Body.Close()
+	if err := json.NewDecoder(response.Body).Decode(&reply); err != nil {
+		return reply, fmt.Errorf("reading the coordinator's reply: %w", err)
+	}
+	return reply, nil
+}
+
+// labPath also escapes dots, so that a name such as ".." stays a name.
+func labPath(lab string) string {
+	return "/v1/labs/" + strings.ReplaceAll(url.PathEscape(lab), ".", "%2E")
+}
+
+// Hosts lists the hosts with a live agent.
+func (c Client) Hosts(ctx context.Context) ([]bus.Host, error) {
+	return call[[]bus.Host](ctx, c, http.MethodGet, "/v1/hosts", nil)
+}
+
+// Submit starts a study.
+func (c Client) Submit(ctx context.Context, s Submission) (Started, error) {
+	body, err := json.Marshal(s)
+	if err != nil {
+		return Started{}, err
+	}
+	return call[Started](ctx, c, http.MethodPost, "/v1/runs", body)
+}
+
+// Follow passes on a run's progress until it has ended.
+func (c Client) Follow(ctx context.Context, run bus.ID, show func(string)) error {
+	response, err := c.send(ctx, http.MethodGet, "/v1/runs/"+url.PathEscape(string(run))+"/progress", nil, nil)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	for decoder := json.NewDecoder(response.Body); ; {
+		var p Progress
+		switch err := decoder.Decode(&p); {
+		case err != nil:
+			return fmt.Errorf("lost the coordinator during the study: %w", err)
+		case p.Error != "":
+			return errors.New(p.Error)
+		case p.Done:
+			return nil
+		}
+		show(p.Message)
+	}
+}
+
+// Results fetches a run's results.
+func (c Client) Results(ctx context.Context, run bus.ID) (*results.File, error) {
+	return call[*results.File](ctx, c, http.MethodGet, "/v1/runs/"+url.PathEscape(string(run))+"/results", nil)
+}
+
+// Labs lists the labs.
+func (c Client) Labs(ctx context.Context) ([]Lab, error) {
+	return call[[]Lab](ctx, c, http.MethodGet, "/v1/labs", nil)
+}
+
+// Down returns once nothing of a lab is left.
+func (c Client) Down(ctx context.Context, lab string) error {
+	_, err := call[bus.None](ctx, c, http.MethodDelete, labPath(lab), nil)
+	return err
+}
+
+// Show fetches a router's state.
+func (c Client) Show(ctx context.Context, lab, node string) (bus.Router, error) {
+	return call[bus.Router](ctx, c, http.MethodGet, labPath(lab)+"/router?node="+url.QueryEscape(node), nil)
+}
+
+// Logs fetches a router's recent events and its output.
+func (c Client) Logs(ctx context.Context, lab, node string) ([]bus.LogLine, error) {
+	return call[[]bus.LogLine](ctx, c, http.MethodGet, labPath(lab)+"/logs?node="+url.QueryEscape(node), nil)
+}
+
+// Trace sends a packet from one router to another.
+func (c Client) Trace(ctx context.Context, lab, from, to string) (Trace, error) {
+	return call[Trace](ctx, c, http.MethodGet, labPath(lab)+"/trace?"+url.Values{"from": {from}, "to": {to}}.Encode(), nil)
+}

@@ -1,0 +1,117 @@
+package bus
+
+import (
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// A Topic is a subject that an agent publishes one type of message on.
+type Topic[Message any] string
+
+// Heartbeats returns the topic of a host's heartbeats. The host "*" hears them all.
+func Heartbeats(host HostName) Topic[Heartbeat] {
+	return Topic[Heartbeat](fmt.Sprintf("%s.heartbeat.%s", root, host))
+}
+
+// Events returns the topic of a deployment's events on a host.
+func Events(host HostName, deployment ID) Topic[Batch] {
+	return Topic[Batch](fmt.Sprintf("%s.events.%s.%s", root, host, deployment))
+}
+
+// Publish sends a message.
+func (t Topic[Message]) Publish(conn *nats.Conn, message Message) error {
+	data, err := json.Marshal(message)
+	if err != nil {
+		return err
+	}
+	return conn.Publish(string(t), data)
+}
+
+// Subscribe passes the messages to receive, one at a time and in order.
+func (t Topic[Message]) Subscribe(conn *nats.Conn, receive func(Message)) (*nats.Subscription, error) {
+	return conn.Subscribe(string(t), func(m *nats.Msg) {
+		var message Message
+		if err := json.Unmarshal(m.Data, &message); err != nil {
+			slog.Warn("dropping a malformed message", "subject", m.Subject, "error", err)
+			return
+		}
+		receive(message)
+	})
+}
+
+// HeartbeatInterval is the time between an agent's heartbeats.
+const HeartbeatInterval = time.Second
+
+// A Heartbeat says that an agent is there, and what it runs.
+type Heartbeat struct {
+	Host        Host `json:"host"`
+	Deployments []ID `json:"deployments"`
+}
+
+// A Host is a machine with an agent.
+type Host struct {
+	results.Host
+	// Boot is new each time the agent starts.
+	Boot ID `json:"boot"`
+	// MaxRouters is what the host's limits on processes and open files allow.
+	MaxRouters int `json:"max_routers"`
+}
+
+// A Batch holds events. A deployment's batches are numbered from 1, so a gap shows.
+type Batch struct {
+	Number uint64  `json:"number"`
+	Events []Event `json:"events"`
+}
+
+// An EventKind says what an event means to a measurement.
+type EventKind string
+
+const (
+	// Changed is a change to a forwarding table, an address or a directory record.
+	Changed EventKind = "changed"
+	// Lost means that a router declared the neighbour on a link lost.
+	Lost EventKind = "lost"
+	// Noted is only of interest in a log.
+	Noted EventKind = "noted"
+	// Crashed means that a router ended unasked.
+	Crashed EventKind = "crashed"
+	// Traced is a hop of a trace.
+	Traced EventKind = "traced"
+)
+
+// An Event is something that happened in a router, stamped by the router.
+type Event struct {
+	At   Instant         `json:"at"`
+	Node topology.NodeID `json:"node"`
+	Kind EventKind       `json:"kind"`
+	Link topology.LinkID `json:"link,omitempty"`
+	Text string          `json:"text,omitempty"`
+	// Lag is how long the cause of the event had waited for the router.
+	Lag time.Duration `json:"lag_ns,omitempty"`
+	Hop *Hop          `json:"hop,omitempty"`
+}
+
+// A Hop is what one router did with a trace packet.
+type Hop struct {
+	Token uint32 `json:"token,omitempty"`
+	// Index counts the links crossed so far.
+	Index     int    `json:"index"`
+	Node      string `json:"node"`
+	Address   string `json:"address,omitempty"`
+	Action    string `json:"action"`
+	Interface string `json:"interface,omitempty"`
+	// Last says that the packet went no further, and Delivered that this was because it had arrived.
+	Last      bool `json:"last,omitempty"`
+	Delivered bool `json:"delivered,omitempty"`
+	// The packet's header, in the protocol's terms.
+	Source      string `json:"source,omitempty"`
+	Destination string `json:"destination,omitempty"`
+	Forwarding  string `json:"forwarding,omitempty"`
+}

@@ -1,0 +1,79 @@
+package bus
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// The commands that look inside a lab.
+var (
+	Show = Verb[NodeRequest, Router]{"show", false}
+	Logs = Verb[NodeRequest, []LogLine]{"logs", false}
+	// Trace sends a packet that each router on its way reports in an event.
+	Trace = Verb[TraceRequest, None]{"trace", true}
+	// Exec runs a program in a router's namespace, and replies once it has ended.
+	Exec = Verb[ExecRequest, ExecResult]{"exec", true}
+)
+
+// A NodeRequest names one router.
+type NodeRequest struct {
+	Ref
+	Node topology.NodeID `json:"node"`
+}
+
+// Router is a router's state, in a form that suits any protocol.
+type Router struct {
+	Node     string     `json:"node"`
+	Loopback netip.Addr `json:"loopback"`
+	// Addresses are the protocol's own, primary first.
+	Addresses []string          `json:"addresses"`
+	Tables    []Table           `json:"tables"`
+	Counters  map[string]uint64 `json:"counters"`
+}
+
+// A Table is one of a router's tables.
+type Table struct {
+	Name    string  `json:"name"`
+	Entries []Entry `json:"entries"`
+}
+
+// An Entry leads to a node.
+type Entry struct {
+	Port      int      `json:"port,omitempty"`
+	Interface string   `json:"interface,omitempty"`
+	Node      string   `json:"node"`
+	Addresses []string `json:"addresses"`
+}
+
+// A LogLine is an event, or with no time a line of the router's own output.
+type LogLine struct {
+	Time time.Time `json:"time,omitzero"`
+	Text string    `json:"text"`
+}
+
+// TraceRequest starts a trace. Its hops carry the token.
+type TraceRequest struct {
+	NodeRequest
+	To    topology.NodeID `json:"to"`
+	Token uint32          `json:"token"`
+}
+
+// A Program is a command line, and the folder to run it in if the host has that folder.
+type Program struct {
+	Args []string `json:"args"`
+	Dir  string   `json:"dir,omitempty"`
+}
+
+// ExecRequest runs a program, whose input and output are chunks on a stream.
+type ExecRequest struct {
+	NodeRequest
+	Program Program `json:"program"`
+	Stream  ID      `json:"stream"`
+}
+
+// ExecResult is a program's exit status, or 128 plus the signal that ended it.
+type ExecResult struct {
+	Status int `json:"status"`
+}

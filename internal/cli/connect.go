@@ -1,0 +1,94 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/tierlab/tierlab/internal/api"
+	"github.com/tierlab/tierlab/internal/local"
+	"github.com/tierlab/tierlab/internal/settings"
+)
+
+func (a *app) stateDir() string { return a.settings.GetString("state-dir") }
+
+func (a *app) isLocal() bool { return a.settings.GetString("server") == "" }
+
+// noCluster reports whether there is nothing to ask, short of starting a cluster.
+func (a *app) noCluster() bool { return a.isLocal() && !local.Exists(a.stateDir()) }
+
+// connected runs work against the coordinator. With no --server it joins the local cluster, or starts it.
+func (a *app) connected(ctx context.Context, work func(api.Client) error) error {
+	if !a.isLocal() {
+		client, err := a.remote()
+		if err != nil {
+			return err
+		}
+		return work(client)
+	}
+	args, err := a.localArgs()
+	if err != nil {
+		return err
+	}
+	session, err := local.Join(a.stateDir(), args)
+	if err != nil {
+		return err
+	}
+	if err = work(session.Client); err != nil && session.Crashed() {
+		err = fmt.Errorf("%w; the local cluster has died, and tierlab down removes what it left", err)
+	}
+	if failed := session.Leave(context.WithoutCancel(ctx)); failed != nil {
+		return errors.Join(err, failed)
+	}
+	return err
+}
+
+// inLab is connected for work on a lab that must already exist.
+func (a *app) inLab(ctx context.Context, lab string, work func(api.Client) error) error {
+	if a.noCluster() {
+		return usageErrorf("there is no lab %q; none is up%s", lab, sudoHint())
+	}
+	return a.connected(ctx, work)
+}
+
+func sudoHint() string {
+	if os.Geteuid() == 0 {
+		return ""
+	}
+	return " for this user (a lab that was started with sudo needs sudo here too)"
+}
+
+// localArgs passes on the settings that the cluster needs. It runs in another folder.
+func (a *app) localArgs() ([]string, error) {
+	args := []string{"local-cluster"}
+	for _, name := range []string{"state-dir", "config", "routerd"} {
+		if path := a.settings.GetString(name); path != "" {
+			path, err := filepath.Abs(path)
+			if err != nil {
+				return nil, err
+			}
+			args = append(args, "--"+name+"="+path)
+		}
+	}
+	return args, nil
+}
+
+func (a *app) remote() (client api.Client, err error) {
+	if client.URL = a.settings.GetString("server"); !strings.Contains(client.URL, "://") {
+		client.URL = "http://" + client.URL
+	}
+	if parsed, err := url.Parse(client.URL); err != nil || parsed.Host == "" || parsed.Scheme != "http" && parsed.Scheme != "https" {
+		return client, usageErrorf("--server %q is not a URL such as http://127.0.0.1:7420", a.settings.GetString("server"))
+	}
+	path := a.settings.GetString("token-file")
+	if path == "" {
+		return client, usageErrorf("--server needs --token-file; the coordinator keeps its token in %s under its state folder",
+			filepath.Join(settings.CoordinatorDir, settings.APITokenFile))
+	}
+	client.Token, err = settings.ReadToken(path)
+	return client, err
+}

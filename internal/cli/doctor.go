@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"runtime"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tierlab/tierlab/internal/api"
+	"github.com/tierlab/tierlab/internal/local"
+	"github.com/tierlab/tierlab/internal/report"
+	"github.com/tierlab/tierlab/internal/settings"
+	"github.com/tierlab/tierlab/internal/version"
+)
+
+// lacking returns an error that says what is missing and how to get it, or nil.
+func lacking(findings []settings.Finding) error {
+	var missing []string
+	for _, f := range findings {
+		if !f.OK {
+			missing = append(missing, fmt.Sprintf("%s: %s; %s", f.Name, f.Detail, f.Remedy))
+		}
+	}
+	if len(missing) == 0 {
+		return nil
+	}
+	return errors.New("this host cannot run a lab:\n  " + strings.Join(missing, "\n  "))
+}
+
+// checkHost examines this host, if a lab is to run on it.
+func (a *app) checkHost(ctx context.Context) error {
+	if _, err := local.Endpoints(a.stateDir()); !a.isLocal() || err == nil {
+		return nil //nolint:nilerr // a cluster that runs has its own agents
+	}
+	return lacking(a.services.Examine(context.WithoutCancel(ctx), a.agentSettings()))
+}
+
+func (a *app) doctorCommand() *cobra.Command {
+	return &cobra.Command{Use: "doctor", Short: "Check that this host, or the --server, can run a lab", Args: arguments(), RunE: a.doctor}
+}
+
+func (a *app) doctor(command *cobra.Command, _ []string) error {
+	var findings []settings.Finding
+	if a.isLocal() {
+		findings = a.services.Examine(command.Context(), a.agentSettings())
+	} else if err := a.connected(command.Context(), func(c api.Client) (err error) {
+		findings, err = examineCluster(command.Context(), c)
+		return err
+	}); err != nil {
+		return err
+	}
+	err := present(a, findings, func(w io.Writer) error {
+		var rows [][]string
+		for _, f := range findings {
+			if f.OK {
+				rows = append(rows, []string{"ok", f.Name, f.Detail})
+			} else {
+				rows = append(rows, []string{"MISSING", f.Name, f.Detail + "; " + f.Remedy})
+			}
+		}
+		return report.Table(w, rows)
+	})
+	if err == nil && lacking(findings) != nil {
+		return exitStatus(failed)
+	}
+	return err
+}
+
+func examineCluster(ctx context.Context, client api.Client) ([]settings.Finding, error) {
+	hosts, err := client.Hosts(ctx)
+	findings := []settings.Finding{{Name: "coordinator", OK: true, Detail: client.URL}}
+	for _, h := range hosts {
+		findings = append(findings, settings.Finding{Name: "host " + h.Name, OK: true, Detail: fmt.Sprintf("%d cores, room for %d routers", h.Cores, h.MaxRouters)})
+	}
+	if len(hosts) == 0 {
+		findings = append(findings, settings.Finding{Name: "hosts", Detail: "no agent is connected", Remedy: "start one with tierlab agent"})
+	}
+	return findings, err
+}
+
+func (a *app) versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "version", Short: "Print the version", Args: arguments(),
+		RunE: func(*cobra.Command, []string) error {
+			build := map[string]string{"version": version.Version, "go": runtime.Version(), "platform": runtime.GOOS + "/" + runtime.GOARCH}
+			return present(a, build, func(w io.Writer) error {
+				_, err := fmt.Fprintf(w, "tierlab %s (%s, %s)\n", build["version"], build["go"], build["platform"])
+				return err
+			})
+		},
+	}
+}

@@ -1,0 +1,55 @@
+package cli
+
+import (
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/topology/format"
+	"github.com/tierlab/tierlab/internal/topology/tiers"
+)
+
+func addTopologyFlags(flags *pflag.FlagSet) {
+	flags.String("format", "", "the topology's `format`: "+strings.Join(format.Names(), ", ")+" (default: told from the content)")
+	flags.Int("sample", 0, "keep a connected sample of `N` routers")
+	flags.Uint64("seed", 1, "the `seed` of the sample and of every random choice")
+	flags.String("core", "", "the `rule` for tier 1: clique, dense, or nodes as in a,b,c (default: what suits the file)")
+}
+
+func addLabFlags(flags *pflag.FlagSet) {
+	addTopologyFlags(flags)
+	flags.String("name", "", "the lab's `name` (default: the study's or the file's)")
+	flags.String("protocol", string(study.TRP), "the routing `protocol`")
+	flags.String("runtime", string(study.Process), "what the routers run as")
+	flags.Duration("hello", 0, "the hello `interval` (default 1s)")
+	flags.Duration("timeout", 0, "the longest `time` that a step may take (default 5m)")
+}
+
+// overrides returns the settings that take the place of keys of the study.
+func (a *app) overrides(flags *pflag.FlagSet) (given []study.Override) {
+	v := a.settings
+	for _, o := range []study.Override{
+		{Key: "topology.format", Flag: "format", Set: func(s *study.Study) { s.Topology.Format = format.Name(v.GetString("format")) }},
+		{Key: "topology.sample", Flag: "sample", Set: func(s *study.Study) { s.Topology.Sample = v.GetInt("sample") }},
+		{Key: "topology.core", Flag: "core", Set: func(s *study.Study) { s.Topology.Core = tiers.Rule(v.GetString("core")) }},
+		{Key: "seed", Flag: "seed", Set: func(s *study.Study) { s.Seed = seed.Seed(v.GetUint64("seed")) }},
+		{Key: "runtime", Flag: "runtime", Set: func(s *study.Study) { s.Runtime = study.Runtime(v.GetString("runtime")) }},
+		{Key: "trials", Flag: "trials", Set: func(s *study.Study) { s.Trials = v.GetInt("trials") }},
+		{Key: "timers.hello", Flag: "hello", Set: func(s *study.Study) { s.Timers.Hello = study.Duration(v.GetDuration("hello")) }},
+		{Key: "timeout", Flag: "timeout", Set: func(s *study.Study) { s.Timeout = study.Duration(v.GetDuration("timeout")) }},
+		{Key: "protocols", Flag: "protocol", Set: func(s *study.Study) {
+			s.Protocols = nil
+			for name := range strings.SplitSeq(v.GetString("protocol"), ",") {
+				s.Protocols = append(s.Protocols, study.Protocol(strings.TrimSpace(name)))
+			}
+		}},
+	} {
+		if flags.Changed(o.Flag) {
+			o.Flag = "--" + o.Flag
+			given = append(given, o)
+		}
+	}
+	return given
+}

@@ -1,0 +1,132 @@
+package local
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+	"time"
+
+	"github.com/tierlab/tierlab/internal/api"
+	"github.com/tierlab/tierlab/internal/settings"
+	"github.com/tierlab/tierlab/internal/statedir"
+)
+
+// idleCheck is how often a transient cluster looks whether its last command was killed.
+const idleCheck = 2 * time.Second
+
+// A Server runs a coordinator that commands with the same state folder can find.
+type Server struct {
+	Services    settings.Services
+	Coordinator settings.Coordinator
+	// Agent, if set, makes this the transient cluster: it runs that agent too, and ends when idle.
+	Agent *settings.Agent
+	Ready func(settings.Endpoints)
+
+	dir string
+	// locks stay open until the process ends, because others take their release to mean that it has.
+	locks []*os.File
+}
+
+// Run serves until ctx ends.
+func (s *Server) Run(ctx context.Context) (err error) {
+	if s.dir, err = statedir.Make(s.Coordinator.StateDir); err != nil {
+		return err
+	}
+	if err := s.claim(); err != nil {
+		return err
+	}
+	defer runtime.KeepAlive(s)
+	if err := s.publish(settings.Endpoints{}, false); err != nil {
+		return err
+	}
+	// The coordinator ends first, since it needs the agent to remove the labs of its studies.
+	serving, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	hosting, stopAgent := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopAgent()
+	var agentEnded chan error
+	err = s.Services.Coordinator(serving, s.Coordinator, func(endpoints settings.Endpoints) {
+		if s.Agent != nil {
+			s.Agent.Bus, agentEnded = endpoints.Bus, make(chan error, 1)
+			go func() { agentEnded <- s.Services.Agent(hosting, *s.Agent); stop(nil) }()
+		}
+		if err := s.watch(serving, endpoints); err != nil && serving.Err() == nil {
+			stop(&failure{err})
+		}
+		stop(nil)
+	})
+	if failed, ok := errors.AsType[*failure](context.Cause(serving)); ok {
+		err = errors.Join(err, failed.error)
+	}
+	if stopAgent(); agentEnded != nil {
+		if failed := <-agentEnded; failed != nil {
+			return errors.Join(err, failed) // the record stays, so that the next command cleans up
+		}
+	}
+	return errors.Join(err, os.Remove(filepath.Join(s.dir, recordFile)))
+}
+
+type failure struct{ error }
+
+// claim takes the alive lock. A command may be testing it at the same instant.
+func (s *Server) claim() error {
+	for tries := 0; ; tries++ {
+		lock, err := statedir.Lock(filepath.Join(s.dir, aliveLock), statedir.TryExclusive)
+		if err == nil {
+			s.locks = append(s.locks, lock)
+			return nil
+		}
+		if !errors.Is(err, statedir.ErrHeld) {
+			return err
+		}
+		if tries == 10 {
+			return fmt.Errorf("a coordinator already runs in %s", s.dir)
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+}
+
+func (s *Server) publish(endpoints settings.Endpoints, ready bool) error {
+	data, err := json.Marshal(record{Format: recordFormat, Endpoints: endpoints, PID: os.Getpid(), Ready: ready, Transient: s.Agent != nil})
+	if err != nil {
+		return err
+	}
+	return statedir.WriteFile(filepath.Join(s.dir, recordFile), data, 0o600)
+}
+
+// watch announces the cluster once it can take a lab, and returns when it should end.
+func (s *Server) watch(ctx context.Context, endpoints settings.Endpoints) error {
+	client := api.Client{URL: endpoints.API.URL, Token: endpoints.API.Token}
+	for s.Agent != nil {
+		hosts, err := client.Hosts(ctx)
+		if err != nil {
+			return err
+		}
+		if len(hosts) > 0 {
+			break
+		}
+		time.Sleep(5 * time.Millisecond)
+	}
+	if err := s.publish(endpoints, true); err != nil {
+		return err
+	}
+	s.Ready(endpoints)
+	for ticks := time.Tick(idleCheck); ; {
+		select {
+		case <-ctx.Done():
+			return s.publish(endpoints, false)
+		case <-ticks:
+		}
+		if s.Agent == nil {
+			continue
+		}
+		if alone := claimIfIdle(ctx, s.dir, client); alone != nil {
+			s.locks = append(s.locks, alone)
+			return nil
+		}
+	}
+}

@@ -1,0 +1,164 @@
+// Package results is the results file. docs/results.md says what each figure means.
+// A figure that was not measured is a nil pointer, and null in JSON.
+package results
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/study"
+)
+
+// Format is the version of the results file.
+const Format = 1
+
+// Seconds is a time in seconds.
+type Seconds float64
+
+// Measured returns a duration as a figure, to the microsecond.
+func Measured(d time.Duration) *Seconds {
+	return new(Seconds(float64(d.Round(time.Microsecond).Microseconds()) / 1e6))
+}
+
+// A File is the results of one study, and what is needed to repeat it.
+type File struct {
+	Format  int           `json:"format"`
+	Runtime study.Runtime `json:"runtime"`
+	Started time.Time     `json:"started"`
+	// Error says why the study ended before its last trial.
+	Error    string            `json:"error,omitempty"`
+	Lab      Lab               `json:"lab"`
+	Seed     seed.Seed         `json:"seed"`
+	Study    study.Study       `json:"study"`
+	Input    study.Input       `json:"input"`
+	Versions map[string]string `json:"versions"`
+	Hosts    []Host            `json:"hosts"`
+	Trials   []Trial           `json:"trials"`
+}
+
+// Lab describes the lab that ran.
+type Lab struct {
+	Nodes int `json:"nodes"`
+	Links int `json:"links"`
+	// Tiers counts the routers in each tier, and Core names those of tier 1.
+	Tiers []int    `json:"tiers"`
+	Core  []string `json:"core"`
+}
+
+// A Host is a machine that ran routers.
+type Host struct {
+	Name        string `json:"name"`
+	Kernel      string `json:"kernel"`
+	Processor   string `json:"processor"`
+	Cores       int    `json:"cores"`
+	MemoryBytes int64  `json:"memory_bytes"`
+	// Versions holds the version of each program on the host.
+	Versions map[string]string `json:"versions"`
+}
+
+// Timers are a protocol's timers as they were in force.
+type Timers struct {
+	Hello Seconds `json:"hello_s"`
+	Dead  Seconds `json:"dead_s"`
+	Hold  Seconds `json:"hold_s"`
+}
+
+// A Trial is one protocol's run through the steps, on a fresh lab.
+type Trial struct {
+	Protocol       study.Protocol `json:"protocol"`
+	Trial          int            `json:"trial"`
+	Hosts          int            `json:"hosts"`
+	CrossHostLinks int            `json:"cross_host_links"`
+	Timers         *Timers        `json:"timers"`
+	Deploy         *Seconds       `json:"deploy_s"`
+	Valid          bool           `json:"valid"`
+	Reason         string         `json:"reason,omitempty"`
+	Steps          []Step         `json:"steps"`
+}
+
+// A Step holds the figures of one fault.
+type Step struct {
+	Fault     study.Fault `json:"fault"`
+	Target    []string    `json:"target"`
+	TimeZero  time.Time   `json:"time_zero"`
+	Converged bool        `json:"converged"`
+	// Timeout says why a step that did not converge ran out of time.
+	Timeout    string   `json:"timeout,omitempty"`
+	Saturated  bool     `json:"saturated"`
+	Saturation []string `json:"saturation,omitempty"`
+
+	Apply       *Seconds `json:"apply_s"`
+	Detection   *Seconds `json:"detection_s"`
+	Convergence *Seconds `json:"convergence_s"`
+	Confirm     *Seconds `json:"confirm_s"`
+	Outage      *Seconds `json:"outage_s"`
+
+	PacketsLost    *int   `json:"packets_lost"`
+	RoutersChanged *int   `json:"routers_changed"`
+	ControlBytes   *int64 `json:"control_bytes"`
+	HelloBytes     *int64 `json:"hello_bytes"`
+	LookupBytes    *int64 `json:"lookup_bytes"`
+	TableMax       *int   `json:"table_max"`
+	DirectoryMax   *int   `json:"directory_max"`
+
+	Pairs  *Pairs       `json:"pairs"`
+	Flows  *Flows       `json:"flows"`
+	Expect *Expectation `json:"expect,omitempty"`
+}
+
+// Pairs counts ordered pairs of live routers.
+type Pairs struct {
+	Connected int64 `json:"connected"`
+	Tested    int   `json:"tested"`
+	Allowed   int   `json:"allowed"`
+	Delivered int   `json:"delivered"`
+}
+
+// Flows counts the UDP flows that measured the outage.
+type Flows struct {
+	Count    int     `json:"count"`
+	Crossing int     `json:"crossing"`
+	Interval Seconds `json:"interval_s"`
+	// Flows that were down before the step, or never came back, have no part in the outage or the losses.
+	DownBefore  int `json:"down_before"`
+	Unrecovered int `json:"unrecovered"`
+}
+
+// An Expectation is a step's expect, and whether it was met.
+type Expectation struct {
+	Delivered float64 `json:"delivered"`
+	Met       bool    `json:"met"`
+}
+
+// Failures lists what makes the study count as failed.
+func (f *File) Failures() (failures []string) {
+	for _, t := range f.Trials {
+		name := fmt.Sprintf("%s trial %d", t.Protocol, t.Trial)
+		if !t.Valid {
+			failures = append(failures, fmt.Sprintf("%s is not valid: %s", name, t.Reason))
+		}
+		for _, s := range t.Steps {
+			switch {
+			case s.Timeout != "":
+				failures = append(failures, fmt.Sprintf("%s: %s timed out: %s", name, s.Label(), s.Timeout))
+			case s.Expect != nil && !s.Expect.Met && s.Pairs != nil:
+				failures = append(failures, fmt.Sprintf("%s: %s delivered %d of %d allowed pairs, and the study expects a share of %v",
+					name, s.Label(), s.Pairs.Delivered, s.Pairs.Allowed, s.Expect.Delivered))
+			}
+		}
+	}
+	if f.Error != "" {
+		failures = append(failures, f.Error)
+	}
+	return failures
+}
+
+// Label names a step for a person.
+func (s Step) Label() string {
+	label, separator := string(s.Fault), " "
+	for _, name := range s.Target {
+		label, separator = label+separator+name, "–"
+	}
+	return label
+}

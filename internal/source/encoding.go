@@ -1,0 +1,50 @@
+package source
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// A byte-order mark can also stand in mid-file, where two files were joined.
+var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "", "\x1a", "")
+
+func decode(raw []byte) (string, error) {
+	if e := detect(raw); e != nil {
+		var err error
+		if raw, err = e.NewDecoder().Bytes(raw); err != nil {
+			return "", err
+		}
+	}
+	if bytes.IndexByte(raw, 0) >= 0 {
+		return "", errors.New("this is not text, nor text compressed with gzip or bzip2")
+	}
+	return tidy.Replace(string(raw)), nil
+}
+
+// detect returns the text's encoding, or nil for UTF-8.
+func detect(raw []byte) encoding.Encoding {
+	starts := func(prefix string) bool { return bytes.HasPrefix(raw, []byte(prefix)) }
+	// Without a mark, UTF-16 shows by the zero byte of each of its first two characters.
+	zeros := func(at int) bool { return len(raw) >= 4 && raw[at] == 0 && raw[at+2] == 0 && raw[1-at] != 0 }
+	switch {
+	case starts("\xff\xfe\x00\x00"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case starts("\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case starts("\xff\xfe") || zeros(1):
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case starts("\xfe\xff") || zeros(0):
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case !utf8.Valid(raw):
+		return charmap.Windows1252
+	default:
+		return nil
+	}
+}

@@ -1,0 +1,139 @@
+package study
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/internal/topology/tiers"
+)
+
+// Limits that keep a study's load and memory bounded.
+const (
+	maxSteps      = 10_000
+	maxPairs      = 1_000_000
+	maxProbeRate  = 100_000
+	maxNameLength = 200
+)
+
+// A keyError is a fault in the value of one key.
+type keyError struct {
+	path string
+	err  error
+}
+
+func (e *keyError) Error() string { return e.path + ": " + e.err.Error() }
+
+func badKey(path, format string, args ...any) error {
+	return &keyError{path, fmt.Errorf(format, args...)}
+}
+
+func within[T int | time.Duration | float64](path string, value, least, most T) error {
+	if value >= least && value <= most {
+		return nil
+	}
+	return badKey(path, "%v is outside the range from %v to %v", value, least, most)
+}
+
+func oneOf[T ~string](path string, value T, choices ...T) error {
+	if slices.Contains(choices, value) {
+		return nil
+	}
+	names := make([]string, len(choices))
+	for i, c := range choices {
+		names[i] = string(c)
+	}
+	return badKey(path, "%s is not one of: %s%s", source.Excerpt(string(value)), strings.Join(names, ", "), source.Suggest(string(value), names))
+}
+
+func first(errs ...error) error {
+	if i := slices.IndexFunc(errs, func(err error) bool { return err != nil }); i >= 0 {
+		return errs[i]
+	}
+	return nil
+}
+
+// check covers all that does not depend on the topology.
+func (s *Study) check() error {
+	errs := []error{
+		oneOf("runtime", s.Runtime, Process),
+		oneOf("policy", s.Policy, CoreTransit, Strict),
+		within("trials", s.Trials, 1, 10_000),
+		within("timers.hello", time.Duration(s.Timers.Hello), 10*time.Millisecond, time.Hour),
+		within("timers.missed", s.Timers.Missed, 2, 255),
+		within("probes.flows", s.Probes.Flows, 0, 10_000),
+		within("probes.rate", s.Probes.Rate, 1, 1000),
+		within("timeout", time.Duration(s.Timeout), time.Millisecond, 24*time.Hour),
+	}
+	if len(s.Name) > maxNameLength {
+		errs = append(errs, badKey("name", "it is longer than %d bytes", maxNameLength))
+	}
+	if s.Probes.Pairs != AllPairs {
+		errs = append(errs, within("probes.pairs", int(s.Probes.Pairs), 1, maxPairs))
+	}
+	if s.Probes.Flows*s.Probes.Rate > maxProbeRate {
+		errs = append(errs, badKey("probes", "flows times rate is more than the limit of %d packets a second", maxProbeRate))
+	}
+	if len(s.Protocols) == 0 {
+		errs = append(errs, badKey("protocols", "the list is empty"))
+	}
+	for i, p := range s.Protocols {
+		if errs = append(errs, oneOf("protocols", p, TRP)); slices.Contains(s.Protocols[:i], p) {
+			return first(append(errs, badKey("protocols", "%s is listed twice", p))...)
+		}
+	}
+	if len(s.Steps) > maxSteps {
+		return badKey("steps", "there are more than the limit of %d", maxSteps)
+	}
+	for i, step := range s.Steps {
+		errs = append(errs, step.check(stepPath(i)))
+	}
+	return first(errs...)
+}
+
+func (s Step) check(path string) error {
+	switch {
+	case s.Fault == "":
+		return badKey(path, "the step has no fault")
+	case s.Fault == Start:
+		return badKey(path, "start always comes first by itself; leave it out")
+	}
+	if err := oneOf(path+".fault", s.Fault, LinkDown, LinkSilent, Restore); err != nil {
+		return err
+	}
+	switch named := s.Link != (Target{}); {
+	case s.Fault == Restore && named:
+		return badKey(path+".link", "restore undoes every standing fault, and takes no link")
+	case s.Fault != Restore && !named:
+		return badKey(path, "%s needs a link, as in link: [a, b] or link: random", s.Fault)
+	case s.Link.Choice != "" && s.Link.Choice != Random:
+		return oneOf(path+".link", s.Link.Choice, Random)
+	case s.Expect != nil:
+		return within(path+".expect.delivered", s.Expect.Delivered, 0, 1)
+	}
+	return nil
+}
+
+// Check reports the first reason why the plan cannot run. The coordinator trusts no client to have done so.
+func (p *Plan) Check() error {
+	if err := first(p.Study.check(), p.Lab.Check()); err != nil {
+		return err
+	}
+	size := len(p.Lab.Nodes)
+	switch {
+	case size > topology.MaxNodes:
+		return badKey("topology", "the lab has %d nodes, and the limit is %d; take a sample of it", size, topology.MaxNodes)
+	case len(p.Lab.Links) == 0 || len(p.Lab.Core()) == 0:
+		return badKey("topology", "a lab needs a link and a tier-1 router")
+	case p.Study.Probes.Pairs == AllPairs && size*(size-1) > maxPairs:
+		return badKey("probes.pairs", "all %d pairs are more than the limit of %d; give a number", size*(size-1), maxPairs)
+	}
+	if err := tiers.CheckDepth(&p.Lab); err != nil {
+		return err
+	}
+	_, err := p.Schedule(1)
+	return err
+}

@@ -1,0 +1,88 @@
+package format
+
+import (
+	"encoding/csv"
+	"errors"
+	"strings"
+
+	"github.com/tierlab/tierlab/internal/source"
+)
+
+// A record is one row of a table of text.
+type record struct {
+	line   int
+	fields []string
+}
+
+// readTable splits a file into records at commas, semicolons, tabs, bars or spaces, whichever it uses.
+func readTable(file *source.File) ([]record, error) {
+	separator := findSeparator(file)
+	var records []record
+	for line, row := range rows(file) {
+		if strings.HasPrefix(row, "sep=") && len(records) == 0 {
+			continue // Excel's hint
+		}
+		fields, err := splitRow(row, separator)
+		if err != nil {
+			return nil, file.Errorf(line, "%w in %s", err, source.Excerpt(row))
+		}
+		if len(fields) > 0 {
+			records = append(records, record{line, fields})
+		}
+		if len(records) > maxLinks {
+			return nil, file.Errorf(line, "the file has more than the limit of %d links", maxLinks)
+		}
+	}
+	return records, nil
+}
+
+// findSeparator returns the separator that splits most of the first rows, or else a space.
+func findSeparator(file *source.File) rune {
+	const sample, candidates = 50, "\t;|,"
+	split, total := map[rune]int{}, 0
+	for _, row := range rows(file) {
+		for _, separator := range candidates {
+			if fields, _ := splitRow(row, separator); len(fields) > 1 {
+				split[separator]++
+			}
+		}
+		if total++; total == sample {
+			break
+		}
+	}
+	best := ' '
+	split[best] = (total - 1) / 2
+	for _, separator := range candidates {
+		if split[separator] > split[best] {
+			best = separator
+		}
+	}
+	return best
+}
+
+func splitRow(row string, separator rune) (fields []string, err error) {
+	switch quoted := strings.Contains(row, `"`); {
+	case quoted:
+		reader := csv.NewReader(strings.NewReader(row))
+		reader.Comma, reader.TrimLeadingSpace = separator, separator != '\t'
+		if fields, err = reader.Read(); errors.Is(err, csv.ErrBareQuote) {
+			fields = strings.Split(row, string(separator))
+		} else if err != nil {
+			return nil, errors.New("a quotation mark is not closed")
+		}
+	case separator == ' ':
+		row, _, _ = strings.Cut(row, " #")
+		// networkx ends each row with the link's attributes.
+		row, _, _ = strings.Cut(row, " {")
+		fields = strings.Fields(row)
+	default:
+		fields = strings.Split(row, string(separator))
+	}
+	for i := range fields {
+		fields[i] = strings.TrimSpace(fields[i])
+	}
+	for len(fields) > 0 && fields[len(fields)-1] == "" {
+		fields = fields[:len(fields)-1]
+	}
+	return fields, nil
+}

@@ -1,0 +1,162 @@
+// Package topology is the model of a network: routers, links, and what can be said of them as a graph.
+package topology
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/tierlab/tierlab/internal/source"
+)
+
+// A NodeID is an index into Graph.Nodes.
+type NodeID int32
+
+// A LinkID is an index into Graph.Links.
+type LinkID int32
+
+// A Node is a router.
+type Node struct {
+	Name string `json:"name"`
+	// Tier1 is the router's number in the core, or zero outside it.
+	Tier1 uint32 `json:"tier1,omitempty"`
+}
+
+// A Relation is the business relationship on a link.
+type Relation string
+
+// Provider means that the link's end A provides transit to its end B.
+const (
+	Unrelated Relation = ""
+	Provider  Relation = "provider"
+	Peer      Relation = "peer"
+)
+
+// A Link joins two different routers. Interface names are set only where the file gave them.
+type Link struct {
+	A          NodeID   `json:"a"`
+	B          NodeID   `json:"b"`
+	Relation   Relation `json:"rel,omitempty"`
+	InterfaceA string   `json:"if_a,omitempty"`
+	InterfaceB string   `json:"if_b,omitempty"`
+}
+
+// Flip returns the link with its ends exchanged, and so with a provider and customer exchanged too.
+func (l Link) Flip() Link {
+	return Link{A: l.B, B: l.A, Relation: l.Relation, InterfaceA: l.InterfaceB, InterfaceB: l.InterfaceA}
+}
+
+// A Graph is a network. It may hold parallel links, and never a self-loop.
+type Graph struct {
+	Nodes []Node `json:"nodes"`
+	Links []Link `json:"links"`
+	// Clique is the core that an AS file declares.
+	Clique []NodeID `json:"-"`
+}
+
+// A Pair is a sender and a receiver.
+type Pair [2]NodeID
+
+// HasRelations reports whether any link has a relationship.
+func (g *Graph) HasRelations() bool {
+	return slices.ContainsFunc(g.Links, func(l Link) bool { return l.Relation != Unrelated })
+}
+
+// Core returns the tier-1 routers.
+func (g *Graph) Core() (core []NodeID) {
+	for i, n := range g.Nodes {
+		if n.Tier1 != 0 {
+			core = append(core, NodeID(i))
+		}
+	}
+	return core
+}
+
+// Ends returns the names of a link's routers.
+func (g *Graph) Ends(id LinkID) []string {
+	return []string{g.Nodes[g.Links[id].A].Name, g.Nodes[g.Links[id].B].Name}
+}
+
+// Find returns the router that a user means: by its name, else by its name in another case or by
+// its bare AS number, where that is unambiguous.
+func (g *Graph) Find(name string) (NodeID, error) {
+	var near []NodeID
+	for i, n := range g.Nodes {
+		if n.Name == name {
+			return NodeID(i), nil
+		}
+		if strings.EqualFold(n.Name, name) || strings.HasPrefix(n.Name, "as") && n.Name[2:] == name && strings.Trim(name, "0123456789") == "" {
+			near = append(near, NodeID(i))
+		}
+	}
+	if len(near) == 1 {
+		return near[0], nil
+	}
+	names := make([]string, len(g.Nodes))
+	for i, n := range g.Nodes {
+		names[i] = n.Name
+	}
+	return 0, fmt.Errorf("the lab has no node %s%s", source.Excerpt(name), source.Suggest(name, names))
+}
+
+// Keep returns the graph of the chosen routers and every link among them, in the same order.
+func (g *Graph) Keep(chosen []bool) *Graph {
+	kept, index := &Graph{}, make([]NodeID, len(g.Nodes))
+	for i, n := range g.Nodes {
+		if chosen[i] {
+			index[i], kept.Nodes = NodeID(len(kept.Nodes)), append(kept.Nodes, n)
+		}
+	}
+	for _, l := range g.Links {
+		if chosen[l.A] && chosen[l.B] {
+			l.A, l.B = index[l.A], index[l.B]
+			kept.Links = append(kept.Links, l)
+		}
+	}
+	for _, n := range g.Clique {
+		if chosen[n] {
+			kept.Clique = append(kept.Clique, index[n])
+		}
+	}
+	return kept
+}
+
+// CheckName reports why a text cannot be a router's name.
+func CheckName(name string) error {
+	const longest = 200
+	switch {
+	case name == "":
+		return errors.New("a node's name is empty")
+	case len(name) > longest:
+		return fmt.Errorf("the name %s is longer than %d bytes", source.Excerpt(name), longest)
+	case !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl):
+		return fmt.Errorf("the name %s holds a control character", source.Excerpt(name))
+	}
+	return nil
+}
+
+// Check reports the first way in which g breaks the rules of this package.
+func (g *Graph) Check() error {
+	names, numbers := map[string]bool{}, map[uint32]bool{}
+	for _, n := range g.Nodes {
+		if err := CheckName(n.Name); err != nil {
+			return err
+		}
+		if names[n.Name] || n.Tier1 != 0 && numbers[n.Tier1] {
+			return fmt.Errorf("node %q repeats another's name or tier-1 number", n.Name)
+		}
+		names[n.Name], numbers[n.Tier1] = true, true
+	}
+	for i, l := range g.Links {
+		if min(l.A, l.B) < 0 || int(max(l.A, l.B)) >= len(g.Nodes) || l.A == l.B {
+			return fmt.Errorf("link %d does not join two of the nodes", i+1)
+		}
+		if l.Relation != Unrelated && l.Relation != Provider && l.Relation != Peer {
+			return fmt.Errorf("link %d has the unknown relationship %q", i+1, l.Relation)
+		}
+	}
+	return nil
+}

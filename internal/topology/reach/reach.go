@@ -1,0 +1,117 @@
+// Package reach says which pairs of routers ought to reach each other, whatever the protocol.
+package reach
+
+import (
+	"math/rand/v2"
+	"sort"
+
+	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// Pairs numbers the ordered pairs that a graph's links join, without listing them.
+type Pairs struct {
+	parts [][]topology.NodeID
+	// ends holds the number of pairs up to and including each part.
+	ends []int64
+}
+
+// Connected returns the pairs that the edges join.
+func Connected(adjacency topology.Adjacency) Pairs {
+	p, total := Pairs{parts: adjacency.Components()}, int64(0)
+	for _, part := range p.parts {
+		total += int64(len(part)) * int64(len(part)-1)
+		p.ends = append(p.ends, total)
+	}
+	return p
+}
+
+// Count returns the number of pairs.
+func (p Pairs) Count() int64 { return p.ends[len(p.ends)-1] }
+
+func (p Pairs) at(index int64) topology.Pair {
+	i := sort.Search(len(p.ends), func(i int) bool { return p.ends[i] > index })
+	part, offset := p.parts[i], p.ends[i]-1-index
+	from, to := offset/int64(len(part)-1), offset%int64(len(part)-1)
+	if to >= from {
+		to++
+	}
+	return topology.Pair{part[from], part[to]}
+}
+
+// Sample returns size different pairs in a random order, or all of them if there are no more.
+func (p Pairs) Sample(size int, random *rand.Rand) []topology.Pair {
+	total := p.Count()
+	pairs, taken := make([]topology.Pair, 0, min(int64(size), total)), map[int64]bool{}
+	// Floyd's method draws once for each pair.
+	for limit := max(total-int64(size), 0); limit < total; limit++ {
+		index := random.Int64N(limit + 1)
+		if taken[index] {
+			index = limit
+		}
+		taken[index], pairs = true, append(pairs, p.at(index))
+	}
+	seed.Shuffle(random, pairs)
+	return pairs
+}
+
+// Allowed reports for each connected pair whether a valley-free path joins it: up, then across one
+// peer link or any number of links in the core, then down. With strict set, the core has no such right.
+func Allowed(g *topology.Graph, adjacency topology.Adjacency, strict bool, pairs []topology.Pair) []bool {
+	allowed, related := make([]bool, len(pairs)), g.HasRelations()
+	c := climber{adjacency: adjacency, corePart: make([]int, len(g.Nodes)), tops: map[topology.NodeID][]topology.NodeID{}}
+	if !strict {
+		c.joinCore(g)
+	}
+	for i, pair := range pairs {
+		allowed[i] = !related || c.meet(pair)
+	}
+	return allowed
+}
+
+// A climber finds valley-free paths as two climbs that meet, since few routers lie above any one.
+type climber struct {
+	adjacency topology.Adjacency
+	// corePart numbers the parts that the core's own links join, from 1.
+	corePart []int
+	tops     map[topology.NodeID][]topology.NodeID
+}
+
+func (c *climber) joinCore(g *topology.Graph) {
+	for i, n := range g.Core() {
+		if c.corePart[n] == 0 {
+			part, _ := c.adjacency.Spread([]topology.NodeID{n}, func(e topology.Edge) bool { return g.Nodes[e.To].Tier1 != 0 })
+			for _, member := range part {
+				c.corePart[member] = i + 1
+			}
+		}
+	}
+}
+
+// above returns n and every router that it can climb to.
+func (c *climber) above(n topology.NodeID) []topology.NodeID {
+	if c.tops[n] == nil {
+		c.tops[n], _ = c.adjacency.Spread([]topology.NodeID{n}, topology.Edge.Climbs)
+	}
+	return c.tops[n]
+}
+
+func (c *climber) meet(pair topology.Pair) bool {
+	goals, parts := map[topology.NodeID]bool{}, map[int]bool{}
+	for _, n := range c.above(pair[1]) {
+		goals[n], parts[c.corePart[n]] = true, c.corePart[n] != 0
+	}
+	for _, n := range c.above(pair[0]) {
+		if goals[n] || parts[c.corePart[n]] {
+			return true
+		}
+	}
+	for _, n := range c.above(pair[0]) {
+		for _, e := range c.adjacency[n] {
+			if e.Role == topology.Across && goals[e.To] {
+				return true
+			}
+		}
+	}
+	return false
+}

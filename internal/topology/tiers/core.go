@@ -1,0 +1,143 @@
+package tiers
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// A Rule chooses tier 1: one of the constants, or routers' names with commas between them.
+// The empty rule picks what suits the graph.
+type Rule string
+
+// Labels takes the tier-1 numbers that the file gives.
+const (
+	Clique Rule = "clique"
+	Dense  Rule = "dense"
+	Labels Rule = "labels"
+)
+
+func (l *Lab) chooseCore() (err error) {
+	g := l.Graph
+	switch {
+	case l.Core != "":
+	case len(g.Core()) > 0:
+		l.Core = Labels
+	case g.HasRelations():
+		l.Core = Clique
+	default:
+		l.Core = Dense
+	}
+	var core []topology.NodeID
+	switch l.Core {
+	case Labels:
+		if len(g.Core()) == 0 {
+			return errors.New("the core rule is labels, but no node has the label tierlab.tier1")
+		}
+		return nil
+	case Clique:
+		core = l.clique()
+	case Dense:
+		core = dense(g.Adjacency(nil))
+	default:
+		if core, err = named(g, l.Core); err != nil {
+			return err
+		}
+	}
+	for i := range g.Nodes {
+		g.Nodes[i].Tier1 = 0
+	}
+	for i, n := range core {
+		g.Nodes[n].Tier1 = uint32(i + 1)
+	}
+	return nil
+}
+
+func named(g *topology.Graph, rule Rule) (core []topology.NodeID, err error) {
+	for name := range strings.SplitSeq(strings.TrimRight(string(rule), ", "), ",") {
+		n, err := g.Find(strings.TrimSpace(name))
+		if err != nil {
+			return nil, fmt.Errorf("choosing the core: %w; a core is clique, dense, or a list of nodes", err)
+		}
+		if slices.Contains(core, n) {
+			return nil, fmt.Errorf("the core names %q twice", g.Nodes[n].Name)
+		}
+		core = append(core, n)
+	}
+	return core, nil
+}
+
+// byDegree returns the routers with the best connected first.
+func byDegree(adjacency topology.Adjacency) []topology.NodeID {
+	order := make([]topology.NodeID, len(adjacency))
+	for i := range order {
+		order[i] = topology.NodeID(i)
+	}
+	slices.SortStableFunc(order, func(a, b topology.NodeID) int { return len(adjacency[b]) - len(adjacency[a]) })
+	return order
+}
+
+// greedyClique takes each candidate in turn that has a link to all those taken before it.
+func greedyClique(adjacency topology.Adjacency, candidates []topology.NodeID) (clique []topology.NodeID) {
+	linked := make([]int, len(adjacency))
+	for _, n := range candidates {
+		if linked[n] != len(clique) {
+			continue
+		}
+		for _, e := range adjacency[n] {
+			if linked[e.To] == len(clique) {
+				linked[e.To]++
+			}
+		}
+		clique = append(clique, n)
+	}
+	return clique
+}
+
+// clique returns the file's declared clique where it is one, or else a clique of provider-free routers.
+func (l *Lab) clique() []topology.NodeID {
+	adjacency := l.Graph.Adjacency(nil)
+	if declared := l.Graph.Clique; len(declared) > 0 {
+		if len(greedyClique(adjacency, declared)) == len(declared) {
+			return declared
+		}
+		l.notice("the file's declared clique is not fully meshed; chose a clique of provider-free ASes")
+	}
+	free := slices.DeleteFunc(byDegree(adjacency), func(n topology.NodeID) bool { return count(adjacency[n], topology.Up) > 0 })
+	if len(free) == 0 { // every router is in or under a cycle of providers
+		free = byDegree(adjacency)
+	}
+	// A router with many peers and few customers is an exchange, and no place to start.
+	slices.SortStableFunc(free, func(a, b topology.NodeID) int {
+		return count(adjacency[b], topology.Down) - count(adjacency[a], topology.Down)
+	})
+	return greedyClique(adjacency, free)
+}
+
+func count(edges []topology.Edge, role topology.Role) (n int) {
+	for _, e := range edges {
+		if e.Role == role {
+			n++
+		}
+	}
+	return n
+}
+
+// dense returns the best-connected router and its best-connected neighbour. If the graph can spare
+// the link between them, the shortest other path joins the core too, so that the core can spare it.
+func dense(adjacency topology.Adjacency) []topology.NodeID {
+	hub := byDegree(adjacency)[0]
+	busier := func(a, b topology.Edge) int { return len(adjacency[a.To]) - len(adjacency[b.To]) }
+	first := slices.MaxFunc(adjacency[hub], busier)
+	_, distance := adjacency.Spread([]topology.NodeID{hub}, func(e topology.Edge) bool { return e.Link != first.Link })
+	core := []topology.NodeID{hub, first.To}
+	for n := first.To; distance[n] > 2; {
+		nearer := slices.DeleteFunc(slices.Clone(adjacency[n]), func(e topology.Edge) bool { return distance[e.To] != distance[n]-1 })
+		n = slices.MaxFunc(nearer, busier).To
+		core = append(core, n)
+	}
+	return core
+}

@@ -1,0 +1,126 @@
+// Package tiers turns a graph into a lab: one connected part, with a core and a way up for every router.
+package tiers
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// MaxTier is the deepest tier that a TRP address can name.
+const MaxTier = 63
+
+// Options say which lab to make of a graph.
+type Options struct {
+	Core Rule
+	// Sample is the number of routers to keep, or zero for all.
+	Sample int
+	Seed   seed.Seed
+}
+
+// A Lab is a graph ready to run.
+type Lab struct {
+	Graph *topology.Graph
+	// Core is the rule that chose tier 1.
+	Core    Rule
+	Notices []string
+}
+
+func (l *Lab) notice(format string, args ...any) {
+	l.Notices = append(l.Notices, fmt.Sprintf(format, args...))
+}
+
+// Build makes a lab of g, which it does not change.
+func Build(g *topology.Graph, options Options) (*Lab, error) {
+	lab := &Lab{Graph: largestPart(g), Core: options.Core}
+	if left := len(g.Nodes) - len(lab.Graph.Nodes); left > 0 {
+		lab.notice("kept the largest connected part: left out %d node(s) and %d link(s)", left, len(g.Links)-len(lab.Graph.Links))
+	}
+	if size := len(lab.Graph.Nodes); options.Sample > size {
+		return nil, fmt.Errorf("a sample of %d is larger than the graph, which has %d connected nodes", options.Sample, size)
+	}
+	if options.Sample < 0 || options.Sample == 1 {
+		return nil, fmt.Errorf("a sample needs at least 2 nodes, not %d", options.Sample)
+	}
+	if err := lab.chooseCore(); err != nil {
+		return nil, err
+	}
+	adopters := adopt(lab.Graph)
+	if options.Sample > 0 {
+		chosen := sample(lab.Graph, options.Sample, options.Seed.Stream("sample"))
+		adopters = slices.DeleteFunc(adopters, func(n topology.NodeID) bool { return !chosen[n] })
+		lab.Graph = lab.Graph.Keep(chosen)
+	}
+	if len(adopters) > 0 {
+		lab.notice("%d router(s) had no way up to the core, and adopted the neighbour nearest to it as a provider", len(adopters))
+	}
+	if parts := len(coreParts(lab.Graph)); parts > 1 {
+		lab.notice("the core's own links leave it in %d parts, and TRP carries no traffic between them", parts)
+	}
+	return lab, CheckDepth(lab.Graph)
+}
+
+// CheckDepth refuses a lab whose addresses would not fit.
+func CheckDepth(g *topology.Graph) error {
+	if depth := len(Counts(g)); depth > MaxTier {
+		return fmt.Errorf("the lab is %d tiers deep, and addresses end at tier %d; name a larger or more central core, as in --core a,b,c", depth, MaxTier)
+	}
+	return nil
+}
+
+// Counts returns the number of routers in each tier, from tier 1.
+func Counts(g *topology.Graph) []int {
+	tiers := g.Adjacency(nil).Tiers(g.Core())
+	counts := make([]int, slices.Max(tiers)+1)
+	for _, tier := range tiers {
+		counts[tier]++
+	}
+	return counts[1:]
+}
+
+func mark(size int, nodes []topology.NodeID) []bool {
+	marked := make([]bool, size)
+	for _, n := range nodes {
+		marked[n] = true
+	}
+	return marked
+}
+
+func largestPart(g *topology.Graph) *topology.Graph {
+	largest := slices.MaxFunc(g.Adjacency(nil).Components(), func(a, b []topology.NodeID) int { return len(a) - len(b) })
+	return g.Keep(mark(len(g.Nodes), largest))
+}
+
+func coreParts(g *topology.Graph) [][]topology.NodeID {
+	return g.Keep(mark(len(g.Nodes), g.Core())).Adjacency(nil).Components()
+}
+
+// adopt gives a provider to each router that cannot climb to the core, and returns those routers.
+// It works outward, so the customers of one that adopts need not.
+func adopt(g *topology.Graph) (adopters []topology.NodeID) {
+	adjacency, core := g.Adjacency(nil), g.Core()
+	climbing, _ := adjacency.Spread(core, topology.Edge.Descends)
+	climbs := mark(len(g.Nodes), climbing)
+	order, distance := adjacency.Spread(core, nil)
+	for _, n := range order {
+		if climbs[n] {
+			continue
+		}
+		nearest := slices.MinFunc(adjacency[n], func(a, b topology.Edge) int { return distance[a.To] - distance[b.To] })
+		link := &g.Links[nearest.Link]
+		if link.Relation = topology.Provider; link.A == n {
+			*link = link.Flip()
+		}
+		adopters, climbs[n] = append(adopters, n), true
+		for cone := []topology.NodeID{n}; len(cone) > 0; cone = cone[1:] {
+			for _, e := range adjacency[cone[0]] {
+				if e.Descends() && !climbs[e.To] {
+					climbs[e.To], cone = true, append(cone, e.To)
+				}
+			}
+		}
+	}
+	return adopters
+}

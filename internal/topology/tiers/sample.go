@@ -1,0 +1,149 @@
+package tiers
+
+import (
+	"math/rand/v2"
+	"slices"
+
+	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// A sampler picks routers at random, each with its parents, until every tier has its share.
+type sampler struct {
+	adjacency topology.Adjacency
+	tiers     []int
+	random    *rand.Rand
+
+	chosen []bool
+	// room is the number of routers that each tier still takes, and left their sum.
+	room []int
+	left int
+}
+
+// sample marks exactly size routers of a connected graph in which all can climb to the core.
+func sample(g *topology.Graph, size int, random *rand.Rand) []bool {
+	s := &sampler{adjacency: g.Adjacency(nil), random: random, chosen: make([]bool, len(g.Nodes)), left: size}
+	core := g.Core()
+	s.tiers = s.adjacency.Tiers(core)
+	s.room = make([]int, slices.Max(s.tiers)+1)
+	// A small sample keeps part of the core, to leave room for the tiers below.
+	kept := min(len(core), max(2, size/3, size-(len(g.Nodes)-len(core))))
+	for _, n := range s.bestOfCore(core, kept) {
+		s.take(n)
+	}
+	var others []topology.NodeID
+	for n, tier := range s.tiers {
+		if tier > 1 {
+			others = append(others, topology.NodeID(n))
+		}
+	}
+	s.shareOut(others)
+	seed.Shuffle(random, others)
+	for _, n := range others {
+		s.tryWithParents(n)
+	}
+	s.fill(append(others, core...))
+	return s.chosen
+}
+
+func (s *sampler) take(n topology.NodeID) {
+	s.chosen[n] = true
+	s.room[s.tiers[n]]--
+	s.left--
+}
+
+// bestOfCore grows a connected part of the core from its best-connected router.
+func (s *sampler) bestOfCore(core []topology.NodeID, size int) (part []topology.NodeID) {
+	rest, joined := slices.Clone(core), make([]int, len(s.adjacency))
+	for len(part) < size {
+		best := slices.MaxFunc(rest, func(a, b topology.NodeID) int {
+			if joined[a] != joined[b] {
+				return joined[a] - joined[b]
+			}
+			return len(s.adjacency[a]) - len(s.adjacency[b])
+		})
+		if len(part) > 0 && joined[best] == 0 {
+			break // a split core: fill joins the rest if it can
+		}
+		for _, e := range s.adjacency[best] {
+			joined[e.To]++
+		}
+		part, rest = append(part, best), slices.DeleteFunc(rest, func(n topology.NodeID) bool { return n == best })
+	}
+	return part
+}
+
+// shareOut gives each tier below the core its share of the routers still to be chosen.
+func (s *sampler) shareOut(others []topology.NodeID) {
+	clear(s.room)
+	for _, n := range others {
+		s.room[s.tiers[n]]++
+	}
+	above, given := 0, 0
+	for tier := 2; tier < len(s.room); tier++ {
+		above += s.room[tier]
+		s.room[tier] = (above*s.left+len(others)/2)/len(others) - given
+		given += s.room[tier]
+	}
+}
+
+func (s *sampler) isParent(of topology.NodeID, e topology.Edge) bool {
+	return e.Role == topology.Up || e.Role == topology.Any && s.tiers[e.To] < s.tiers[of]
+}
+
+// tryWithParents takes n if there is room for all that it needs.
+func (s *sampler) tryWithParents(n topology.NodeID) {
+	var taken []topology.NodeID
+	if !s.takeWithParents(n, &taken) {
+		for _, t := range taken {
+			s.chosen[t] = false
+			s.room[s.tiers[t]]++
+			s.left++
+		}
+	}
+}
+
+// takeWithParents keeps n's tier by keeping a parent in the tier above, and its multihoming by
+// keeping a second parent if it has one. Parents that are chosen already serve first.
+func (s *sampler) takeWithParents(n topology.NodeID, taken *[]topology.NodeID) bool {
+	if s.chosen[n] {
+		return true
+	}
+	if s.room[s.tiers[n]] <= 0 || s.left == 0 {
+		return false
+	}
+	s.take(n)
+	*taken = append(*taken, n)
+	var present, absent []topology.NodeID
+	for _, e := range s.adjacency[n] {
+		switch {
+		case !s.isParent(n, e):
+		case s.chosen[e.To]:
+			present = append(present, e.To)
+		default:
+			absent = append(absent, e.To)
+		}
+	}
+	seed.Shuffle(s.random, absent)
+	parents := slices.Concat(present, absent)
+	first := parents[slices.IndexFunc(parents, func(p topology.NodeID) bool { return s.tiers[p] < s.tiers[n] })]
+	others := slices.DeleteFunc(parents, func(p topology.NodeID) bool { return p == first })
+	return s.takeWithParents(first, taken) && (len(others) == 0 || s.takeWithParents(others[0], taken))
+}
+
+// fill makes up the number with whoever hangs from a chosen router.
+func (s *sampler) fill(order []topology.NodeID) {
+	for s.left > 0 {
+		before := s.left
+		for _, n := range order {
+			hangs := func(e topology.Edge) bool { return s.chosen[e.To] && (e.Climbs() || s.tiers[n] == 1) }
+			if s.left > 0 && !s.chosen[n] && slices.ContainsFunc(s.adjacency[n], hangs) {
+				s.take(n)
+			}
+		}
+		if s.left == before {
+			// Only peer links lead on, toward another part of a split core.
+			s.take(order[slices.IndexFunc(order, func(n topology.NodeID) bool { return s.tiers[n] == 1 && !s.chosen[n] })])
+		}
+	}
+}

@@ -1,0 +1,85 @@
+package control
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Socket is the control socket's abstract name, which exists only inside the router's network
+// namespace. Each line written to it is a Request in JSON, and each line read a Message.
+const Socket = "@routerd"
+
+// An Instant is a reading of CLOCK_MONOTONIC, which all processes of a host share.
+type Instant time.Duration
+
+// Add returns the instant d later.
+func (i Instant) Add(d time.Duration) Instant { return i + Instant(d) }
+
+// Sub returns the time from j to i.
+func (i Instant) Sub(j Instant) time.Duration { return time.Duration(i - j) }
+
+// An Op is what a Request asks for.
+type Op string
+
+const (
+	// OpStart releases a router that waits at the gate, at Request.At.
+	OpStart Op = "start"
+	// OpStatus is answered with a Status, after every event so far.
+	OpStatus Op = "status"
+	// OpState is answered with a Status and a State.
+	OpState Op = "state"
+	// OpTrace sends a trace packet to Request.Target, which each router reports as a Hop.
+	OpTrace Op = "trace"
+)
+
+// A Request is one line to the router. It is answered if its ID is not zero.
+type Request struct {
+	ID     uint64     `json:"id,omitempty"`
+	Op     Op         `json:"op"`
+	At     Instant    `json:"at,omitempty"`
+	Target netip.Addr `json:"target,omitzero"`
+	Token  uint32     `json:"token,omitempty"`
+}
+
+// A Message is one line from the router: events, an answer, or both.
+type Message struct {
+	Events []Event `json:"events,omitempty"`
+	ID     uint64  `json:"id,omitempty"`
+	Error  string  `json:"error,omitempty"`
+	Status *Status `json:"status,omitempty"`
+	State  *State  `json:"state,omitempty"`
+}
+
+// Status holds a router's sizes and counters.
+type Status struct {
+	Format   int `json:"format"`
+	Carriers int `json:"carriers"`
+	// Entries counts neighbours and core routes, each router once.
+	Entries int `json:"entries"`
+	// Records counts the directory records that the router serves.
+	Records int `json:"records"`
+	// BadFrames broke the format. Unforwarded packets had no way on.
+	BadFrames   uint64 `json:"bad_frames"`
+	Unforwarded uint64 `json:"unforwarded"`
+	// Overruns are frames that the kernel dropped because the router did not keep up.
+	Overruns uint64 `json:"overruns"`
+	// LostEvents did not fit in the queue for the control socket.
+	LostEvents uint64 `json:"lost_events"`
+}
+
+// State holds a router's addresses, primary first, and its tables.
+type State struct {
+	Addresses []string `json:"addresses"`
+	Up        []Entry  `json:"up"`
+	Down      []Entry  `json:"down"`
+	Trunk     []Entry  `json:"trunk"`
+	Core      []Entry  `json:"core"`
+	Directory []Entry  `json:"directory"`
+}
+
+// An Entry is one row of a table. Directory rows have no port.
+type Entry struct {
+	Port      int        `json:"port,omitempty"`
+	Router    netip.Addr `json:"router"`
+	Addresses []string   `json:"addresses"`
+}

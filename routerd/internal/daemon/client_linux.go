@@ -1,0 +1,136 @@
+package daemon
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/trp"
+)
+
+const (
+	// Events wait this long, so that reporting a change does not compete with its spreading.
+	eventDelay = 25 * time.Millisecond
+	maxEvents  = 16384
+	maxRequest = 4096
+)
+
+// A client is the control socket and its one connection. Events queue while nobody is connected.
+type client struct {
+	listener, fd int
+	input        []byte
+	output       []byte
+	events       []control.Event
+	lostEvents   uint64
+	due          control.Instant
+}
+
+// listen opens the control socket, or takes the one that the parent passed as a descriptor.
+func listen(inherited int) (*client, error) {
+	fd, err := inherited, error(nil)
+	if fd == 0 {
+		if fd, err = unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0); err == nil {
+			err = unix.Bind(fd, &unix.SockaddrUnix{Name: control.Socket})
+		}
+		if err == nil {
+			err = unix.Listen(fd, 1)
+		}
+	}
+	if err == nil {
+		err = unix.SetNonblock(fd, true)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("opening the control socket %s: %w", control.Socket, err)
+	}
+	return &client{listener: fd, fd: -1, due: trp.Never}, nil
+}
+
+// accept replaces the connection with a new one from the router's own user.
+func (c *client) accept(p *poller) error {
+	fd, _, err := unix.Accept4(c.listener, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
+	if err != nil {
+		return nil //nolint:nilerr // the caller hung up first
+	}
+	if peer, err := unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED); err != nil || int(peer.Uid) != os.Geteuid() {
+		return unix.Close(fd)
+	}
+	c.hangUp()
+	c.fd = fd
+	return p.add(fd, clientSource)
+}
+
+func (c *client) hangUp() {
+	if c.fd >= 0 {
+		_ = unix.Close(c.fd) // nothing more can be sent either way
+	}
+	c.fd, c.input, c.output = -1, nil, nil
+}
+
+// serve answers the requests that have come in.
+func (c *client) serve(buffer []byte, answer func(control.Request) control.Message) {
+	n, errno := transfer(unix.SYS_READ, c.fd, buffer)
+	if errno == unix.EAGAIN {
+		return
+	}
+	if errno != 0 || n == 0 || len(c.input) > maxRequest {
+		c.hangUp()
+		return
+	}
+	for c.input = append(c.input, buffer[:n]...); ; {
+		line, rest, whole := bytes.Cut(c.input, []byte("\n"))
+		if !whole {
+			return
+		}
+		c.input = rest
+		var request control.Request
+		if err := json.Unmarshal(line, &request); err != nil {
+			c.put(control.Message{Error: "reading the request: " + err.Error()})
+		} else if message := answer(request); request.ID != 0 {
+			message.ID = request.ID
+			c.put(message)
+		}
+	}
+}
+
+func (c *client) queue(event control.Event) {
+	if len(c.events) == maxEvents {
+		c.lostEvents++
+		return
+	}
+	c.events, c.due = append(c.events, event), min(c.due, event.At.Add(eventDelay))
+}
+
+// put adds a message to the output, behind every event so far.
+func (c *client) put(message control.Message) {
+	message.Events, c.events = c.events, nil
+	line, _ := json.Marshal(message) // these types always encode
+	c.output, c.due = append(append(c.output, line...), '\n'), 0
+}
+
+// flush writes what is due. What the socket has no room for is tried again later.
+func (c *client) flush(now control.Instant) {
+	if now < c.due {
+		return
+	}
+	if c.fd >= 0 && len(c.output) == 0 && len(c.events) > 0 {
+		c.put(control.Message{})
+	}
+	if c.due = trp.Never; len(c.output) == 0 {
+		return
+	}
+	switch n, errno := transfer(unix.SYS_WRITE, c.fd, c.output); errno {
+	case 0:
+		c.output = bytes.Clone(c.output[n:])
+	case unix.EAGAIN:
+	default:
+		c.hangUp()
+	}
+	if len(c.output) > 0 || len(c.events) > 0 {
+		c.due = now.Add(eventDelay)
+	}
+}

@@ -1,0 +1,241 @@
+// Package daemon runs the protocol's state machine on a Linux network namespace, in one event loop.
+package daemon
+
+import (
+	"fmt"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/trp"
+	"github.com/tierlab/tierlab/routerd/internal/wire"
+)
+
+const (
+	// burst bounds the reads from one source in one turn, so that none starves the others.
+	burst = 64
+	// maxFrame holds a jumbo frame, and any one link message.
+	maxFrame = 16 << 10
+)
+
+// Options say how the process was started.
+type Options struct {
+	// Gate holds the router until a start request.
+	Gate bool
+	// ControlFD is a listening socket to use for control, or zero.
+	ControlFD int
+}
+
+type daemon struct {
+	clock  clock
+	router *trp.Router
+	buffer []byte
+
+	poller         *poller
+	links          *linkWatcher
+	urgent, steady *packetSocket
+	tun            int
+	client         *client
+
+	portByName  map[string]int
+	portByIndex map[int32]int
+	indexByPort []int32
+
+	started bool
+	startAt control.Instant
+	// lag is the longest that an input of this turn had waited.
+	lag      time.Duration
+	overruns uint64
+}
+
+// Run runs a router until the process is ended, or the kernel refuses something.
+func Run(config control.Config, options Options) error {
+	d := &daemon{
+		clock: newClock(), router: trp.New(config, wire.Boot(time.Now().UnixMilli())), buffer: make([]byte, maxFrame),
+		portByName: map[string]int{}, portByIndex: map[int32]int{}, indexByPort: make([]int32, len(config.Ports)+1),
+		startAt: trp.Never,
+	}
+	for i, p := range config.Ports {
+		d.portByName[p.Interface] = i + 1
+	}
+	if err := d.open(config, options); err != nil {
+		return err
+	}
+	if !options.Gate {
+		d.startAt = d.clock.now()
+	}
+	for {
+		if err := d.turn(); err != nil {
+			return err
+		}
+	}
+}
+
+func (d *daemon) open(config control.Config, options Options) (err error) {
+	if d.poller, err = newPoller(); err != nil {
+		return err
+	}
+	if d.urgent, err = openPacketSocket(false, len(config.Ports)); err != nil {
+		return err
+	}
+	if d.steady, err = openPacketSocket(true, len(config.Ports)); err != nil {
+		return err
+	}
+	if d.tun, err = openTUN(config.Loopback); err != nil {
+		return err
+	}
+	if d.links, err = watchLinks(); err != nil {
+		return err
+	}
+	if d.client, err = listen(options.ControlFD); err != nil {
+		return err
+	}
+	if err := d.poller.add(d.links.fd, linkSource); err != nil {
+		return err
+	}
+	if err := d.poller.add(d.client.listener, listenSource); err != nil {
+		return err
+	}
+	return d.links.read(d.buffer, d.setLink)
+}
+
+// turn waits for something to happen, and sees it through.
+func (d *daemon) turn() error {
+	var deadline time.Time
+	if at := min(d.router.Deadline(), d.client.due, d.startAt); at != trp.Never {
+		deadline = d.clock.time(at)
+	}
+	ready, err := d.poller.wait(deadline)
+	if err != nil {
+		return fmt.Errorf("waiting for input: %w", err)
+	}
+	d.lag = 0
+	if ready&linkSource != 0 {
+		if err := d.links.read(d.buffer, d.setLink); err != nil {
+			return err
+		}
+	}
+	if now := d.clock.now(); now >= d.startAt {
+		if err := d.start(now); err != nil {
+			return err
+		}
+	}
+	if ready&frameSource != 0 {
+		d.readFrames(d.urgent, burst)
+	}
+	if ready&tunSource != 0 {
+		d.readPackets()
+	}
+	if now := d.clock.now(); now >= d.router.Deadline() {
+		d.tick(now)
+	}
+	d.act()
+	if ready&clientSource != 0 {
+		d.client.serve(d.buffer, d.answer)
+	}
+	if ready&listenSource != 0 {
+		if err := d.client.accept(d.poller); err != nil {
+			return err
+		}
+	}
+	d.client.flush(d.clock.now())
+	return nil
+}
+
+// start opens the gate. Frames from routers that were quicker have waited in the socket.
+func (d *daemon) start(now control.Instant) error {
+	d.lag, d.started, d.startAt = now.Sub(d.startAt), true, trp.Never
+	d.router.Start(now)
+	if err := d.poller.add(d.urgent.fd, frameSource); err != nil {
+		return err
+	}
+	return d.poller.add(d.tun, tunSource)
+}
+
+func (d *daemon) tick(now control.Instant) {
+	// Enough to empty a full socket, yet finite under a flood.
+	backlog := (baseBuffer + len(d.indexByPort)*bufferPerPort) / 256
+	d.readFrames(d.steady, backlog)
+	d.readFrames(d.urgent, backlog)
+	d.lag = max(d.lag, now.Sub(d.router.Deadline()))
+	d.router.Tick(now)
+}
+
+func (d *daemon) setLink(link linkState) {
+	port := d.portByName[link.name]
+	if port == 0 {
+		return
+	}
+	delete(d.portByIndex, d.indexByPort[port])
+	d.portByIndex[link.index], d.indexByPort[port] = port, link.index
+	d.router.SetLink(d.clock.now(), port, link.carrier, min(link.mtu, maxFrame))
+}
+
+func (d *daemon) readFrames(socket *packetSocket, most int) {
+	for range most {
+		n, index, stamp, ok := socket.read(d.buffer)
+		if !ok {
+			return
+		}
+		if port := d.portByIndex[index]; port != 0 {
+			now, arrived := d.clock.since(stamp)
+			if socket == d.urgent {
+				d.lag = max(d.lag, now.Sub(arrived))
+			}
+			d.router.Receive(now, arrived, port, d.buffer[:n])
+		}
+	}
+}
+
+func (d *daemon) readPackets() {
+	for range burst {
+		n, errno := transfer(unix.SYS_READ, d.tun, d.buffer)
+		if errno != 0 {
+			return
+		}
+		d.router.SendIP(d.clock.now(), d.buffer[:n])
+	}
+}
+
+// act carries out the router's effects.
+func (d *daemon) act() {
+	effects := d.router.Flush(d.clock.now())
+	for _, send := range effects.Sends {
+		if !d.urgent.write(d.indexByPort[send.Port], send.Payload) {
+			d.overruns++
+		}
+	}
+	for _, packet := range effects.Delivered {
+		_, _ = transfer(unix.SYS_WRITE, d.tun, packet) // IP allows the loss
+	}
+	for _, event := range effects.Events {
+		event.Lag = d.lag
+		d.client.queue(event)
+	}
+}
+
+func (d *daemon) answer(request control.Request) (message control.Message) {
+	switch request.Op {
+	case control.OpStart:
+		if !d.started {
+			d.startAt = request.At
+		}
+	case control.OpTrace:
+		if !request.Target.Is4() {
+			return control.Message{Error: "a trace needs an IPv4 target"}
+		}
+		d.router.Trace(d.clock.now(), request.Target, request.Token)
+		d.act()
+	case control.OpStatus, control.OpState:
+		d.overruns += d.urgent.drops() + d.steady.drops()
+		status := d.router.Status()
+		status.Overruns, status.LostEvents = d.overruns, d.client.lostEvents
+		if message.Status = &status; request.Op == control.OpState {
+			message.State = new(d.router.State())
+		}
+	default:
+		message.Error = fmt.Sprintf("unknown op %q", request.Op)
+	}
+	return message
+}

@@ -1,0 +1,115 @@
+package daemon
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// A linkState is the kernel's word on one interface.
+type linkState struct {
+	name    string
+	index   int32
+	carrier bool
+	mtu     int
+}
+
+// A linkWatcher follows the namespace's interfaces over netlink. The netlink library would double
+// the size of a process that runs a thousand times over.
+type linkWatcher struct {
+	fd int
+	// dumping says that a full listing is under way, and overrun that events were lost since it began.
+	dumping, overrun bool
+}
+
+func watchLinks() (*linkWatcher, error) {
+	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
+	if err == nil {
+		err = unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK})
+	}
+	if err != nil {
+		return nil, fmt.Errorf("subscribing to link events: %w", err)
+	}
+	return &linkWatcher{fd: fd, overrun: true}, nil
+}
+
+func (w *linkWatcher) requestDump() error {
+	request := make([]byte, unix.SizeofNlMsghdr+unix.SizeofIfInfomsg)
+	binary.NativeEndian.PutUint32(request, uint32(len(request)))
+	binary.NativeEndian.PutUint16(request[4:], unix.RTM_GETLINK)
+	binary.NativeEndian.PutUint16(request[6:], unix.NLM_F_REQUEST|unix.NLM_F_DUMP)
+	if err := unix.Sendto(w.fd, request, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK}); err != nil {
+		return fmt.Errorf("listing links: %w", err)
+	}
+	w.dumping, w.overrun = true, false
+	return nil
+}
+
+// read reports every change that waits. The first call, and one after lost events, reports every link.
+func (w *linkWatcher) read(buffer []byte, report func(linkState)) error {
+	for {
+		if w.overrun && !w.dumping {
+			if err := w.requestDump(); err != nil {
+				return err
+			}
+		}
+		n, errno := transfer(unix.SYS_READ, w.fd, buffer)
+		switch errno {
+		case 0:
+			if err := w.parse(buffer[:n], report); err != nil {
+				return fmt.Errorf("reading link events: %w", err)
+			}
+		case unix.ENOBUFS:
+			w.overrun = true
+		case unix.EAGAIN:
+			return nil
+		default:
+			return fmt.Errorf("reading link events: %w", errno)
+		}
+	}
+}
+
+func (w *linkWatcher) parse(b []byte, report func(linkState)) error {
+	messages, err := syscall.ParseNetlinkMessage(b)
+	if err != nil {
+		return err
+	}
+	for _, m := range messages {
+		switch m.Header.Type {
+		case unix.NLMSG_DONE:
+			w.dumping = false
+		case unix.NLMSG_ERROR:
+			return errors.New("the kernel refused to list them")
+		case unix.RTM_NEWLINK, unix.RTM_DELLINK:
+			report(parseLink(m))
+		}
+	}
+	return nil
+}
+
+func parseLink(m syscall.NetlinkMessage) linkState {
+	const working = unix.IFF_UP | unix.IFF_RUNNING | unix.IFF_LOWER_UP
+	order := binary.NativeEndian
+	link := linkState{
+		index:   int32(order.Uint32(m.Data[4:])),
+		carrier: m.Header.Type == unix.RTM_NEWLINK && order.Uint32(m.Data[8:])&working == working,
+	}
+	for rest := m.Data[unix.SizeofIfInfomsg:]; len(rest) >= unix.SizeofRtAttr; {
+		size := int(order.Uint16(rest))
+		if size < unix.SizeofRtAttr || size > len(rest) {
+			break
+		}
+		switch value := rest[unix.SizeofRtAttr:size]; order.Uint16(rest[2:]) {
+		case unix.IFLA_IFNAME:
+			link.name = string(bytes.TrimRight(value, "\x00"))
+		case unix.IFLA_MTU:
+			link.mtu = int(order.Uint32(value))
+		}
+		rest = rest[min((size+3)&^3, len(rest)):]
+	}
+	return link
+}

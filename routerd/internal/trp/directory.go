@@ -1,0 +1,208 @@
+package trp
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/tra"
+	"github.com/tierlab/tierlab/routerd/internal/wire"
+)
+
+const (
+	// maxRecords bounds what one tier-1 router keeps. It is above the size of any lab.
+	maxRecords = 1 << 18
+	// A server keeps copies that it no longer serves for this many hello intervals, because the
+	// other tier-1 routers may not yet see the core as it does.
+	spareHellos = 30
+)
+
+// directory is a router's part in keeping records. Each router registers its own with its tier-1
+// ancestor, its home, which stores it on the record's servers.
+type directory struct {
+	own      wire.Record
+	outdated bool
+	register retry
+
+	members []server
+	homed   map[wire.ID]*homed
+	// unsettled holds the homed records that a server has yet to acknowledge.
+	unsettled map[wire.ID]bool
+	stored    map[wire.ID]wire.Record
+	pruneAt   control.Instant
+}
+
+type homed struct {
+	record  wire.Record
+	servers [replicas]server
+	resend  [replicas]retry
+}
+
+func (r *Router) flushDirectory() {
+	d := &r.directory
+	if r.core.membersChanged {
+		r.core.membersChanged = false
+		r.changeMembers()
+	}
+	if d.outdated {
+		d.outdated, d.register = false, retry{}
+		d.own.Version++
+		if d.own.Addresses = r.self.addresses; len(d.own.Addresses) > 0 {
+			r.register()
+		}
+	}
+}
+
+func (r *Router) changeMembers() {
+	d := &r.directory
+	if d.homed == nil {
+		d.homed, d.unsettled, d.stored = map[wire.ID]*homed{}, map[wire.ID]bool{}, map[wire.ID]wire.Record{}
+	}
+	d.members = append(d.members[:0], server{r.id, r.boot, tra.Digit(r.config.Tier1)})
+	for _, route := range r.core.routes {
+		d.members = append(d.members, server{route.Router, route.Boot, route.Number})
+	}
+	d.pruneAt = r.now.Add(spareHellos * r.config.Hello)
+	for _, id := range slices.Sorted(maps.Keys(d.homed)) {
+		r.place(d.homed[id])
+	}
+}
+
+func (r *Router) register() {
+	r.arm(&r.directory.register)
+	r.originate(wire.TypeRegister, r.self.primary().Ancestor(1), r.directory.own.Append(nil))
+}
+
+// place stores a record on those of its servers that are new to it.
+func (r *Router) place(h *homed) {
+	was, timers := h.servers, h.resend
+	h.servers, h.resend = rendezvous(r.directory.members, h.record.Router), [replicas]retry{}
+	for i, s := range h.servers {
+		if j := slices.Index(was[:], s); j >= 0 {
+			h.resend[i] = timers[j]
+		} else if s != (server{}) {
+			r.store(h, i)
+		}
+	}
+}
+
+func (r *Router) store(h *homed, i int) {
+	r.arm(&h.resend[i])
+	r.directory.unsettled[h.record.Router] = true
+	r.originate(wire.TypeStore, tra.Root(h.servers[i].number), h.record.Append(nil))
+}
+
+// hearRecord takes a registration or a store.
+func (r *Router) hearRecord(packet wire.Packet) error {
+	record, err := wire.DecodeRecord(packet.Payload)
+	d := &r.directory
+	if err != nil || d.homed == nil {
+		return err
+	}
+	held := d.stored[record.Router].Version
+	if packet.Type == wire.TypeRegister {
+		if held = 0; d.homed[record.Router] != nil {
+			held = d.homed[record.Router].record.Version
+		}
+	}
+	if held == 0 && max(len(d.homed), len(d.stored)) >= maxRecords {
+		r.unforwarded++
+		return nil
+	}
+	if record.Version > held {
+		held, r.out.directoryChanged = record.Version, true
+		if packet.Type == wire.TypeStore {
+			d.stored[record.Router] = record
+		} else {
+			d.homed[record.Router] = &homed{record: record}
+			r.place(d.homed[record.Router])
+		}
+	}
+	receipt := wire.Receipt{Router: record.Router, Version: held, Keeper: r.id, KeeperBoot: r.boot}
+	r.originate(wire.TypeReceipt, packet.Source, receipt.Append(nil))
+	return nil
+}
+
+func (r *Router) hearReceipt(packet wire.Packet) error {
+	receipt, err := wire.DecodeReceipt(packet.Payload)
+	if err != nil {
+		return err
+	}
+	d := &r.directory
+	if receipt.Router == r.id && receipt.Version >= d.own.Version && receipt.KeeperBoot == r.self.rootBoot {
+		d.register = retry{}
+	}
+	h := d.homed[receipt.Router]
+	if h == nil || receipt.Version < h.record.Version {
+		return nil
+	}
+	for i, s := range h.servers {
+		if s.id == receipt.Keeper && s.boot == receipt.KeeperBoot {
+			h.resend[i] = retry{}
+		}
+	}
+	if receipt.Version > h.record.Version {
+		// The router has since registered with another home.
+		delete(d.homed, receipt.Router)
+	}
+	return nil
+}
+
+func (r *Router) hearQuery(packet wire.Packet) error {
+	query, err := wire.DecodeQuery(packet.Payload)
+	d := &r.directory
+	if err != nil || d.homed == nil {
+		return err
+	}
+	servers := rendezvous(d.members, query.Router)
+	chosen := servers[query.Attempt%replicas]
+	if chosen == (server{}) {
+		chosen = servers[0]
+	}
+	if !query.Relayed && chosen.id != r.id {
+		query.Relayed = true
+		packet.Destination, packet.Payload = tra.Root(chosen.number), query.Append(nil)
+		r.launch(packet)
+		return nil
+	}
+	record := d.stored[query.Router]
+	record.Router = query.Router
+	r.originate(wire.TypeAnswer, packet.Source, record.Append(nil))
+	return nil
+}
+
+func (r *Router) serves(router wire.ID) bool {
+	servers := rendezvous(r.directory.members, router)
+	return slices.ContainsFunc(servers[:], func(s server) bool { return s.id == r.id })
+}
+
+// served lists the routers whose records this one serves, in order.
+func (r *Router) served() []wire.ID {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(r.directory.stored)), func(id wire.ID) bool { return !r.serves(id) })
+}
+
+func (r *Router) tickDirectory() {
+	d := &r.directory
+	if r.due(d.register) && !d.outdated {
+		r.register()
+	}
+	if d.pruneAt != 0 && r.now >= d.pruneAt {
+		d.pruneAt = 0
+		maps.DeleteFunc(d.stored, func(id wire.ID, _ wire.Record) bool { return !r.serves(id) })
+	}
+	if len(d.unsettled) == 0 {
+		return
+	}
+	for _, id := range slices.Sorted(maps.Keys(d.unsettled)) {
+		h := d.homed[id]
+		if h == nil || h.resend == [replicas]retry{} {
+			delete(d.unsettled, id)
+			continue
+		}
+		for i := range h.resend {
+			if r.due(h.resend[i]) {
+				r.store(h, i)
+			}
+		}
+	}
+}

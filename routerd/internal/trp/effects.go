@@ -1,0 +1,75 @@
+package trp
+
+import (
+	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/wire"
+)
+
+// Effects lists what the caller must do for the router.
+type Effects struct {
+	Sends []Send
+	// Delivered holds IP packets for this router's own host.
+	Delivered [][]byte
+	Events    []control.Event
+}
+
+// A Send is an Ethernet payload to put on a port.
+type Send struct {
+	Port    int
+	Payload []byte
+}
+
+// An outbox gathers effects in memory that is used again, so an idle router makes no garbage.
+type outbox struct {
+	Effects
+	arena, scratch []byte
+
+	addressesChanged, tableChanged, directoryChanged bool
+}
+
+func (r *Router) send(p *port, f wire.Frame) {
+	switch {
+	case len(f.Body) > wire.MaxBody:
+		r.unforwarded++
+	case wire.HeaderSize+len(f.Body) <= p.mtu:
+		r.out.put(p, f)
+	default:
+		p.splits++
+		for piece := range wire.Split(f, p.mtu, p.splits) {
+			r.out.put(p, piece)
+		}
+	}
+}
+
+func (o *outbox) put(p *port, f wire.Frame) {
+	start := len(o.arena)
+	o.arena = f.Append(o.arena)
+	o.Sends = append(o.Sends, Send{Port: p.number, Payload: o.arena[start:]})
+}
+
+func (o *outbox) deliver(packet []byte) {
+	start := len(o.arena)
+	o.arena = append(o.arena, packet...)
+	o.Delivered = append(o.Delivered, o.arena[start:])
+}
+
+func (r *Router) report(e control.Event) {
+	e.At = r.now
+	r.out.Events = append(r.out.Events, e)
+}
+
+func (r *Router) takeEffects() Effects {
+	o := &r.out
+	if o.addressesChanged {
+		r.report(control.Event{Kind: control.EventAddresses, Addresses: texts(r.self.addresses)})
+	}
+	if o.tableChanged {
+		r.report(control.Event{Kind: control.EventTable})
+	}
+	if o.directoryChanged {
+		r.report(control.Event{Kind: control.EventDirectory})
+	}
+	effects := o.Effects
+	*o = outbox{Effects: Effects{o.Sends[:0], o.Delivered[:0], o.Events[:0]}, arena: o.arena[:0], scratch: o.scratch}
+	return effects
+}

@@ -1,0 +1,39 @@
+package trp
+
+import (
+	"github.com/tierlab/tierlab/routerd/internal/tra"
+	"github.com/tierlab/tierlab/routerd/internal/wire"
+)
+
+// replicas is the number of tier-1 routers that serve each record.
+const replicas = 2
+
+// A server is one life of a tier-1 router. The zero value is none.
+type server struct {
+	id     wire.ID
+	boot   wire.Boot
+	number tra.Digit
+}
+
+// rendezvous returns the servers that weigh most for a router's record, heaviest first. A member
+// that comes or goes moves only the records that it serves.
+func rendezvous(members []server, router wire.ID) (chosen [replicas]server) {
+	var weights [replicas]uint64
+	for _, m := range members {
+		w := weight(m.id, router)
+		for i := range chosen {
+			if w > weights[i] {
+				chosen[i], m, weights[i], w = m, chosen[i], w, weights[i]
+			}
+		}
+	}
+	return chosen
+}
+
+// weight mixes two identities with SplitMix64's finaliser. It is one to one, so no two servers tie.
+func weight(member, router wire.ID) uint64 {
+	x := uint64(member)<<32 | uint64(router)
+	x = (x ^ x>>30) * 0xBF58476D1CE4E5B9
+	x = (x ^ x>>27) * 0x94D049BB133111EB
+	return x ^ x>>31
+}

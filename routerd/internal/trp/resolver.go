@@ -1,0 +1,204 @@
+package trp
+
+import (
+	"bytes"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/tra"
+	"github.com/tierlab/tierlab/routerd/internal/wire"
+)
+
+const (
+	maxCached   = 4096
+	maxAsking   = 256
+	maxHeld     = 8
+	maxAttempts = 4
+	// A record in use is asked for again after this many hello intervals, which finds better addresses.
+	refreshHellos = 30
+	// Unreachable notices leave at one for each noticeGap, after a burst.
+	noticeGap   = 200 * time.Microsecond
+	noticeBurst = 256
+)
+
+// resolver is the sending side of the directory.
+type resolver struct {
+	cache  map[wire.ID]*target
+	asking map[wire.ID]*target
+	// noticesFree is when the notices sent so far will have been paid for.
+	noticesFree control.Instant
+}
+
+// A target is what a sender knows of one destination.
+type target struct {
+	record wire.Record
+	// usable lists the record's addresses that have not failed.
+	usable  []tra.Address
+	fetched control.Instant
+
+	attempts uint8
+	resend   retry
+	held     []wire.Packet
+}
+
+// SendIP takes an IP packet from this router's own host.
+func (r *Router) SendIP(now control.Instant, payload []byte) {
+	r.now = now
+	packet := wire.Packet{Type: wire.TypeData, Payload: payload}
+	id, ok := targetOf(packet)
+	if !ok || !r.config.Loopback.Contains(id.Loopback()) {
+		return
+	}
+	t := r.target(id)
+	if !r.dispatch(t, packet) {
+		r.hold(t, packet)
+	} else if now.Sub(t.fetched) >= refreshHellos*r.config.Hello {
+		r.ask(t)
+	}
+}
+
+// Trace sends a trace packet. It asks the directory afresh, so the path shows the network as it
+// is and not what happens to be cached.
+func (r *Router) Trace(now control.Instant, to netip.Addr, token uint32) {
+	r.now = now
+	id := wire.IDOf(to)
+	r.hold(r.target(id), wire.Packet{Type: wire.TypeTrace, Payload: wire.Trace{Target: id, Token: token}.Append(nil)})
+}
+
+func (r *Router) target(id wire.ID) *target {
+	s := &r.resolver
+	if t := s.cache[id]; t != nil {
+		return t
+	}
+	if s.cache == nil {
+		s.cache, s.asking = map[wire.ID]*target{}, map[wire.ID]*target{}
+	}
+	if len(s.cache) >= maxCached {
+		s.cache = maps.Clone(s.asking)
+	}
+	s.cache[id] = &target{record: wire.Record{Router: id}}
+	return s.cache[id]
+}
+
+// dispatch sends a packet to the best usable address, and reports whether there was one.
+func (r *Router) dispatch(t *target, packet wire.Packet) bool {
+	packet.HopsLeft = wire.HopLimit
+	for len(t.usable) > 0 && len(r.self.addresses) > 0 {
+		packet.Source, packet.Destination = bestPair(r.self.addresses, t.usable)
+		if move, _ := r.next(packet); move != control.MoveDrop {
+			r.launch(packet)
+			return true
+		}
+		t.fail(packet.Destination)
+		t.fetched = r.now.Add(-refreshHellos * r.config.Hello)
+	}
+	return false
+}
+
+func (t *target) fail(address tra.Address) {
+	t.usable = slices.DeleteFunc(t.usable, func(a tra.Address) bool { return a == address })
+}
+
+func (r *Router) hold(t *target, packet wire.Packet) {
+	if len(t.held) == maxHeld {
+		r.abandon(t.held[0])
+		t.held = t.held[1:]
+	}
+	packet.Payload = bytes.Clone(packet.Payload)
+	t.held = append(t.held, packet)
+	r.ask(t)
+}
+
+func (r *Router) abandon(packet wire.Packet) {
+	r.unforwarded++
+	r.reportHop(packet, control.MoveUnresolved, nil)
+}
+
+// ask starts a look-up, unless one is under way.
+func (r *Router) ask(t *target) {
+	if t.resend.running() {
+		return
+	}
+	if len(r.resolver.asking) >= maxAsking {
+		r.endLookup(t)
+		return
+	}
+	r.resolver.asking[t.record.Router], t.attempts = t, 0
+	r.query(t)
+}
+
+func (r *Router) query(t *target) {
+	primary := r.self.primary()
+	if t.attempts == maxAttempts || primary.IsZero() {
+		r.endLookup(t)
+		return
+	}
+	query := wire.Query{Router: t.record.Router, Attempt: t.attempts}
+	if t.attempts++; t.attempts <= replicas {
+		t.resend = retry{} // each server gets a first try before the wait grows
+	}
+	r.arm(&t.resend)
+	r.originate(wire.TypeQuery, primary.Ancestor(1), query.Append(nil))
+}
+
+// endLookup sends the held packets if it can. With every address failed, all get another chance.
+func (r *Router) endLookup(t *target) {
+	delete(r.resolver.asking, t.record.Router)
+	held := t.held
+	t.resend, t.held, t.fetched = retry{}, nil, r.now
+	if len(t.usable) == 0 {
+		t.usable = slices.Clone(t.record.Addresses)
+	}
+	for _, packet := range held {
+		if !r.dispatch(t, packet) {
+			r.abandon(packet)
+		}
+	}
+}
+
+// hearOfTarget takes an answer, or a notice that an address is unreachable.
+func (r *Router) hearOfTarget(packet wire.Packet) error {
+	record, err := wire.DecodeRecord(packet.Payload)
+	t := r.resolver.cache[record.Router]
+	switch {
+	case err != nil || t == nil:
+	case packet.Type == wire.TypeUnreachable:
+		if len(record.Addresses) == 1 && slices.Contains(t.usable, record.Addresses[0]) {
+			t.fail(record.Addresses[0])
+			r.ask(t)
+		}
+	case !t.resend.running():
+	case len(record.Addresses) > 0:
+		if record.Version > t.record.Version {
+			t.record, t.usable = record, nil
+		}
+		r.endLookup(t)
+	case t.attempts < replicas:
+		r.query(t)
+	}
+	return err
+}
+
+func (r *Router) tellSource(packet wire.Packet, id wire.ID) {
+	free := max(r.resolver.noticesFree, r.now).Add(noticeGap)
+	if free.Sub(r.now) > noticeBurst*noticeGap {
+		return
+	}
+	r.resolver.noticesFree = free
+	notice := wire.Record{Router: id, Addresses: []tra.Address{packet.Destination}}
+	r.originate(wire.TypeUnreachable, packet.Source, notice.Append(nil))
+}
+
+func (r *Router) tickResolver() {
+	if len(r.resolver.asking) == 0 {
+		return
+	}
+	for _, id := range slices.Sorted(maps.Keys(r.resolver.asking)) {
+		if t := r.resolver.asking[id]; t != nil && r.due(t.resend) {
+			r.query(t)
+		}
+	}
+}

@@ -1,0 +1,164 @@
+// Package trp is the Tiered Routing Protocol as a state machine. Frames, carrier changes and the
+// time go in; Flush lists the effects. It has no clock, socket or goroutine.
+package trp
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/tra"
+	"github.com/tierlab/tierlab/routerd/internal/wire"
+)
+
+// Never is the deadline of a router that has nothing to wait for.
+const Never = control.Instant(math.MaxInt64)
+
+// A Router is one router's whole protocol state. Ports are numbered from 1.
+type Router struct {
+	config control.Config
+	id     wire.ID
+	boot   wire.Boot
+
+	started   bool
+	now       control.Instant
+	wake      control.Instant
+	nextHello control.Instant
+	sessions  wire.Session
+
+	ports   []*port
+	byDigit map[tra.Digit]*port
+	// stale lists the ports whose advertisement may have changed, and joining those that owe a request.
+	stale, joining []*port
+
+	self      identity
+	shortcuts map[tra.Address]*port
+	core      core
+	directory directory
+	resolver  resolver
+
+	out                    outbox
+	badFrames, unforwarded uint64
+}
+
+// New returns a router that is not yet started, with no carrier on any port. The configuration
+// must be valid, and boot greater than at any earlier start.
+func New(config control.Config, boot wire.Boot) *Router {
+	r := &Router{
+		config: config, id: wire.IDOf(config.Loopback.Addr()), boot: boot, wake: Never,
+		// Spread out, so that a restarted router does not reuse the sessions of its last life.
+		sessions: wire.Session(boot * 0x9E3779B1),
+		byDigit:  make(map[tra.Digit]*port, len(config.Ports)),
+	}
+	r.self.homeTier = tra.MaxTier
+	r.directory.own = wire.Record{Router: r.id, Version: wire.RecordVersion(boot) << 16}
+	for i, c := range config.Ports {
+		p := &port{number: i + 1, role: c.Role, digit: tra.Digit(c.Digit), mtu: defaultMTU, session: r.newSession()}
+		r.ports, r.byDigit[p.digit] = append(r.ports, p), p
+	}
+	return r
+}
+
+// Start lets the router speak. Only tier 1 has anything to say at first.
+func (r *Router) Start(now control.Instant) {
+	r.started, r.now = true, now
+	// Each router has its own phase, or a whole lab would say hello at one instant.
+	phase := rand.New(rand.NewPCG(r.config.Seed, uint64(r.id))).Int64N(int64(r.config.Hello))
+	r.nextHello = now.Add(time.Duration(phase + 1))
+	r.wakeBy(r.nextHello)
+	if r.inCore() {
+		r.core.membersChanged = true
+		r.become([]holding{{address: tra.Root(tra.Digit(r.config.Tier1))}}, nil, r.boot)
+	}
+}
+
+// SetLink tells the router of a port's carrier and MTU.
+func (r *Router) SetLink(now control.Instant, number int, carrier bool, mtu int) {
+	r.now = now
+	p := r.ports[number-1]
+	p.mtu = max(mtu, minMTU)
+	if p.carrier == carrier {
+		return
+	}
+	if p.carrier = carrier; !r.started {
+		return
+	}
+	if !carrier {
+		r.forget(p, control.CauseCarrier)
+		return
+	}
+	p.advert = nil
+	r.readvertise(p)
+}
+
+// Receive takes an Ethernet payload that reached a port at the given instant.
+func (r *Router) Receive(now, arrived control.Instant, number int, payload []byte) {
+	r.now = now
+	if p := r.ports[number-1]; r.started && p.carrier && r.receive(p, arrived, payload) != nil {
+		r.badFrames++
+	}
+}
+
+func (r *Router) receive(p *port, arrived control.Instant, payload []byte) error {
+	f, err := wire.DecodeFrame(payload)
+	if err != nil {
+		return err
+	}
+	if f.Flags&wire.FlagFragment != 0 {
+		var done bool
+		if f, done, err = p.assembler.Add(f); !done {
+			return err
+		}
+	}
+	switch f.Type {
+	case wire.TypeAdvert:
+		return r.hearAdvert(p, arrived, f.Body)
+	case wire.TypeJoinRequest, wire.TypeJoinAccept:
+		return r.hearJoin(p, f)
+	case wire.TypeCoreUpdate, wire.TypeCoreAck:
+		return r.hearCore(p, f)
+	default:
+		packet, err := wire.DecodePacket(f)
+		if err != nil {
+			return err
+		}
+		return r.route(packet)
+	}
+}
+
+// Deadline returns when Tick is next due.
+func (r *Router) Deadline() control.Instant { return r.wake }
+
+// Tick runs the timers. The caller first passes in every frame that has arrived, steady hellos
+// too, so that a late router does not take its own delay for its neighbours' silence.
+func (r *Router) Tick(now control.Instant) {
+	if r.now = now; now < r.wake {
+		return
+	}
+	r.wake = Never
+	for _, p := range r.ports {
+		r.tickPort(p)
+	}
+	if now >= r.nextHello {
+		r.sayHello()
+		r.nextHello = now.Add(r.config.Hello - now.Sub(r.nextHello)%r.config.Hello)
+	}
+	r.wakeBy(r.nextHello)
+	r.tickDirectory()
+	r.tickResolver()
+}
+
+// Flush sends what the inputs since the last call have made necessary, batched, and returns all
+// their effects. These stay valid until the next call of any method.
+func (r *Router) Flush(now control.Instant) Effects {
+	r.now = now
+	// Advertisements go first: the other messages mean nothing to a neighbour without them.
+	r.flushAdverts()
+	r.flushJoins()
+	r.flushCore()
+	r.flushDirectory()
+	return r.takeEffects()
+}
+
+func (r *Router) inCore() bool { return r.config.Tier1 != 0 }

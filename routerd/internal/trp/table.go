@@ -1,0 +1,103 @@
+package trp
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/tra"
+	"github.com/tierlab/tierlab/routerd/internal/wire"
+)
+
+type table uint8
+
+const (
+	noTable table = iota
+	upTable
+	downTable
+	trunkTable
+)
+
+// An entry is a port's row in one of the three tables.
+type entry struct {
+	table     table
+	router    wire.ID
+	addresses []tra.Address
+}
+
+func (r *Router) entryFor(p *port) entry {
+	if !p.live() || len(p.heard.advert.Addresses) == 0 {
+		return entry{}
+	}
+	ad, primary := &p.heard.advert, r.self.primary()
+	switch {
+	case !p.held.IsZero():
+		return entry{upTable, ad.Router, ad.Addresses[:1]}
+	case ad.Child && !primary.IsZero():
+		return entry{downTable, ad.Router, []tra.Address{primary.Child(p.digit)}}
+	case ad.Child || !r.inCore() && r.offers(p):
+		// A child that has yet to let go, or a parent that has yet to accept, is no trunk.
+		return entry{}
+	default:
+		return entry{trunkTable, ad.Router, ad.Addresses}
+	}
+}
+
+func (r *Router) reviewEntry(p *port) {
+	was, now := p.entry, r.entryFor(p)
+	if was.table == now.table && was.router == now.router && slices.Equal(was.addresses, now.addresses) {
+		return
+	}
+	if was.table == trunkTable || now.table == trunkTable {
+		r.shortcuts = nil
+	}
+	p.entry, r.out.tableChanged = now, true
+}
+
+// Status returns the router's sizes, and the counters that the protocol keeps.
+func (r *Router) Status() control.Status {
+	status := control.Status{Format: control.Format, Records: len(r.served()), BadFrames: r.badFrames, Unforwarded: r.unforwarded}
+	known := slices.Collect(maps.Keys(r.core.routes))
+	for _, p := range r.ports {
+		if p.carrier {
+			status.Carriers++
+		}
+		if p.entry.table != noTable {
+			known = append(known, p.entry.router)
+		}
+	}
+	slices.Sort(known)
+	status.Entries = len(slices.Compact(known))
+	return status
+}
+
+// State returns the router's addresses and tables.
+func (r *Router) State() control.State {
+	state := control.State{Addresses: texts(r.self.addresses)}
+	rows := map[table]*[]control.Entry{upTable: &state.Up, downTable: &state.Down, trunkTable: &state.Trunk}
+	for _, p := range r.ports {
+		if t := rows[p.entry.table]; t != nil {
+			*t = append(*t, row(p.number, p.entry.router, p.entry.addresses...))
+		}
+	}
+	for _, number := range slices.Sorted(maps.Keys(r.core.byNumber)) {
+		route := r.core.routes[r.core.byNumber[number]]
+		state.Core = append(state.Core, row(route.port.number, route.Router, tra.Root(number)))
+	}
+	for _, id := range r.served() {
+		state.Directory = append(state.Directory, row(0, id, r.directory.stored[id].Addresses...))
+	}
+	return state
+}
+
+func row(port int, router wire.ID, addresses ...tra.Address) control.Entry {
+	return control.Entry{Port: port, Router: router.Loopback(), Addresses: texts(addresses)}
+}
+
+func texts(addresses []tra.Address) []string {
+	out := make([]string, len(addresses))
+	for i, a := range addresses {
+		out[i] = a.String()
+	}
+	return out
+}
