@@ -3,6 +3,7 @@ export CGO_ENABLED := 0
 MODULE  := github.com/tierlab/tierlab
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 LDFLAGS := -s -w -X $(MODULE)/internal/version.Version=$(VERSION) -X main.version=$(VERSION)
+LINT    := .tools/golangci-lint-v2.15.0
 # Labs need root. Everything is built as the calling user.
 SUDO    := $(if $(filter 0,$(shell id -u)),,sudo)
 
@@ -13,3 +14,26 @@ build:
 
 demo: build
 	$(SUDO) bin/tierlab run labs/demo.study.yml
+
+tools:
+	scripts/install-tools
+
+# One package at a time, because the tests of real labs measure time.
+test: tools
+	go test -p 1 -count 1 -timeout 18m $(TESTFLAGS) ./...
+	@$(if $(SUDO),echo 'Skipped the tests of real labs: they need root. Run: sudo env "PATH=$$PATH" make test')
+	@$(if $(TIERLAB_TEST_DATA),,echo 'Skipped the tests of published topologies: docs/development.md says where to put them.')
+
+lint: $(LINT)
+	go vet ./...
+	$(LINT) run ./...
+
+$(LINT):
+	GOBIN=$(CURDIR)/.tools go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(lastword $(subst -, ,$@))
+	mv .tools/golangci-lint $@
+
+bench: tools
+	go test -p 1 -run '^$$' -bench '$(or $(BENCH),.)' -benchtime 1x -timeout 2h ./...
+
+clean:
+	rm -rf bin .tools

@@ -158,4 +158,6 @@ type FlowResult struct {
 	UpAfter  bool          `json:"up_after"`
 	Outage   time.Duration `json:"outage_ns"`
 	Lost     int           `json:"lost"`
+	// Jitter is the longest gap, with no loss, after the lab had settled.
+	Jitter time.Duration `json:"jitter_ns"`
 }

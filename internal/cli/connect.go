@@ -38,7 +38,7 @@ func (a *app) connected(ctx context.Context, work func(api.Client) error) error 
 	if err != nil {
 		return err
 	}
-	if err = work(session.Client); err != nil && session.Crashed() {
+	if err = work(session.Client); err != nil && session.Crashed(ctx) {
 		err = fmt.Errorf("%w; the local cluster has died, and tierlab down removes what it left", err)
 	}
 	if failed := session.Leave(context.WithoutCancel(ctx)); failed != nil {

@@ -192,5 +192,8 @@ func claimIfIdle(ctx context.Context, dir string, client api.Client) *os.File {
 	return alone
 }
 
-// Crashed reports whether the cluster's process has gone during the session.
-func (s *Session) Crashed() bool { return !alive(s.dir) && Exists(s.dir) }
+// Crashed reports whether the cluster has stopped answering without having ended in good order.
+func (s *Session) Crashed(ctx context.Context) bool {
+	_, err := s.Hosts(context.WithoutCancel(ctx))
+	return err != nil && Exists(s.dir)
+}

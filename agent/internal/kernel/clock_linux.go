@@ -9,12 +9,20 @@ import (
 	"github.com/tierlab/tierlab/internal/bus"
 )
 
+// origin pairs Go's reading of CLOCK_MONOTONIC with the clock's own, so that Now needs no system call.
+var origin, originInstant = func() (time.Time, bus.Instant) {
+	for try := 1; ; try++ {
+		var reading unix.Timespec
+		before := time.Now()
+		_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &reading) // this clock always exists
+		if spread := time.Since(before); spread < time.Duration(try)*time.Microsecond {
+			return before.Add(spread / 2), bus.Instant(reading.Nano())
+		}
+	}
+}()
+
 // Now reads the clock that the routers stamp their events by.
-func Now() bus.Instant {
-	var reading unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &reading) // this clock always exists
-	return bus.Instant(reading.Nano())
-}
+func Now() bus.Instant { return originInstant.Add(time.Since(origin)) }
 
 // An Epoch is the wall time of instant zero. It moves when the wall clock is set.
 type Epoch int64

@@ -138,7 +138,7 @@ func (l *Lab) Report(ctx context.Context, request bus.ReportRequest) (m bus.Meas
 	var zero bus.Instant
 	l.metered(func(meter *meter.Meter) { zero, m.Traffic = l.zero, meter.End() })
 	if flows := l.endFlows(); flows != nil {
-		m.Flows, m.Stall = flows.Results(zero, request.Quiet)
+		m.Flows, m.Stall = flows.Results(zero, request.Settled, request.Quiet)
 	}
 	m.Busy = l.Busy(zero, request.Settled)
 	return m, nil

@@ -56,19 +56,19 @@ func (f *Flows) Step(now bus.Instant, send func(topology.Pair, Mark)) (bus.Insta
 }
 
 // Arrive implements Task.
-func (f *Flows) Arrive(at bus.Instant, node topology.NodeID, mark Mark) bool {
+func (f *Flows) Arrive(at bus.Instant, node topology.NodeID, mark Mark) {
 	if int(mark.Pair) < len(f.pairs) && f.pairs[mark.Pair][1] == node && int(mark.Serial) < len(f.packets[mark.Pair]) {
 		if p := &f.packets[mark.Pair][mark.Serial]; p.arrived == 0 {
 			p.arrived = at
 		}
 	}
-	return false
 }
 
-// Results judges the packets sent from zero until end, and returns the sender's longest stall then.
-func (f *Flows) Results(zero, end bus.Instant) (results []bus.FlowResult, longestStall time.Duration) {
+// Results judges the packets sent from zero until end, in a step whose last change came at settled.
+// It also returns the sender's longest stall.
+func (f *Flows) Results(zero, settled, end bus.Instant) (results []bus.FlowResult, longestStall time.Duration) {
 	for _, packets := range f.packets {
-		results = append(results, f.judge(packets, zero, end))
+		results = append(results, f.judge(packets, zero, settled, end))
 	}
 	for _, s := range f.stall {
 		if s.at >= zero && s.at.Add(-s.length) <= end {
@@ -78,7 +78,7 @@ func (f *Flows) Results(zero, end bus.Instant) (results []bus.FlowResult, longes
 	return results, longestStall
 }
 
-func (f *Flows) judge(packets []packet, zero, end bus.Instant) (result bus.FlowResult) {
+func (f *Flows) judge(packets []packet, zero, settled, end bus.Instant) (result bus.FlowResult) {
 	sentBefore := func(at bus.Instant) int {
 		i, _ := slices.BinarySearchFunc(packets, at, func(p packet, at bus.Instant) int { return cmp.Compare(p.sent, at) })
 		return i
@@ -113,8 +113,15 @@ func (f *Flows) judge(packets []packet, zero, end bus.Instant) (result bus.FlowR
 		if i < last {
 			spacing = packets[i+1].sent.Sub(packets[i].sent)
 		}
-		// The sender's own spacing is no outage, and nor is jitter below the resolution.
-		if gap := packets[j].arrived.Sub(packets[i].arrived) - spacing; gap >= f.interval || result.Lost > 0 {
+		// The sender's own spacing is no outage.
+		gap := packets[j].arrived.Sub(packets[i].arrived) - spacing
+		switch lossless := j == i+1; {
+		case !lossless:
+			result.Outage = max(result.Outage, gap)
+		case packets[i].sent > settled.Add(f.interval):
+			// A packet has got through since the last change, so this delay is the host's.
+			result.Jitter = max(result.Jitter, gap)
+		case gap >= f.interval:
 			result.Outage = max(result.Outage, gap)
 		}
 	}

@@ -15,8 +15,8 @@ type Mark struct{ Pair, Serial uint32 }
 type Task interface {
 	// Step sends what is due. It returns when to call it again, unless the task is done.
 	Step(now bus.Instant, send func(topology.Pair, Mark)) (next bus.Instant, done bool)
-	// Arrive takes a probe that reached a router, and reports whether Step is due at once.
-	Arrive(at bus.Instant, node topology.NodeID, mark Mark) bool
+	// Arrive takes a probe that reached a router, with the time at which it did.
+	Arrive(at bus.Instant, node topology.NodeID, mark Mark)
 }
 
 // PayloadSize is the size of a probe's UDP payload.

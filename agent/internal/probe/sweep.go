@@ -16,6 +16,8 @@ const (
 	// At most window probes are under way, and a lost one holds its place for patience.
 	window   = 64
 	patience = 20 * time.Millisecond
+	// pace is the time between steps.
+	pace = 2 * time.Millisecond
 )
 
 // A Sweep finds which pairs deliver.
@@ -53,22 +55,21 @@ func (s *Sweep) Step(now bus.Instant, send func(topology.Pair, Mark)) (bus.Insta
 			continue
 		}
 		if len(s.underWay) == window {
-			return s.underWay[0].sent.Add(patience), false
+			break
 		}
 		s.underWay, s.lastHeard = append(s.underWay, flight{uint32(s.next), now}), now
 		send(s.pairs[s.next], Mark{Pair: uint32(s.next), Serial: uint32(s.round)})
 	}
-	return s.lastHeard.Add(roundWait), false
+	return now.Add(pace), false
 }
 
 // Arrive implements Task.
-func (s *Sweep) Arrive(at bus.Instant, node topology.NodeID, mark Mark) bool {
+func (s *Sweep) Arrive(at bus.Instant, node topology.NodeID, mark Mark) {
 	if int(mark.Pair) >= len(s.pairs) || s.pairs[mark.Pair][1] != node || s.delivered[mark.Pair] {
-		return false
+		return
 	}
 	s.delivered[mark.Pair], s.lastHeard = true, max(s.lastHeard, at)
 	s.missing--
-	return true
 }
 
 // Delivered reports for each pair whether a probe has arrived.

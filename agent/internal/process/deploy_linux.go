@@ -11,6 +11,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/kernel"
 	"github.com/tierlab/tierlab/agent/internal/owned"
+	"github.com/tierlab/tierlab/agent/internal/probe"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/topology"
 )
@@ -36,6 +37,10 @@ func (n *network) deploy(ctx context.Context) error {
 		return err
 	}
 	if err := n.wire(ctx); err != nil {
+		return err
+	}
+	n.probes.running = map[uint32]probe.Task{}
+	if n.probes.sockets, err = kernel.NewSet(); err != nil {
 		return err
 	}
 	ready := func(node *node) error { return n.ask(ctx, node, node.router.Ready) }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -61,8 +60,8 @@ type node struct {
 	namespace *kernel.Namespace
 	process   *owned.Process
 	router    driver.Router
-	tap       *kernel.Tap
-	socket    *net.UDPConn
+	tap       *kernel.Socket
+	socket    *kernel.Socket
 }
 
 func (n *node) name() string { return n.Slice.Graph.Nodes[n.ID].Name }
@@ -148,9 +147,6 @@ func (n *network) Close() error {
 		if node.process != nil {
 			node.process.Signal(syscall.SIGKILL)
 		}
-		if node.socket != nil {
-			_ = node.socket.Close() // ends its reader
-		}
 		if node.namespace != nil {
 			inodes = append(inodes, node.namespace.Inode)
 		}
@@ -160,6 +156,9 @@ func (n *network) Close() error {
 	// Closing a tap mostly waits, so many close at once.
 	const closers = 128
 	closed := n.each(context.Background(), closers, (*node).close)
+	if n.probes.sockets != nil {
+		closed = errors.Join(closed, n.probes.sockets.Close())
+	}
 	if len(inodes) > 0 {
 		closed = errors.Join(closed, awaitReclaim())
 	}
@@ -171,8 +170,10 @@ func (n *node) close() error {
 	if n.router != nil {
 		_ = n.router.Close()
 	}
-	if n.tap != nil {
-		_ = n.tap.Close()
+	for _, socket := range []*kernel.Socket{n.tap, n.socket} {
+		if socket != nil {
+			_ = socket.Close()
+		}
 	}
 	if n.namespace != nil {
 		_ = n.namespace.Close()

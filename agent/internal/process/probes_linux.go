@@ -2,9 +2,7 @@ package process
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -17,113 +15,78 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// probePort lies above the ports that Linux hands out by itself.
-const probePort = 61999
+const (
+	// probePort lies above the ports that Linux hands out by itself.
+	probePort = 61999
+	// The kernel stamps each arrival, so a stream's are collected seldom, which spares the host.
+	streamCollection = 100 * time.Millisecond
+)
 
 // probes carries probe tasks over a UDP socket in each router's namespace.
 type probes struct {
 	mu      sync.Mutex
+	sockets *kernel.Set
+	reader  kernel.Reader
 	serial  uint32
-	running map[uint32]*running
+	running map[uint32]probe.Task
 }
 
-type running struct {
-	id   uint32
-	task probe.Task
-	wake chan struct{}
-}
-
-func (n *network) listenForProbes(node *node) error {
-	err := node.namespace.Do(func() (err error) {
-		node.socket, err = net.ListenUDP("udp4", &net.UDPAddr{Port: probePort})
-		return err
-	})
-	if err != nil {
-		return fmt.Errorf("opening the probe socket: %w", err)
-	}
-	raw, err := node.socket.SyscallConn()
-	if err != nil {
+func (n *network) listenForProbes(node *node) (err error) {
+	if node.socket, err = node.namespace.ListenUDP(probePort); err != nil {
 		return err
 	}
-	if failed := raw.Control(func(fd uintptr) { err = kernel.Instrument(int(fd)) }); failed != nil || err != nil {
-		return fmt.Errorf("setting up the probe socket: %w", errors.Join(failed, err))
-	}
-	n.tasks.Go(func() { n.probes.receive(node) })
-	return nil
+	return n.probes.sockets.Add(node.socket, int32(node.ID))
 }
 
-func (p *probes) receive(node *node) {
-	var stamp kernel.Stamp
-	for buffer := make([]byte, probe.PayloadSize); ; {
-		size, _, _, _, err := node.socket.ReadMsgUDPAddrPort(buffer, stamp.Bytes())
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		id, mark, ok := probe.Find(buffer[:max(size, 0)])
-		if !ok {
-			continue
-		}
-		at := kernel.ReadEpoch().Instant(stamp.At)
-		p.mu.Lock()
-		if r := p.running[id]; r != nil && r.task.Arrive(at, node.ID, mark) {
-			select {
-			case r.wake <- struct{}{}:
-			default:
+// collect passes the probes that have arrived to their tasks.
+func (n *network) collect() {
+	p, epoch := &n.probes, kernel.ReadEpoch()
+	for id := range p.sockets.Readable() {
+		p.reader.Drain(n.nodes[id].socket, epoch, func(at bus.Instant, payload []byte, _ int) {
+			if task, mark, ok := probe.Find(payload); ok && p.running[task] != nil {
+				p.running[task].Arrive(at, topology.NodeID(id), mark)
 			}
-		}
-		p.mu.Unlock()
+		})
 	}
 }
 
-func (p *probes) add(task probe.Task) *running {
+// drive steps a task until it is done or ctx ends, and returns the number that its probes carried.
+func (n *network) drive(ctx context.Context, task probe.Task, collection time.Duration) (id uint32, err error) {
+	p := &n.probes
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.running == nil {
-		p.running = map[uint32]*running{}
-	}
 	p.serial++
-	p.running[p.serial] = &running{id: p.serial, task: task, wake: make(chan struct{}, 1)}
-	return p.running[p.serial]
-}
-
-// drive steps a task until it is done or ctx ends. After that the task is its caller's again.
-func (n *network) drive(ctx context.Context, r *running) error {
-	p := &n.probes
-	defer func() {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		delete(p.running, r.id)
-	}()
+	id, p.running[p.serial] = p.serial, task
 	send := func(pair topology.Pair, mark probe.Mark) {
 		// A router with no route refuses the packet, which is a loss like any other.
-		_, _ = n.nodes[pair[0]].socket.WriteToUDPAddrPort(probe.Payload(r.id, mark), netip.AddrPortFrom(topology.Loopback(pair[1]), probePort))
+		_ = n.nodes[pair[0]].socket.SendTo(probe.Payload(id, mark), netip.AddrPortFrom(topology.Loopback(pair[1]), probePort))
 	}
-	for timer := time.NewTimer(0); ; {
-		select {
-		case <-timer.C:
-		case <-r.wake:
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		}
-		p.mu.Lock()
-		next, done := r.task.Step(kernel.Now(), send)
-		p.mu.Unlock()
+	for collected := kernel.Now(); err == nil; {
+		next, done := task.Step(kernel.Now(), send)
 		if done {
-			return nil
+			break
 		}
-		timer.Reset(next.Sub(kernel.Now()))
+		p.mu.Unlock()
+		err = kernel.SleepUntil(ctx, next)
+		p.mu.Lock()
+		if now := kernel.Now(); err != nil || now.Sub(collected) >= collection {
+			n.collect()
+			collected = now
+		}
 	}
+	delete(p.running, id)
+	return id, err
 }
 
 func (n *network) Stream(task probe.Task) (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var ended sync.WaitGroup
-	ended.Go(func() { _ = n.drive(ctx, n.probes.add(task)) }) // it fails only by being stopped
+	ended.Go(func() { _, _ = n.drive(ctx, task, streamCollection) }) // it fails only by being stopped
 	return func() { cancel(); ended.Wait() }
 }
 
 func (n *network) Sweep(ctx context.Context, task probe.Task, watch []topology.LinkID) (crossed []probe.Mark, err error) {
-	var taps []*kernel.Tap
+	var taps []*kernel.Socket
 	defer func() {
 		var closing sync.WaitGroup
 		for _, tap := range taps {
@@ -143,14 +106,14 @@ func (n *network) Sweep(ctx context.Context, task probe.Task, watch []topology.L
 			taps = append(taps, tap)
 		}
 	}
-	r := n.probes.add(task)
-	if err := n.drive(ctx, r); err != nil {
+	serial, err := n.drive(ctx, task, 0)
+	if err != nil {
 		return nil, err
 	}
-	reader := new(kernel.TapReader)
+	reader := new(kernel.Reader)
 	for _, tap := range taps {
 		reader.Drain(tap, 0, func(_ bus.Instant, frame []byte, _ int) {
-			if id, mark, ok := probe.Find(frame); ok && id == r.id {
+			if id, mark, ok := probe.Find(frame); ok && id == serial {
 				crossed = append(crossed, mark)
 			}
 		})

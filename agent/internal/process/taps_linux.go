@@ -13,7 +13,7 @@ const tapInterval = 500 * time.Millisecond
 
 type taps struct {
 	mu     sync.Mutex
-	reader kernel.TapReader
+	reader kernel.Reader
 }
 
 func (n *network) drainTapsOften() {

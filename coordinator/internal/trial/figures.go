@@ -33,6 +33,9 @@ func (s *step) fill(out *results.Step, verdict converge.Verdict, status bus.Stat
 			out.ControlBytes, out.HelloBytes, out.LookupBytes = &t.Control, &t.Hello, &t.Lookup
 		}
 		load.outage, load.uncounted = s.fillFlows(out, m.Flows), m.Traffic == nil
+		for _, flow := range m.Flows {
+			load.jitter = max(load.jitter, flow.Jitter)
+		}
 		load.overruns = status.Census.Overruns - min(s.census.Overruns, status.Census.Overruns)
 	} else {
 		out.Timeout = s.detector.Why()
@@ -90,12 +93,12 @@ func countPairs(connected int64, allowed, delivered []bool, expect *study.Expect
 
 // load is the evidence on whether the host, and not the protocol, set a step's figures.
 type load struct {
-	convergence, outage  time.Duration
-	applying, lag, stall time.Duration
-	busy                 float64
-	overruns             uint64
-	falseLosses          int
-	uncounted            bool
+	convergence, outage          time.Duration
+	applying, lag, stall, jitter time.Duration
+	busy                         float64
+	overruns                     uint64
+	falseLosses                  int
+	uncounted                    bool
 }
 
 func (l load) reasons() (reasons []string) {
@@ -111,6 +114,7 @@ func (l load) reasons() (reasons []string) {
 	note(sets(l.lag, l.convergence), "a router waited %v for a processor", l.lag.Round(time.Millisecond))
 	note(sets(l.applying, l.convergence), "applying the step took %v", l.applying.Round(time.Millisecond))
 	note(l.outage > 0 && sets(l.stall, l.outage), "probes were sent up to %v late", l.stall.Round(time.Millisecond))
+	note(l.outage > 0 && sets(l.jitter, l.outage), "probes were delayed by up to %v after the lab had settled", l.jitter.Round(time.Millisecond))
 	note(l.overruns > 0, "%d frames were dropped for lack of room", l.overruns)
 	note(l.falseLosses > 0, "%d times a neighbour was lost on a link that the step did not touch", l.falseLosses)
 	note(l.uncounted, "control frames came faster than they could be counted")

@@ -37,7 +37,13 @@ type clabFile struct {
 	used    map[[2]string]int
 }
 
-func readContainerlab(b *builder) error {
+func readContainerlab(b *builder) (err error) {
+	// The known causes are checked below. This covers the rest of what containerlab's code assumes.
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = b.file.Errorf(0, "containerlab cannot decode this file: %v", cause)
+		}
+	}()
 	// The arguments are containerlab's: a variable that is not set stays as written.
 	text, err := envsubst.BytesRestrictedNoReplace([]byte(b.file.Text), false, false, true, true)
 	if err != nil {
@@ -97,21 +103,19 @@ func (f *clabFile) checkShapes(linkList *yaml.Node) error {
 
 var briefEndpoint = regexp.MustCompile(`^[^:]+:.+$`)
 
-func (f *clabFile) decode(text []byte) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = f.file.Errorf(0, "containerlab cannot decode this file: %v", cause)
-		}
-	}()
+func (f *clabFile) decode(text []byte) error {
 	var document struct {
 		Topology *types.Topology `yaml:"topology"`
 		// The rest says nothing about the graph.
 		Rest map[string]skipped `yaml:",inline"`
 	}
+	document.Topology = types.NewTopology()
 	if err := clabyaml.UnmarshalStrict(text, &document); err != nil {
 		return f.file.YAMLError(err)
 	}
-	f.decoded = document.Topology
+	if f.decoded = document.Topology; f.decoded.Defaults == nil {
+		f.decoded.Defaults = &types.NodeDefinition{}
+	}
 	return nil
 }
 

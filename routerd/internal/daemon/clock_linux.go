@@ -31,8 +31,6 @@ func newClock() (c clock) {
 
 func (c clock) now() control.Instant { return c.instant.Add(time.Since(c.base)) }
 
-func (c clock) time(at control.Instant) time.Time { return c.base.Add(at.Sub(c.instant)) }
-
 // since returns the present, and the instant of a kernel time stamp, which is by the wall clock.
 func (c clock) since(stamp unix.Timespec) (now, then control.Instant) {
 	t := time.Now()

@@ -12,12 +12,8 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-const (
-	// burst bounds the reads from one source in one turn, so that none starves the others.
-	burst = 64
-	// maxFrame holds a jumbo frame, and any one link message.
-	maxFrame = 16 << 10
-)
+// burst bounds the reads from one source in one turn, so that none starves the others.
+const burst = 64
 
 // Options say how the process was started.
 type Options struct {
@@ -31,6 +27,7 @@ type daemon struct {
 	clock  clock
 	router *trp.Router
 	buffer []byte
+	batch  batch
 
 	poller         *poller
 	links          *linkWatcher
@@ -42,6 +39,9 @@ type daemon struct {
 	portByIndex map[int32]int
 	indexByPort []int32
 
+	readAhead  int
+	lastPacket control.Instant
+
 	started bool
 	startAt control.Instant
 	// lag is the longest that an input of this turn had waited.
@@ -52,7 +52,7 @@ type daemon struct {
 // Run runs a router until the process is ended, or the kernel refuses something.
 func Run(config control.Config, options Options) error {
 	d := &daemon{
-		clock: newClock(), router: trp.New(config, wire.Boot(time.Now().UnixMilli())), buffer: make([]byte, maxFrame),
+		clock: newClock(), router: trp.New(config, wire.Boot(time.Now().UnixMilli())), buffer: make([]byte, batchSize*maxFrame),
 		portByName: map[string]int{}, portByIndex: map[int32]int{}, indexByPort: make([]int32, len(config.Ports)+1),
 		startAt: trp.Never,
 	}
@@ -73,7 +73,7 @@ func Run(config control.Config, options Options) error {
 }
 
 func (d *daemon) open(config control.Config, options Options) (err error) {
-	if d.poller, err = newPoller(); err != nil {
+	if d.poller, err = newPoller(d.clock.now()); err != nil {
 		return err
 	}
 	if d.urgent, err = openPacketSocket(false, len(config.Ports)); err != nil {
@@ -102,11 +102,7 @@ func (d *daemon) open(config control.Config, options Options) (err error) {
 
 // turn waits for something to happen, and sees it through.
 func (d *daemon) turn() error {
-	var deadline time.Time
-	if at := min(d.router.Deadline(), d.client.due, d.startAt); at != trp.Never {
-		deadline = d.clock.time(at)
-	}
-	ready, err := d.poller.wait(deadline)
+	ready, err := d.poller.wait(d.clock, min(d.router.Deadline(), d.client.due, d.startAt))
 	if err != nil {
 		return fmt.Errorf("waiting for input: %w", err)
 	}
@@ -173,39 +169,43 @@ func (d *daemon) setLink(link linkState) {
 }
 
 func (d *daemon) readFrames(socket *packetSocket, most int) {
-	for range most {
-		n, index, stamp, ok := socket.read(d.buffer)
-		if !ok {
-			return
-		}
-		if port := d.portByIndex[index]; port != 0 {
-			now, arrived := d.clock.since(stamp)
+	for count := batchSize; count == batchSize && most > 0; most -= count {
+		count = socket.read(&d.batch, d.buffer)
+		for i := range count {
+			port := d.portByIndex[d.batch.links[i].Ifindex]
+			if port == 0 {
+				continue
+			}
+			now, arrived := d.clock.since(d.batch.stamps[i].at)
 			if socket == d.urgent {
 				d.lag = max(d.lag, now.Sub(arrived))
 			}
-			d.router.Receive(now, arrived, port, d.buffer[:n])
+			d.router.Receive(now, arrived, port, d.buffer[i*maxFrame:][:d.batch.headers[i].size])
 		}
 	}
 }
 
+// readPackets reads more than one packet only while the device keeps having more, which spares a
+// lone packet the read that would find nothing.
 func (d *daemon) readPackets() {
-	for range burst {
+	d.readAhead = min(2*d.readAhead+1, burst)
+	if d.clock.now().Sub(d.lastPacket) > time.Millisecond {
+		d.readAhead = 1
+	}
+	for range d.readAhead {
 		n, errno := transfer(unix.SYS_READ, d.tun, d.buffer)
 		if errno != 0 {
 			return
 		}
-		d.router.SendIP(d.clock.now(), d.buffer[:n])
+		d.lastPacket = d.clock.now()
+		d.router.SendIP(d.lastPacket, d.buffer[:n])
 	}
 }
 
 // act carries out the router's effects.
 func (d *daemon) act() {
 	effects := d.router.Flush(d.clock.now())
-	for _, send := range effects.Sends {
-		if !d.urgent.write(d.indexByPort[send.Port], send.Payload) {
-			d.overruns++
-		}
-	}
+	d.overruns += d.urgent.write(&d.batch, effects.Sends, d.indexByPort)
 	for _, packet := range effects.Delivered {
 		_, _ = transfer(unix.SYS_WRITE, d.tun, packet) // IP allows the loss
 	}

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/tierlab/tierlab/routerd/internal/trp"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
@@ -19,16 +20,32 @@ const (
 var etherType = binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, wire.EtherType))
 
 // A packetSocket carries TRP's frames on every interface of the namespace.
-type packetSocket struct {
-	fd int
-	// The kernel fills these in. They live here so that a read allocates nothing.
-	from   unix.RawSockaddrLinklayer
-	vector unix.Iovec
-	header unix.Msghdr
-	stamp  struct {
+type packetSocket struct{ fd int }
+
+// Frames cross the kernel's boundary several to a call. A port's MTU counts only up to maxFrame.
+const (
+	batchSize = 8
+	maxFrame  = 2048
+)
+
+// A batch is the memory that the kernel reads and fills for one such call.
+type batch struct {
+	headers [batchSize]struct {
+		unix.Msghdr
+		size uint32
+	}
+	vectors [batchSize]unix.Iovec
+	links   [batchSize]unix.RawSockaddrLinklayer
+	stamps  [batchSize]struct {
 		unix.Cmsghdr
 		at unix.Timespec
 	}
+}
+
+func (b *batch) point(i int, frame []byte) {
+	b.vectors[i].Base = &frame[0]
+	b.vectors[i].SetLen(len(frame))
+	b.headers[i].Msghdr = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&b.links[i])), Namelen: unix.SizeofSockaddrLinklayer, Iov: &b.vectors[i], Iovlen: 1}
 }
 
 // openPacketSocket returns a socket for the steady hellos, or one for all other frames. The router
@@ -67,26 +84,42 @@ func openPacketSocket(steady bool, ports int) (*packetSocket, error) {
 	return &packetSocket{fd: fd}, nil
 }
 
-// read takes one frame into buffer, and returns its length, interface index and time of arrival.
-func (s *packetSocket) read(buffer []byte) (n int, index int32, at unix.Timespec, ok bool) {
-	s.vector.Base, s.stamp.at = &buffer[0], unix.Timespec{}
-	s.vector.SetLen(len(buffer))
-	s.header = unix.Msghdr{
-		Name: (*byte)(unsafe.Pointer(&s.from)), Namelen: unix.SizeofSockaddrLinklayer,
-		Iov: &s.vector, Iovlen: 1, Control: (*byte)(unsafe.Pointer(&s.stamp)),
+// read takes up to a batch of frames, each into its own maxFrame bytes of buffer, and returns their number.
+func (s *packetSocket) read(b *batch, buffer []byte) int {
+	for i := range batchSize {
+		b.point(i, buffer[i*maxFrame:][:maxFrame])
+		b.stamps[i].at, b.headers[i].Control = unix.Timespec{}, (*byte)(unsafe.Pointer(&b.stamps[i]))
+		b.headers[i].SetControllen(int(unsafe.Sizeof(b.stamps[i])))
 	}
-	s.header.SetControllen(int(unsafe.Sizeof(s.stamp)))
-	size, _, errno := unix.RawSyscall(unix.SYS_RECVMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&s.header)), 0)
-	return int(size), s.from.Ifindex, s.stamp.at, errno == 0
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&b.headers)), batchSize, 0, 0, 0)
+	if errno != 0 {
+		return 0
+	}
+	return int(n)
 }
 
-// write sends a frame, and reports whether the socket had room. Other failures are the link's:
-// it is down, or about to be found so.
-func (s *packetSocket) write(index int32, payload []byte) bool {
-	to := unix.RawSockaddrLinklayer{Family: unix.AF_PACKET, Protocol: etherType, Ifindex: index, Halen: 6, Addr: [8]byte{255, 255, 255, 255, 255, 255}}
-	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(s.fd), uintptr(unsafe.Pointer(&payload[0])), uintptr(len(payload)),
-		0, uintptr(unsafe.Pointer(&to)), unsafe.Sizeof(to))
-	return errno != unix.EAGAIN
+// write sends frames, and returns how many the socket had no room for. Other failures are the
+// link's: it is down, or about to be found so.
+func (s *packetSocket) write(b *batch, sends []trp.Send, indexByPort []int32) (overruns uint64) {
+	for len(sends) > 0 {
+		count := min(len(sends), batchSize)
+		for i, send := range sends[:count] {
+			b.point(i, send.Payload)
+			b.links[i] = unix.RawSockaddrLinklayer{
+				Family: unix.AF_PACKET, Protocol: etherType, Ifindex: indexByPort[send.Port], Halen: 6, Addr: [8]byte{255, 255, 255, 255, 255, 255},
+			}
+		}
+		sent, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&b.headers)), uintptr(count), 0, 0, 0)
+		if errno == unix.EAGAIN {
+			overruns++
+		}
+		// A short count means that the next frame failed. Sending it again could put it on the wire twice.
+		if errno != 0 {
+			sent = 0
+		}
+		sends = sends[min(int(sent)+1, count):]
+	}
+	return overruns
 }
 
 // drops returns how many frames the kernel has had no room for since the last call.

@@ -1,0 +1,161 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+	"net/netip"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/tierlab/tierlab/internal/bus"
+)
+
+// queueSize is the room in a socket. The kernel charges only for what is queued.
+const queueSize = 32 << 20
+
+// A Socket is a measuring socket. It has a deep queue and the kernel's time stamps, so it can be
+// read late; it stays out of Go's poller, so that a packet wakes nobody.
+type Socket struct {
+	fd      int
+	dropped uint32
+}
+
+func (ns *Namespace) socket(family, kind int) (*Socket, error) {
+	s := &Socket{}
+	err := ns.Do(func() (err error) {
+		s.fd, err = unix.Socket(family, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, queueSize) != nil {
+		_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, queueSize) // a shallow queue shows as drops
+	}
+	if err := unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// ListenUDP opens a UDP socket on all of the namespace's addresses.
+func (ns *Namespace) ListenUDP(port int) (*Socket, error) {
+	s, err := ns.socket(unix.AF_INET, unix.SOCK_DGRAM)
+	if err != nil {
+		return nil, fmt.Errorf("opening a UDP socket: %w", err)
+	}
+	if err := unix.Bind(s.fd, &unix.SockaddrInet4{Port: port}); err != nil {
+		return nil, errors.Join(fmt.Errorf("binding UDP port %d: %w", port, err), s.Close())
+	}
+	return s, nil
+}
+
+// SendTo sends a datagram.
+func (s *Socket) SendTo(payload []byte, to netip.AddrPort) error {
+	return unix.Sendto(s.fd, payload, 0, &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())})
+}
+
+// drops returns how many packets the socket has had no room for since it was opened.
+func (s *Socket) drops() (uint32, error) {
+	var info [unix.SK_MEMINFO_VARS]uint32
+	size := uint32(unsafe.Sizeof(info))
+	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(s.fd), unix.SOL_SOCKET, unix.SO_MEMINFO, uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
+	if errno != 0 {
+		return 0, errno
+	}
+	return info[unix.SK_MEMINFO_DROPS], nil
+}
+
+// Close closes the socket.
+func (s *Socket) Close() error { return unix.Close(s.fd) }
+
+const (
+	batch = 64
+	// snap is the most of a packet that a reader sees.
+	snap = 2048
+)
+
+// A Reader holds the buffers to read any number of sockets, one at a time.
+type Reader struct {
+	headers [batch]struct {
+		unix.Msghdr
+		size uint32
+	}
+	vectors [batch]unix.Iovec
+	stamps  [batch]struct {
+		unix.Cmsghdr
+		at unix.Timespec
+	}
+	packets [batch][snap]byte
+}
+
+// Drain passes on each queued packet with its whole size, and reports whether any was missed.
+func (r *Reader) Drain(s *Socket, epoch Epoch, take func(at bus.Instant, packet []byte, size int)) (missed bool) {
+	for full := false; ; full = true {
+		count := r.read(s)
+		for i := range count {
+			size := int(r.headers[i].size)
+			take(epoch.Instant(r.stamps[i].at), r.packets[i][:min(size, snap)], size)
+		}
+		if count == batch {
+			continue
+		}
+		if !full {
+			return false // too few to have filled any queue
+		}
+		drops, err := s.drops()
+		missed, s.dropped = err != nil || drops != s.dropped, drops
+		return missed
+	}
+}
+
+func (r *Reader) read(s *Socket) int {
+	for i := range r.headers {
+		r.vectors[i].Base = &r.packets[i][0]
+		r.vectors[i].SetLen(snap)
+		r.headers[i].Msghdr = unix.Msghdr{Iov: &r.vectors[i], Iovlen: 1, Control: (*byte)(unsafe.Pointer(&r.stamps[i]))}
+		r.headers[i].SetControllen(int(unsafe.Sizeof(r.stamps[i])))
+	}
+	n, _, errno := unix.Syscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&r.headers)), batch, unix.MSG_TRUNC, 0, 0)
+	if errno != 0 {
+		return 0
+	}
+	return int(n)
+}
+
+// A Set tells which of many sockets have something to read.
+type Set struct{ fd int }
+
+// NewSet returns an empty set.
+func NewSet() (*Set, error) {
+	fd, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return nil, fmt.Errorf("making an epoll set: %w", err)
+	}
+	return &Set{fd}, nil
+}
+
+// Add adds a socket under a key.
+func (s *Set) Add(socket *Socket, key int32) error {
+	return unix.EpollCtl(s.fd, unix.EPOLL_CTL_ADD, socket.fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: key})
+}
+
+// Readable yields the keys of the sockets that have something to read. The caller drains each.
+func (s *Set) Readable() iter.Seq[int32] {
+	return func(yield func(int32) bool) {
+		var events [256]unix.EpollEvent
+		for count := len(events); count == len(events); {
+			count, _ = unix.EpollWait(s.fd, events[:], 0) // with no wait, there is nothing to interrupt
+			for _, event := range events[:max(count, 0)] {
+				if !yield(event.Fd) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Close closes the set, and none of its sockets.
+func (s *Set) Close() error { return unix.Close(s.fd) }

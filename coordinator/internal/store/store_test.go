@@ -1,0 +1,55 @@
+package store
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/tierlab/tierlab/coordinator/internal/state"
+	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/study"
+	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/internal/topology/graphtest"
+)
+
+func TestStateSurvivesARestart(t *testing.T) {
+	crash := func(s *Store) error { return errors.Join(s.raft.Shutdown().Error(), s.log.Close()) }
+	for name, stop := range map[string]func(*Store) error{"from a snapshot": (*Store).Close, "from the log": crash} {
+		t.Run(name, func(t *testing.T) {
+			dir := t.TempDir()
+			s := Must(Open(t.Context(), dir))(t)
+			trial := Must(state.Pack(results.Trial{Trial: 7, Valid: true}))(t)
+			for _, change := range []state.Change{
+				{Begin: &state.Begin{Run: state.Run{ID: "one", Lab: "x"}, Graph: graphtest.Sketch("a-b")}},
+				{Faults: &state.Faults{Run: "one", Standing: study.Faults{Links: map[topology.LinkID]study.Fault{0: study.LinkDown}}}},
+				{Record: &state.Record{Run: "one", Trial: trial}},
+				{End: &state.End{Run: "one", At: time.Now(), LabStays: true}},
+			} {
+				Must(0, s.Commit(change))(t)
+			}
+			term := s.Term()
+			Must(0, stop(s))(t)
+
+			s = Must(Open(t.Context(), dir))(t)
+			defer s.Close()
+			if err := s.Commit(state.Change{Begin: &state.Begin{Run: state.Run{ID: "two", Lab: "x"}}}); !errors.Is(err, state.ErrNameTaken) {
+				t.Errorf("taking the lab's name again gave %v", err)
+			}
+			s.View(func(got *state.State) {
+				file := Must(got.Runs["one"].Results())(t)
+				if lab := got.Labs["x"]; len(lab.Graph.Links) != 1 || lab.Faults.Links[0] != study.LinkDown || file.Trials[0].Trial != 7 || s.Term() <= term {
+					t.Errorf("got lab %+v and results %+v in term %d", lab, file, s.Term())
+				}
+			})
+		})
+	}
+}
+
+func TestANewerFormatIsRefused(t *testing.T) {
+	dir := t.TempDir()
+	s := Must(Open(t.Context(), dir))(t)
+	Must(0, errors.Join(s.log.SetUint64(formatKey, state.Format+1), s.Close()))(t)
+	_, err := Open(t.Context(), dir)
+	WantError(t, err, "the state has format 2")
+}

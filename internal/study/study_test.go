@@ -1,0 +1,119 @@
+package study
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"reflect"
+	"testing"
+	"time"
+
+	. "github.com/tierlab/tierlab/internal/testfile"
+)
+
+// load reads a study of a triangle with a tail, in which two links join a and b.
+func load(t *testing.T, text string, overrides ...Override) (*Plan, error) {
+	t.Helper()
+	path := Write(t, "s.yml", text)
+	Must(0, os.WriteFile(filepath.Join(filepath.Dir(path), "net.txt"), []byte("a b\nb c\nc a\nc tail\na b\n"), 0o600))(t)
+	return Load(path, overrides...)
+}
+
+func TestEveryKey(t *testing.T) {
+	plan := Must(load(t, `
+name: all
+topology: {file: net.txt, format: edges, sample: 4, core: [a, b]}
+runtime: process
+protocols: trp
+trials: 3
+seed: 9
+timers: {hello: 250 ms, missed: 3}
+policy: strict
+trp: {shortcuts: off}
+probes: {flows: 4, rate: 50, pairs: all}
+timeout: 1m
+steps:
+  - {fault: link-down, link: [c, b], expect: {delivered: 1.0}}
+  - {fault: link-silent, link: random}
+  - fault: restore
+`))(t)
+	want := Default()
+	want.Name, want.Topology, want.Trials, want.Seed = "all", Topology{File: "net.txt", Format: "edges", Sample: 4, Core: "a,b"}, 3, 9
+	want.Timers, want.Policy, want.TRP.Shortcuts = Timers{Duration(250 * time.Millisecond), 3}, Strict, false
+	want.Probes, want.Timeout = Probes{4, 50, AllPairs}, Duration(time.Minute)
+	want.Steps = []Step{{Fault: LinkDown, Link: Target{Ends: [2]string{"c", "b"}}, Expect: &Expect{1}}, {Fault: LinkSilent, Link: Target{Choice: Random}}, {Fault: Restore}}
+	if !reflect.DeepEqual(plan.Study, want) {
+		t.Errorf("got  %+v\nwant %+v", plan.Study, want)
+	}
+	// The study in a results file runs again as it stands, and crosses the API unchanged.
+	text := Must(json.MarshalIndent(want, "", "  "))(t)
+	var decoded Study
+	Must(0, json.Unmarshal(text, &decoded))(t)
+	if again := Must(load(t, string(text)))(t); !reflect.DeepEqual(again.Study, want) || !reflect.DeepEqual(decoded, want) {
+		t.Errorf("as JSON it came back as %+v and %+v", again.Study, decoded)
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	for text, want := range map[string]string{
+		"timer: {hello: 1s}":                                      `s.yml:2: unknown key "timer" (did you mean "timers"?)`,
+		"timers:\n  helo: 1s":                                     `s.yml:3: unknown key "helo" (did you mean "hello"?)`,
+		"timers: {hello: 1}":                                      "s.yml:2: timers.hello: expected a time with its unit",
+		"timers: {missed: 1}":                                     "s.yml:2: timers.missed: 1 is outside",
+		"trials: 2\ntrials: 3":                                    `s.yml:3: the key "trials" is already given on line 2`,
+		"trials: -1":                                              "s.yml:2: trials: expected a whole number",
+		"protocols: [trp, eigrp]":                                 `s.yml:2: protocols: "eigrp" is not one of`,
+		"steps:\n\t- fault: restore":                              "s.yml:3: found character that cannot start any token; YAML is indented with spaces",
+		"steps:\n- fault: link-dwon":                              `s.yml:3: steps[1].fault: "link-dwon" is not one of`,
+		"steps:\n- fault: link-down":                              "s.yml:3: steps[1]: link-down needs a link",
+		"steps:\n- {fault: link-down, link: [a, tial]}":           `s.yml:3: steps[1].link: the lab has no node "tial" (did you mean "tail"?)`,
+		"steps:\n- {fault: link-down, link: [a, tail]}":           `s.yml:3: steps[1].link: the lab has no link between "a" and "tail"`,
+		"steps:\n- {fault: link-down, link: [a, b]}":              `2 links join "a" and "b"; name a port, as in "a:eth1"`,
+		"steps:\n- {fault: restore, expect: {delivered: 100}}":    "s.yml:3: steps[1].expect.delivered: 100 is outside",
+		"steps:\n- &cut {fault: link-down, link: [a, c]}\n- *cut": "is cut already",
+	} {
+		_, err := load(t, "topology: net.txt\n"+text)
+		WantError(t, err, want)
+	}
+	_, err := load(t, "name: x\ntopology: {file: gone.txt}")
+	WantError(t, err, "s.yml:2: topology.file: ")
+	_, err = load(t, "topology: net.txt\ntrials: 2", Override{Key: "trials", Flag: "--trials", Set: func(s *Study) { s.Trials = 0 }})
+	WantError(t, err, "--trials: 0 is outside")
+}
+
+func TestSchedule(t *testing.T) {
+	plan := Must(load(t, `
+topology: net.txt
+steps: [{fault: link-down, link: random}, {fault: link-silent, link: ["a:eth3", b]}, {fault: restore}]
+`))(t)
+	picked, phases := map[string]bool{}, map[float64]bool{}
+	for trial := 1; trial <= 40; trial++ {
+		actions := Must(plan.Schedule(trial))(t)
+		if !reflect.DeepEqual(actions, Must(plan.Schedule(trial))(t)) {
+			t.Fatal("a trial's schedule does not repeat")
+		}
+		if actions[0].Fault != Start || actions[2].Standing.Links[4] != LinkSilent || len(actions[3].Links) != 2 || len(actions[3].Standing.Links) != 0 {
+			t.Fatalf("got %+v", actions)
+		}
+		picked[fmt.Sprint(actions[1].Links)], phases[actions[1].Phase] = true, true
+	}
+	// Link 3 is a bridge, and link 4 belongs to the next step.
+	if want := map[string]bool{"[0]": true, "[1]": true, "[2]": true}; !reflect.DeepEqual(picked, want) || len(phases) != 40 {
+		t.Errorf("picked links %v, at %d phases", picked, len(phases))
+	}
+}
+
+func TestShippedLabsLoad(t *testing.T) {
+	sizes := map[string][2]int{"reference": {13, 18}, "testbed-21": {21, 24}, "testbed-45": {45, 54}}
+	for _, path := range Must(filepath.Glob(Shipped("*.*[lt]")))(t) {
+		plan := Must(Load(path))(t)
+		if want, ok := sizes[plan.Study.Name]; ok && want != [2]int{len(plan.Lab.Nodes), len(plan.Lab.Links)} {
+			t.Errorf("%s has %d nodes and %d links, want %v", path, len(plan.Lab.Nodes), len(plan.Lab.Links), want)
+		}
+		delete(sizes, plan.Study.Name)
+	}
+	if len(sizes) > 0 {
+		t.Errorf("missing labs: %v", sizes)
+	}
+}

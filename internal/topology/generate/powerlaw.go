@@ -1,0 +1,54 @@
+// Package generate makes synthetic topologies. The same seed always gives the same graph.
+package generate
+
+import (
+	"math/rand/v2"
+	"slices"
+	"strconv"
+
+	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// firstAS starts the range of AS numbers for private use, so that none is mistaken for a real network.
+const firstAS = 64512
+
+// PowerLaw returns an AS graph with relationships. It grows from a clique: each new AS buys transit
+// from one to three earlier ones, chosen in proportion to their customers, and those that sell
+// transit then peer with each other.
+func PowerLaw(size, clique int, random *rand.Rand) *topology.Graph {
+	const transitShare, peersPerTransit = 0.15, 4
+	g, linked := &topology.Graph{}, map[topology.Pair]bool{}
+	link := func(a, b topology.NodeID, relation topology.Relation) bool {
+		pair := topology.Pair{min(a, b), max(a, b)}
+		if a == b || linked[pair] {
+			return false
+		}
+		linked[pair], g.Links = true, append(g.Links, topology.Link{A: a, B: b, Relation: relation})
+		return true
+	}
+	// An AS stands in sellers once for each of its tickets in the draw.
+	var sellers, transit []topology.NodeID
+	for n := range topology.NodeID(size) {
+		g.Nodes = append(g.Nodes, topology.Node{Name: "as" + strconv.Itoa(firstAS+int(n))})
+		if int(n) < clique {
+			for _, other := range g.Clique {
+				link(other, n, topology.Peer)
+			}
+			g.Clique, sellers = append(g.Clique, n), append(sellers, n, n)
+			continue
+		}
+		for range seed.Pick(random, []int{1, 1, 1, 2, 2, 2, 2, 3}) {
+			if provider := seed.Pick(random, sellers); link(provider, n, topology.Provider) {
+				sellers = append(sellers, provider)
+			}
+		}
+		if random.Float64() < transitShare {
+			sellers, transit = append(sellers, slices.Repeat([]topology.NodeID{n}, 4)...), append(transit, n)
+		}
+	}
+	for range peersPerTransit * len(transit) / 2 {
+		link(seed.Pick(random, transit), seed.Pick(random, transit), topology.Peer)
+	}
+	return g
+}

@@ -1,0 +1,213 @@
+// Package sim runs the protocol's state machine on a virtual clock. A router takes no time over
+// its work, so only links and timers set a simulated figure.
+package sim
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/trp"
+	"github.com/tierlab/tierlab/routerd/internal/wire"
+)
+
+// maxBacklog is the number of frames that wait for a paused router, as they would in its socket.
+const maxBacklog = 1 << 14
+
+// A Simulation implements control.Simulation.
+type Simulation struct {
+	conditions control.Conditions
+	witness    control.Witness
+	random     *rand.Rand
+
+	now    control.Instant
+	agenda agenda
+	nodes  []node
+	links  []link
+	// touched lists the routers that have had input since they were last flushed.
+	touched []int
+}
+
+type node struct {
+	config control.Config
+	ports  []attachment
+	router *trp.Router
+	boot   wire.Boot
+
+	touched bool
+	// alarm is the earliest timer on the agenda.
+	alarm   control.Instant
+	paused  bool
+	backlog []waiting
+}
+
+type waiting struct {
+	input
+	arrived control.Instant
+}
+
+func (n *node) running() bool { return n.router != nil && !n.paused }
+
+// New returns a simulation in which no router has started.
+func New(scenario control.Scenario, witness control.Witness) *Simulation {
+	s := &Simulation{
+		conditions: scenario.Conditions, witness: witness, random: rand.New(rand.NewPCG(scenario.Seed, 0)),
+		now: control.Instant(time.Second), agenda: agenda{inputs: map[control.Instant]*[]input{}},
+		nodes: make([]node, len(scenario.Routers)), links: make([]link, len(scenario.Links)),
+	}
+	s.conditions.MTU, s.conditions.Delay = cmp.Or(s.conditions.MTU, 1500), max(s.conditions.Delay, time.Microsecond)
+	for i, config := range scenario.Routers {
+		s.nodes[i] = node{config: config, ports: make([]attachment, len(config.Ports))}
+	}
+	for i, ends := range scenario.Links {
+		s.links[i].ends = ends
+		for side, end := range ends {
+			s.nodes[end.Router].ports[end.Port-1] = attachment{int32(i), int32(side)}
+		}
+	}
+	return s
+}
+
+// Now implements control.Simulation.
+func (s *Simulation) Now() control.Instant { return s.now }
+
+// RunUntil implements control.Simulation.
+func (s *Simulation) RunUntil(limit control.Instant) {
+	for {
+		s.flush()
+		at, inputs := s.agenda.next(limit)
+		if inputs == nil {
+			s.now = max(s.now, limit)
+			return
+		}
+		s.now = at
+		// Taking each router's frames together is kinder to the processor's caches.
+		slices.SortStableFunc(inputs, func(a, b input) int { return cmp.Compare(a.router, b.router) })
+		for i, in := range inputs {
+			if s.take(in, at); i+1 == len(inputs) || inputs[i+1].router != in.router {
+				s.flush()
+			}
+		}
+	}
+}
+
+func (s *Simulation) take(in input, arrived control.Instant) {
+	n := &s.nodes[in.router]
+	switch {
+	case in.payload == nil:
+		if n.alarm == s.now {
+			n.alarm = trp.Never
+		}
+	case n.running():
+		n.router.Receive(s.now, arrived, int(in.port), in.payload)
+	case n.paused && len(n.backlog) < maxBacklog:
+		n.backlog = append(n.backlog, waiting{in, arrived})
+	}
+	s.touch(int(in.router))
+}
+
+func (s *Simulation) touch(router int) {
+	if n := &s.nodes[router]; !n.touched {
+		n.touched, s.touched = true, append(s.touched, router)
+	}
+}
+
+func (s *Simulation) flush() {
+	for _, router := range s.touched {
+		n := &s.nodes[router]
+		if n.touched = false; !n.running() {
+			continue
+		}
+		n.router.Tick(s.now)
+		effects := n.router.Flush(s.now)
+		for _, event := range effects.Events {
+			s.witness.Event(router, event)
+		}
+		for _, send := range effects.Sends {
+			s.transmit(n.ports[send.Port-1], send.Payload)
+		}
+		for _, packet := range effects.Delivered {
+			s.witness.Packet(s.now, router, packet)
+		}
+		if deadline := n.router.Deadline(); deadline < n.alarm {
+			n.alarm = deadline
+			s.agenda.add(deadline, input{router: int32(router)})
+		}
+	}
+	s.touched = s.touched[:0]
+}
+
+// Start implements control.Simulation.
+func (s *Simulation) Start(router int) {
+	s.Kill(router)
+	n := &s.nodes[router]
+	n.boot = max(n.boot+1, wire.Boot(time.Duration(s.now).Milliseconds()))
+	n.router, n.alarm = trp.New(n.config, n.boot), trp.Never
+	s.tellLinks(n)
+	n.router.Start(s.now)
+	s.touch(router)
+}
+
+func (s *Simulation) tellLinks(n *node) {
+	for i, port := range n.ports {
+		n.router.SetLink(s.now, i+1, !s.links[port.link].state.Down, s.conditions.MTU)
+	}
+}
+
+// Kill implements control.Simulation.
+func (s *Simulation) Kill(router int) {
+	n := &s.nodes[router]
+	n.router, n.paused, n.backlog = nil, false, nil
+}
+
+// Pause implements control.Simulation.
+func (s *Simulation) Pause(router int, paused bool) {
+	n := &s.nodes[router]
+	if n.router == nil || n.paused == paused {
+		return
+	}
+	if n.paused = paused; paused {
+		return
+	}
+	s.tellLinks(n)
+	for _, w := range n.backlog {
+		s.take(w.input, w.arrived)
+	}
+	n.backlog = nil
+	s.touch(router)
+}
+
+// SendIP implements control.Simulation.
+func (s *Simulation) SendIP(router int, packet []byte) {
+	if n := &s.nodes[router]; n.running() {
+		n.router.SendIP(s.now, packet)
+		s.touch(router)
+	}
+}
+
+// Trace implements control.Simulation.
+func (s *Simulation) Trace(router int, to netip.Addr, token uint32) {
+	if n := &s.nodes[router]; n.running() {
+		n.router.Trace(s.now, to, token)
+		s.touch(router)
+	}
+}
+
+// Status implements control.Simulation.
+func (s *Simulation) Status(router int) (status control.Status) {
+	if n := &s.nodes[router]; n.running() {
+		status = n.router.Status()
+	}
+	return status
+}
+
+// State implements control.Simulation.
+func (s *Simulation) State(router int) (state control.State) {
+	if n := &s.nodes[router]; n.running() {
+		state = n.router.State()
+	}
+	return state
+}

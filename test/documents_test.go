@@ -1,0 +1,98 @@
+package test
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	. "github.com/tierlab/tierlab/internal/testfile"
+)
+
+// These types spell out the JSON names that scripts rely on, so that renaming one fails a test.
+
+type resultsFile struct {
+	Format  int
+	Runtime string
+	Error   string
+	Lab     struct{ Nodes, Links int }
+	Input   struct{ SHA256 string }
+	Hosts   []struct{ Kernel string }
+	Trials  []struct {
+		Protocol string
+		Hosts    int
+		Deploy   *float64 `json:"deploy_s"`
+		Valid    bool
+		Reason   string
+		Steps    []step
+	}
+}
+
+type step struct {
+	Fault          string
+	Target         []string
+	TimeZero       time.Time `json:"time_zero"`
+	Converged      bool
+	Saturated      bool
+	Detection      *float64 `json:"detection_s"`
+	Convergence    *float64 `json:"convergence_s"`
+	Outage         *float64 `json:"outage_s"`
+	PacketsLost    *float64 `json:"packets_lost"`
+	RoutersChanged int      `json:"routers_changed"`
+	ControlBytes   int      `json:"control_bytes"`
+	HelloBytes     int      `json:"hello_bytes"`
+	TableMax       int      `json:"table_max"`
+	Pairs          pairs
+	Flows          struct{ Count, Crossing, Unrecovered int }
+}
+
+type pairs struct{ Connected, Tested, Allowed, Delivered int }
+
+func (u *user) results(dir string) resultsFile {
+	u.Helper()
+	return decode[resultsFile](u, string(Must(os.ReadFile(filepath.Join(u.dir, dir, "results.json")))(u)))
+}
+
+type router struct {
+	Loopback  string
+	Addresses []string
+	Tables    []struct {
+		Name    string
+		Entries []struct {
+			Port      int
+			Addresses []string
+		}
+	}
+}
+
+func (u *user) show(lab, node string) router {
+	u.Helper()
+	return decode[router](u, u.do("show", lab, node, "--json"))
+}
+
+func (u *user) addresses(lab, node string) string {
+	u.Helper()
+	return strings.Join(u.show(lab, node).Addresses, " ")
+}
+
+// tables writes the three published tables on one line.
+func (r router) tables() string {
+	var rows []string
+	for _, table := range r.Tables[:3] {
+		for _, e := range table.Entries {
+			rows = append(rows, fmt.Sprint(table.Name, " ", e.Port, " ", e.Addresses))
+		}
+	}
+	return strings.Join(rows, ", ")
+}
+
+// trace returns a packet's path and forwarding address.
+func (u *user) trace(lab, from, to string) string {
+	u.Helper()
+	trace := decode[struct {
+		Path       []string
+		Forwarding string
+	}](u, u.do("trace", lab, from, to, "--json"))
+	return strings.Join(trace.Path, "-") + " " + trace.Forwarding
+}
