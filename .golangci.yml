@@ -17,7 +17,6 @@ linters:
     - nolintlint
     - revive
     - unconvert
-    - unparam
     - usestdlibvars
     - wastedassign
   settings:

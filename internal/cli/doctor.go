@@ -34,7 +34,7 @@ func lacking(findings []settings.Finding) error {
 // checkHost examines this host, if a lab is to run on it.
 func (a *app) checkHost(ctx context.Context) error {
 	if _, err := local.Endpoints(a.stateDir()); !a.isLocal() || err == nil {
-		return nil //nolint:nilerr // a cluster that runs has its own agents
+		return nil // a cluster that runs has its own agents
 	}
 	return lacking(a.services.Examine(context.WithoutCancel(ctx), a.agentSettings()))
 }

@@ -138,7 +138,7 @@ func (s *Session) start(args []string) error {
 	}
 	defer log.Close()
 	// A session of its own keeps the terminal's Ctrl-C from it.
-	s.child = exec.Command(self, args...) //nolint:noctx // it outlives this command
+	s.child = exec.Command(self, args...)
 	s.child.Dir, s.child.Stderr, s.child.SysProcAttr = "/", log, &syscall.SysProcAttr{Setsid: true}
 	ready, err := s.child.StdoutPipe()
 	if err == nil {

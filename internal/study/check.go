@@ -95,10 +95,10 @@ func (s *Study) check() error {
 }
 
 func (s Step) check(path string) error {
-	switch {
-	case s.Fault == "":
+	switch s.Fault {
+	case "":
 		return badKey(path, "the step has no fault")
-	case s.Fault == Start:
+	case Start:
 		return badKey(path, "start always comes first by itself; leave it out")
 	}
 	if err := oneOf(path+".fault", s.Fault, LinkDown, LinkSilent, Restore); err != nil {

@@ -36,8 +36,8 @@ func (j *journal) add(event bus.Event) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if event.Kind != bus.Traced {
-		log := append(j.recent[event.Node], logged{event.At, event.Text})
-		j.recent[event.Node] = log[max(len(log)-logLength, 0):]
+		log := j.recent[event.Node]
+		j.recent[event.Node] = append(log[max(len(log)+1-logLength, 0):], logged{event.At, event.Text})
 	}
 	if event.Kind == bus.Noted {
 		return

@@ -44,7 +44,7 @@ func (p *Process) Wait() string {
 	}
 	var status unix.WaitStatus
 	for {
-		if _, err := unix.Wait4(p.pid, &status, 0, nil); err != unix.EINTR { //nolint:errorlint // a bare errno
+		if _, err := unix.Wait4(p.pid, &status, 0, nil); err != unix.EINTR {
 			break
 		}
 	}

@@ -33,7 +33,7 @@ func (n *network) Exec(ctx context.Context, id topology.NodeID, program bus.Prog
 		return 0, err
 	}
 	namespace := n.nodes[id].namespace
-	cmd := exec.Command(program.Args[0], program.Args[1:]...) //nolint:gosec,noctx // running it is the point, and its whole group is signalled below
+	cmd := exec.Command(program.Args[0], program.Args[1:]...)
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "TIERLAB_") })
 	cmd.Env = append(cmd.Env, n.owner.Mark(n.slice.Deployment, namespace.Inode))
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
@@ -71,7 +71,8 @@ func supervise(ctx context.Context, cmd *exec.Cmd, signals <-chan syscall.Signal
 		case signal := <-signals:
 			_ = syscall.Kill(-cmd.Process.Pid, signal) // it may just have ended
 		case <-cancelled:
-			_, cancelled = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL), nil
+			_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL)
+			cancelled = nil
 		case <-ended:
 			if status, ok := cmd.ProcessState.Sys().(syscall.WaitStatus); ok && status.Signaled() {
 				return 128 + int(status.Signal())
@@ -138,5 +139,5 @@ func (n *network) hostsFile() (string, error) {
 			text = fmt.Appendf(text, "%s %s\n", topology.Loopback(node.ID), node.name())
 		}
 	}
-	return path, os.WriteFile(path, text, 0o644) //nolint:gosec // programs that drop privileges read it too
+	return path, os.WriteFile(path, text, 0o644) // programs that drop privileges read it too
 }
