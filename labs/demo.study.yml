@@ -2,6 +2,7 @@
 # the provider of its primary address: first with a sign, and then without one.
 name: demo
 topology: demo-1000.as-rel.txt
+probes: {flows: 16}  # half the default, to spare a small machine
 steps:
   - {fault: link-down, link: [as64517, as64585], expect: {delivered: 1.0}}
   - {fault: restore, expect: {delivered: 1.0}}

@@ -42,6 +42,10 @@ type Config struct {
 	Missed       int           `json:"missed"`
 	NoShortcuts  bool          `json:"no_shortcuts,omitempty"`
 	NoCoreRoutes bool          `json:"no_core_routes,omitempty"`
+	NoDetours    bool          `json:"no_detours,omitempty"`
+	NoFloating   bool          `json:"no_floating,omitempty"`
+	// FastSwitch moves traffic off a link that has missed one hello.
+	FastSwitch bool `json:"fast_switch,omitempty"`
 	// Seed sets the phase of the hello timer.
 	Seed  uint64 `json:"seed,omitempty"`
 	Ports []Port `json:"ports"`
@@ -49,7 +53,12 @@ type Config struct {
 
 // Dead returns the silence after which a neighbour is lost. The last hello counts as missed only
 // once it is a little overdue.
-func (c Config) Dead() time.Duration { return time.Duration(c.Missed)*c.Hello + c.Hello/50 }
+func (c Config) Dead() time.Duration { return time.Duration(c.Missed)*c.Hello + c.grace() }
+
+// Doubt returns the silence after which FastSwitch moves traffic.
+func (c Config) Doubt() time.Duration { return c.Hello + 5*c.grace() }
+
+func (c Config) grace() time.Duration { return c.Hello / 50 }
 
 // Repair returns the longest that a router waits before it acts on, or makes up for, a lost
 // message: one interval until it is sent again, and one until a steady hello is read.

@@ -45,6 +45,7 @@ const (
 	MoveUp         Move = "up"
 	MoveDown       Move = "down"
 	MoveTrunk      Move = "trunk"
+	MoveDetour     Move = "detour"
 	MoveCore       Move = "core"
 	MoveDeliver    Move = "deliver"
 	MoveDrop       Move = "drop"

@@ -52,6 +52,8 @@ type Simulation interface {
 	Kill(router int)
 	Pause(router int, paused bool)
 	SetLink(link int, state LinkState)
+	// Configure changes a router as OpConfigure does. Its ports stay on their links, and so in their order.
+	Configure(router int, config Config) error
 	SendIP(router int, packet []byte)
 	Trace(router int, to netip.Addr, token uint32)
 	// Status and State are zero for a router that does not run.

@@ -30,6 +30,8 @@ const (
 	OpState Op = "state"
 	// OpTrace sends a trace packet to Request.Target, which each router reports as a Hop.
 	OpTrace Op = "trace"
+	// OpConfigure takes Request.Config, in which Tier1 and Ports may differ from what the router has.
+	OpConfigure Op = "configure"
 )
 
 // A Request is one line to the router. It is answered if its ID is not zero.
@@ -39,6 +41,7 @@ type Request struct {
 	At     Instant    `json:"at,omitempty"`
 	Target netip.Addr `json:"target,omitzero"`
 	Token  uint32     `json:"token,omitempty"`
+	Config *Config    `json:"config,omitempty"`
 }
 
 // A Message is one line from the router: events, an answer, or both.
@@ -52,8 +55,9 @@ type Message struct {
 
 // Status holds a router's sizes and counters.
 type Status struct {
-	Format   int `json:"format"`
-	Carriers int `json:"carriers"`
+	Format    int `json:"format"`
+	Carriers  int `json:"carriers"`
+	Addresses int `json:"addresses"`
 	// Entries counts neighbours and core routes, each router once.
 	Entries int `json:"entries"`
 	// Records counts the directory records that the router serves.
@@ -74,7 +78,9 @@ type State struct {
 	Down      []Entry  `json:"down"`
 	Trunk     []Entry  `json:"trunk"`
 	Core      []Entry  `json:"core"`
-	Directory []Entry  `json:"directory"`
+	// Detours lists the lost links that are gone around: the port in use, and the address that it reaches.
+	Detours   []Entry `json:"detours"`
+	Directory []Entry `json:"directory"`
 }
 
 // An Entry is one row of a table. Directory rows have no port.

@@ -17,7 +17,7 @@ const (
 	// Events wait this long, so that reporting a change does not compete with its spreading.
 	eventDelay = 25 * time.Millisecond
 	maxEvents  = 16384
-	maxRequest = 4096
+	maxRequest = 4 << 20
 )
 
 // A client is the control socket and its one connection. Events queue while nobody is connected.

@@ -2,6 +2,7 @@
 package daemon
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -53,11 +54,7 @@ type daemon struct {
 func Run(config control.Config, options Options) error {
 	d := &daemon{
 		clock: newClock(), router: trp.New(config, wire.Boot(time.Now().UnixMilli())), buffer: make([]byte, batchSize*maxFrame),
-		portByName: map[string]int{}, portByIndex: map[int32]int{}, indexByPort: make([]int32, len(config.Ports)+1),
 		startAt: trp.Never,
-	}
-	for i, p := range config.Ports {
-		d.portByName[p.Interface] = i + 1
 	}
 	if err := d.open(config, options); err != nil {
 		return err
@@ -97,7 +94,35 @@ func (d *daemon) open(config control.Config, options Options) (err error) {
 	if err := d.poller.add(d.client.listener, listenSource); err != nil {
 		return err
 	}
+	return d.findPorts(config)
+}
+
+// findPorts looks up the interfaces of a configuration's ports.
+func (d *daemon) findPorts(config control.Config) error {
+	d.portByName, d.portByIndex, d.indexByPort = map[string]int{}, map[int32]int{}, make([]int32, len(config.Ports)+1)
+	for i, p := range config.Ports {
+		d.portByName[p.Interface] = i + 1
+	}
+	d.links.overrun = true
 	return d.links.read(d.buffer, d.setLink)
+}
+
+func (d *daemon) configure(config *control.Config) error {
+	if config == nil {
+		return errors.New("the request has no config")
+	}
+	if err := d.router.Configure(d.clock.now(), *config); err != nil {
+		return err
+	}
+	defer d.act()
+	unmoved := len(config.Ports) == len(d.portByName)
+	for i, p := range config.Ports {
+		unmoved = unmoved && d.portByName[p.Interface] == i+1
+	}
+	if unmoved {
+		return nil
+	}
+	return d.findPorts(*config)
 }
 
 // turn waits for something to happen, and sees it through.
@@ -227,6 +252,10 @@ func (d *daemon) answer(request control.Request) (message control.Message) {
 		}
 		d.router.Trace(d.clock.now(), request.Target, request.Token)
 		d.act()
+	case control.OpConfigure:
+		if err := d.configure(request.Config); err != nil {
+			message.Error = err.Error()
+		}
 	case control.OpStatus, control.OpState:
 		d.overruns += d.urgent.drops() + d.steady.drops()
 		status := d.router.Status()

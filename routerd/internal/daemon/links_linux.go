@@ -22,7 +22,7 @@ type linkState struct {
 // the size of a process that runs a thousand times over.
 type linkWatcher struct {
 	fd int
-	// dumping says that a full listing is under way, and overrun that events were lost since it began.
+	// dumping says that a full listing is under way, and overrun that another is needed.
 	dumping, overrun bool
 }
 
@@ -34,7 +34,7 @@ func watchLinks() (*linkWatcher, error) {
 	if err != nil {
 		return nil, fmt.Errorf("subscribing to link events: %w", err)
 	}
-	return &linkWatcher{fd: fd, overrun: true}, nil
+	return &linkWatcher{fd: fd}, nil
 }
 
 func (w *linkWatcher) requestDump() error {
@@ -49,7 +49,7 @@ func (w *linkWatcher) requestDump() error {
 	return nil
 }
 
-// read reports every change that waits. The first call, and one after lost events, reports every link.
+// read reports every change that waits. After an overrun, it reports every link.
 func (w *linkWatcher) read(buffer []byte, report func(linkState)) error {
 	for {
 		if w.overrun && !w.dumping {

@@ -32,6 +32,14 @@ func (s *Simulation) SetLink(index int, state control.LinkState) {
 	}
 }
 
+// LinkState returns what SetLink last set.
+func (s *Simulation) LinkState(index int) control.LinkState { return s.links[index].state }
+
+// SetChances changes each frame's chances of being lost and of being reordered.
+func (s *Simulation) SetChances(loss, reorder float64) {
+	s.conditions.Loss, s.conditions.Reorder = loss, reorder
+}
+
 func (s *Simulation) transmit(from attachment, payload []byte) {
 	l, c := &s.links[from.link], &s.conditions
 	if l.state.Down {

@@ -4,6 +4,7 @@ package sim
 
 import (
 	"cmp"
+	"errors"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -16,6 +17,9 @@ import (
 
 // maxBacklog is the number of frames that wait for a paused router, as they would in its socket.
 const maxBacklog = 1 << 14
+
+// bootGap leaves room for the boot numbers that a router takes by itself, when it restarts in no time.
+const bootGap = 100
 
 // A Simulation implements control.Simulation.
 type Simulation struct {
@@ -144,7 +148,7 @@ func (s *Simulation) flush() {
 func (s *Simulation) Start(router int) {
 	s.Kill(router)
 	n := &s.nodes[router]
-	n.boot = max(n.boot+1, wire.Boot(time.Duration(s.now).Milliseconds()))
+	n.boot = max(n.boot+bootGap, wire.Boot(time.Duration(s.now).Milliseconds()))
 	n.router, n.alarm = trp.New(n.config, n.boot), trp.Never
 	s.tellLinks(n)
 	n.router.Start(s.now)
@@ -178,6 +182,30 @@ func (s *Simulation) Pause(router int, paused bool) {
 	}
 	n.backlog = nil
 	s.touch(router)
+}
+
+// Configure implements control.Simulation.
+func (s *Simulation) Configure(router int, config control.Config) error {
+	n := &s.nodes[router]
+	if !slices.EqualFunc(config.Ports, n.config.Ports, func(a, b control.Port) bool { return a.Interface == b.Interface }) {
+		return errors.New("a simulated router's interfaces cannot change")
+	}
+	if n.router != nil {
+		if err := n.router.Configure(s.now, config); err != nil {
+			return err
+		}
+	}
+	n.config = config
+	s.touch(router)
+	return nil
+}
+
+// Router returns a router's state machine, or nil if it does not run.
+func (s *Simulation) Router(router int) *trp.Router {
+	if n := &s.nodes[router]; n.running() {
+		return n.router
+	}
+	return nil
 }
 
 // SendIP implements control.Simulation.

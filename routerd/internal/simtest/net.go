@@ -6,11 +6,12 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"testing"
+	"strings"
 	"time"
 
 	"github.com/tierlab/tierlab/routerd/control"
 	"github.com/tierlab/tierlab/routerd/internal/sim"
+	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
 // Hello is the hello interval of every test network.
@@ -38,15 +39,17 @@ type Fataler interface {
 	Fatalf(format string, args ...any)
 }
 
-var _ Fataler = testing.TB(nil)
-
 // A Net is a running plan, and what has been seen of it.
 type Net struct {
-	control.Simulation
+	*sim.Simulation
 	Plan
 	Scenario control.Scenario
 	// Active is the time of the last change, or of the last message that was not periodic.
 	Active control.Instant
+	// LongestWay is the most links that any packet has crossed.
+	LongestWay int
+	// Deepest is the highest tier of any address that a router has taken.
+	Deepest int
 	// OnEvent and OnFrame, if set, see every event and frame.
 	OnEvent func(router int, event control.Event)
 	OnFrame func(link, side int, payload []byte)
@@ -71,7 +74,8 @@ func RouterAt(loopback netip.Addr) int {
 	return int(binary.BigEndian.Uint16(loopback.AsSlice()[2:])) - 1
 }
 
-var opposite = map[control.Role]control.Role{
+// Opposite gives the role at the other end of a link.
+var Opposite = map[control.Role]control.Role{
 	control.RoleAny: control.RoleAny, control.RolePeer: control.RolePeer, control.RoleUp: control.RoleDown, control.RoleDown: control.RoleUp,
 }
 
@@ -91,7 +95,7 @@ func New(plan Plan) *Net {
 		return control.End{Router: router, Port: number}
 	}
 	for _, l := range plan.Links {
-		n.Scenario.Links = append(n.Scenario.Links, [2]control.End{attach(l.A, l.Role), attach(l.B, opposite[l.Role])})
+		n.Scenario.Links = append(n.Scenario.Links, [2]control.End{attach(l.A, l.Role), attach(l.B, Opposite[l.Role])})
 	}
 	for i := range routers {
 		if plan.Adjust != nil {
@@ -116,6 +120,9 @@ func (n *Net) Event(router int, event control.Event) {
 		n.hops = append(n.hops, Hop{router, *event.Hop})
 		return
 	}
+	for _, address := range event.Addresses {
+		n.Deepest = max(n.Deepest, 1+strings.Count(address, ":"))
+	}
 	if n.Active = event.At; n.OnEvent != nil {
 		n.OnEvent(router, event)
 	}
@@ -125,6 +132,9 @@ func (n *Net) Event(router int, event control.Event) {
 func (n *Net) Frame(at control.Instant, link, side int, payload []byte) {
 	if control.Classify(payload) == control.ClassUpdate {
 		n.Active = at
+	}
+	if kind := wire.Type(payload[wire.TypeOffset]); kind >= wire.TypeRegister && wire.Flags(payload[wire.FlagsOffset])&wire.FlagFragment == 0 {
+		n.LongestWay = max(n.LongestWay, wire.HopLimit-int(payload[wire.HeaderSize]))
 	}
 	if n.OnFrame != nil {
 		n.OnFrame(link, side, payload)
@@ -145,11 +155,28 @@ func (n *Net) Wait(d time.Duration) { n.RunUntil(n.Now().Add(d)) }
 func (n *Net) Settle(t Fataler) {
 	t.Helper()
 	config := n.Scenario.Routers[0]
-	quiet, limit := config.Dead()+config.Repair(), n.Now().Add(300*Hello)
+	n.SettleFor(t, config.Dead()+config.Repair())
+}
+
+// SettleFor is Settle with a given quiet time.
+func (n *Net) SettleFor(t Fataler, quiet time.Duration) {
+	t.Helper()
+	limit := n.Now().Add(300 * Hello)
 	for n.Active = n.Now(); n.Now().Sub(n.Active) < quiet; n.RunUntil(n.Active.Add(quiet)) {
 		if n.Now() > limit {
 			t.Fatalf("the network is still not quiet after 300 hello intervals")
 		}
+	}
+}
+
+// Edit changes a router's configuration while it runs.
+func (n *Net) Edit(t Fataler, router int, edit func(*control.Config)) {
+	t.Helper()
+	config := &n.Scenario.Routers[router]
+	config.Ports = slices.Clone(config.Ports)
+	edit(config)
+	if err := n.Configure(router, *config); err != nil {
+		t.Fatalf("configuring router %d: %v", router, err)
 	}
 }
 
@@ -177,6 +204,14 @@ func (n *Net) Deliver(pairs [][2]int, rounds int) map[[2]int]bool {
 		}
 	}
 	return n.arrived
+}
+
+// Arrives sends one packet, and reports whether it arrives within a time.
+func (n *Net) Arrives(from, to int, within time.Duration) bool {
+	n.arrived = map[[2]int]bool{}
+	n.SendIP(from, IP(from, to))
+	n.Wait(within)
+	return n.arrived[[2]int{from, to}]
 }
 
 // AllPairs lists every ordered pair of routers.

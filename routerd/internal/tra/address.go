@@ -45,6 +45,9 @@ func (a Address) Digit(tier int) Digit {
 // Ancestor returns the address of a's ancestor at a tier no deeper than its own.
 func (a Address) Ancestor(tier int) Address { return Address{a.digits[:tier*digitSize]} }
 
+// Parent returns the address one tier above a, which for tier 1 is none.
+func (a Address) Parent() Address { return a.Ancestor(max(a.Tier()-1, 0)) }
+
 // Contains reports whether b is a or lies below it.
 func (a Address) Contains(b Address) bool {
 	return !a.IsZero() && strings.HasPrefix(b.digits, a.digits)

@@ -3,6 +3,7 @@ package trp
 import (
 	"bytes"
 
+	"github.com/tierlab/tierlab/routerd/control"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
@@ -23,13 +24,20 @@ func (r *Router) flushAdverts() {
 
 // compose brings a port's advertisement up to date, and reports whether it changed.
 func (r *Router) compose(p *port) bool {
+	self := &r.self
 	ad := wire.Advert{
-		Router: r.id, Boot: r.boot, Serial: p.serial, Sessions: p.sessions(), Child: !p.held.IsZero(),
-		Addresses: r.self.addresses, Ancestors: r.self.ancestors, RootBoot: r.self.rootBoot,
+		Router: r.id, Boot: r.boot, Serial: p.serial, Sessions: p.sessions(), Child: p.entry.table == upTable,
+		Addresses: self.addresses, Paths: self.paths,
 	}
-	// Only a trunk has a use for the other addresses, so nobody else is woken when they change.
-	if p.entry.table != trunkTable && len(ad.Addresses) > 1 {
-		ad.Addresses = ad.Addresses[:1]
+	// Each neighbour is told only what it has a use for, so that nothing else wakes it.
+	switch primary := min(len(ad.Addresses), 1); {
+	case p.entry.table != trunkTable:
+		ad.Addresses, ad.Paths = ad.Addresses[:primary], ad.Paths[:primary]
+	case p.role != control.RoleAny || r.config.NoDetours:
+		ad.Paths = ad.Paths[:primary]
+	}
+	if ad.Detoured = self.detoured && p.entry.table != downTable; ad.Child {
+		ad.Siblings = r.siblings(p)
 	}
 	if r.out.scratch = ad.Append(r.out.scratch[:0]); bytes.Equal(r.out.scratch, p.advert) {
 		return false

@@ -8,15 +8,20 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-// coreBatch keeps an update within one frame of an ordinary link.
-const coreBatch = 1200
+const (
+	// coreBatch keeps an update within one frame of an ordinary link.
+	coreBatch = 1200
+	// maxCoreRoutes bounds what one neighbour can make a router keep.
+	maxCoreRoutes = 1 << 14
+)
 
 // core holds a tier-1 router's routes to the others. Each route carries its whole path, so none loops.
 type core struct {
 	// links lists the ports with a live tier-1 neighbour, in order, and adjacent those neighbours.
-	links    []*port
+	links    portSet
 	adjacent map[wire.ID]bool
 	routes   map[wire.ID]coreRoute
+	// byNumber is made from routes when it is needed.
 	byNumber map[tra.Digit]wire.ID
 	// membersChanged says that the directory's servers must be worked out again.
 	membersChanged bool
@@ -30,7 +35,6 @@ type coreRoute struct {
 // A coreLink is the exchange of routes with one neighbour. One update is in flight at a time,
 // and what changes meanwhile is batched into the next.
 type coreLink struct {
-	number      tra.Digit
 	learnt      map[wire.ID]wire.CoreRoute
 	heardSerial uint32
 
@@ -41,6 +45,18 @@ type coreLink struct {
 	resend   retry
 }
 
+// number returns the tier-1 router with a number, or zero. While a number passes from one router
+// to another, two may seem to have it.
+func (c *core) number(number tra.Digit) wire.ID {
+	if c.byNumber == nil {
+		c.byNumber = make(map[tra.Digit]wire.ID, len(c.routes))
+		for id, route := range c.routes {
+			c.byNumber[route.Number] = max(c.byNumber[route.Number], id)
+		}
+	}
+	return c.byNumber[number]
+}
+
 func sameRoute(a, b wire.CoreRoute) bool {
 	return a.Number == b.Number && a.Boot == b.Boot && slices.Equal(a.Via, b.Via)
 }
@@ -48,23 +64,19 @@ func sameRoute(a, b wire.CoreRoute) bool {
 func (r *Router) reviewCoreLink(p *port) {
 	c := &r.core
 	is := p.live() && p.heard.advert.Primary().Tier() == 1
-	at, was := slices.BinarySearchFunc(c.links, p, func(a, b *port) int { return a.number - b.number })
-	switch {
+	switch was := c.links.set(p, is); {
 	case is && !was:
-		p.heard.core = &coreLink{
-			number: p.heard.advert.Primary().Digit(1), learnt: map[wire.ID]wire.CoreRoute{},
-			told: map[wire.ID]wire.CoreRoute{}, pending: map[wire.ID]bool{},
-		}
+		p.heard.core = &coreLink{learnt: map[wire.ID]wire.CoreRoute{}, told: map[wire.ID]wire.CoreRoute{}, pending: map[wire.ID]bool{}}
 		for id := range c.routes {
 			p.heard.core.pending[id] = true
 		}
-		c.links = slices.Insert(c.links, at, p)
-	case was && !is:
-		if c.links = slices.Delete(c.links, at, at+1); p.heard != nil {
-			p.heard.core = nil
-		}
-	default:
+	case is:
+		r.chooseCoreRoute(p.heard.advert.Router) // it may have a new number
 		return
+	case !was:
+		return
+	case p.heard != nil:
+		p.heard.core = nil
 	}
 	r.chooseAllCoreRoutes()
 }
@@ -72,7 +84,7 @@ func (r *Router) reviewCoreLink(p *port) {
 func (r *Router) chooseAllCoreRoutes() {
 	c := &r.core
 	if c.routes == nil {
-		c.routes, c.byNumber = map[wire.ID]coreRoute{}, map[tra.Digit]wire.ID{}
+		c.routes = map[wire.ID]coreRoute{}
 	}
 	c.adjacent = map[wire.ID]bool{}
 	targets := slices.Collect(maps.Keys(c.routes))
@@ -94,7 +106,7 @@ func (r *Router) bestCoreRoute(id wire.ID) (best coreRoute) {
 	for _, p := range r.core.links {
 		ad, link := &p.heard.advert, p.heard.core
 		if ad.Router == id {
-			return coreRoute{wire.CoreRoute{Router: id, Number: link.number, Boot: ad.Boot}, p}
+			return coreRoute{wire.CoreRoute{Router: id, Number: ad.Primary().Digit(1), Boot: ad.Boot}, p}
 		}
 		offer, ok := link.learnt[id]
 		if ok && (best.port == nil || len(offer.Via)+1 < len(best.Via)) && !slices.ContainsFunc(offer.Via, useless) {
@@ -111,16 +123,16 @@ func (r *Router) chooseCoreRoute(id wire.ID) {
 	if was.port == best.port && sameRoute(was.CoreRoute, best.CoreRoute) {
 		return
 	}
-	if c.byNumber[was.Number] == id {
-		delete(c.byNumber, was.Number)
+	if was.Number != best.Number {
+		c.byNumber = nil
 	}
 	if best.port == nil {
 		delete(c.routes, id)
 	} else {
-		c.routes[id], c.byNumber[best.Number] = best, id
+		c.routes[id] = best
 	}
 	r.out.tableChanged = r.out.tableChanged || was.port != best.port || was.Number != best.Number
-	c.membersChanged = c.membersChanged || was.Number != best.Number || was.Boot != best.Boot
+	c.membersChanged = c.membersChanged || (was.port == nil) != (best.port == nil) || was.Boot != best.Boot
 	for _, p := range c.links {
 		p.heard.core.pending[id] = true
 	}
@@ -155,7 +167,9 @@ func (r *Router) nextCoreBatch(p *port) (routes []wire.CoreRoute) {
 			route = wire.CoreRoute{Router: id}
 		}
 		if !sameRoute(route, link.told[id]) {
-			link.told[id] = route
+			if link.told[id] = route; route.Number == 0 {
+				delete(link.told, id)
+			}
 			routes, size = append(routes, route), size+route.Size()
 		}
 	}
@@ -187,7 +201,7 @@ func (r *Router) hearCore(p *port, f wire.Frame) error {
 	for _, route := range update.Routes {
 		if route.Number == 0 || route.Router == r.id {
 			delete(link.learnt, route.Router)
-		} else {
+		} else if _, known := link.learnt[route.Router]; known || len(link.learnt) < maxCoreRoutes {
 			link.learnt[route.Router] = route
 		}
 		r.chooseCoreRoute(route.Router)

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/tierlab/tierlab/routerd/control"
-	"github.com/tierlab/tierlab/routerd/internal/tra"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
@@ -58,9 +57,9 @@ func (r *Router) changeMembers() {
 	if d.homed == nil {
 		d.homed, d.unsettled, d.stored = map[wire.ID]*homed{}, map[wire.ID]bool{}, map[wire.ID]wire.Record{}
 	}
-	d.members = append(d.members[:0], server{r.id, r.boot, tra.Digit(r.config.Tier1)})
+	d.members = append(d.members[:0], server{r.id, r.boot})
 	for _, route := range r.core.routes {
-		d.members = append(d.members, server{route.Router, route.Boot, route.Number})
+		d.members = append(d.members, server{route.Router, route.Boot})
 	}
 	d.pruneAt = r.now.Add(spareHellos * r.config.Hello)
 	for _, id := range slices.Sorted(maps.Keys(d.homed)) {
@@ -89,7 +88,7 @@ func (r *Router) place(h *homed) {
 func (r *Router) store(h *homed, i int) {
 	r.arm(&h.resend[i])
 	r.directory.unsettled[h.record.Router] = true
-	r.originate(wire.TypeStore, tra.Root(h.servers[i].number), h.record.Append(nil))
+	r.originate(wire.TypeStore, r.addressOf(h.servers[i]), h.record.Append(nil))
 }
 
 // hearRecord takes a registration or a store.
@@ -128,8 +127,8 @@ func (r *Router) hearReceipt(packet wire.Packet) error {
 	if err != nil {
 		return err
 	}
-	d := &r.directory
-	if receipt.Router == r.id && receipt.Version >= d.own.Version && receipt.KeeperBoot == r.self.rootBoot {
+	d, keeper := &r.directory, server{receipt.Keeper, receipt.KeeperBoot}
+	if receipt.Router == r.id && receipt.Version >= d.own.Version && len(r.self.paths) > 0 && keeper == r.homeOf(r.self.paths[0]) {
 		d.register = retry{}
 	}
 	h := d.homed[receipt.Router]
@@ -137,7 +136,7 @@ func (r *Router) hearReceipt(packet wire.Packet) error {
 		return nil
 	}
 	for i, s := range h.servers {
-		if s.id == receipt.Keeper && s.boot == receipt.KeeperBoot {
+		if s == keeper {
 			h.resend[i] = retry{}
 		}
 	}
@@ -161,7 +160,7 @@ func (r *Router) hearQuery(packet wire.Packet) error {
 	}
 	if !query.Relayed && chosen.id != r.id {
 		query.Relayed = true
-		packet.Destination, packet.Payload = tra.Root(chosen.number), query.Append(nil)
+		packet.Destination, packet.Payload = r.addressOf(chosen), query.Append(nil)
 		r.launch(packet)
 		return nil
 	}
@@ -172,6 +171,9 @@ func (r *Router) hearQuery(packet wire.Packet) error {
 }
 
 func (r *Router) serves(router wire.ID) bool {
+	if r.config.NoCoreRoutes {
+		return true // each tier-1 router then has a set of its own, so any record may be asked for
+	}
 	servers := rendezvous(r.directory.members, router)
 	return slices.ContainsFunc(servers[:], func(s server) bool { return s.id == r.id })
 }

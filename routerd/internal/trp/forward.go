@@ -1,7 +1,7 @@
 package trp
 
 import (
-	"encoding/binary"
+	"cmp"
 	"slices"
 
 	"github.com/tierlab/tierlab/routerd/control"
@@ -9,35 +9,96 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
+// A step is what a router does with a packet.
+type step struct {
+	move control.Move
+	port *port
+	// detour says that the port leads around the link that the packet would otherwise take.
+	detour bool
+}
+
+var dropped = step{move: control.MoveDrop}
+
+// apply returns the packet as it leaves.
+func (s step) apply(packet wire.Packet) wire.Packet {
+	packet.HopsLeft--
+	packet.Descending, packet.Detour = s.move == control.MoveDown || s.move == control.MoveTrunk, s.detour
+	return packet
+}
+
 // next is the forwarding rule: up to the common ancestor, across tier 1 if there is none, then
 // down digit by digit, with a trunk as a shortcut.
-func (r *Router) next(packet wire.Packet) (control.Move, *port) {
+func (r *Router) next(packet wire.Packet) step {
 	to, primary := packet.Destination, r.self.primary()
+	var s step
+	var way holding
 	switch {
 	case slices.Contains(r.self.addresses, to):
-		return control.MoveDeliver, nil
-	case primary.IsZero() || packet.HopsLeft == 0:
-		return control.MoveDrop, nil
+		return step{move: control.MoveDeliver}
+	case primary.IsZero() || to.IsZero() || packet.HopsLeft == 0:
+		return dropped
 	case primary.Contains(to):
-		if p := r.byDigit[to.Digit(primary.Tier()+1)]; p != nil && p.live() && p.takesChildren() {
-			return control.MoveDown, p
-		}
-		return control.MoveDrop, nil
+		s = r.down(to.Digit(primary.Tier() + 1))
+	case packet.Descending && packet.Detour:
+		s = step{move: control.MoveTrunk, port: r.trunkToward(to, 1)}
 	case packet.Descending:
-		return control.MoveDrop, nil
+		return dropped
+	case r.strays(packet):
+		return dropped
+	default:
+		way = r.nearest(packet.Source)
+		s = r.up(way, packet)
 	}
-	// The source leaves by the parent of the address that it chose. Above it, that path is all primaries.
-	way := r.self.holdings[max(slices.Index(r.self.addresses, packet.Source), 0)]
-	if p := r.shortcut(way.address, to); p != nil {
-		return control.MoveTrunk, p
+	if s.port == nil {
+		return dropped
+	}
+	if s.port.suspect {
+		return cmp.Or(r.awayFromSuspect(packet, s, way), s)
+	}
+	return s
+}
+
+// strays reports whether a packet has climbed for longer than any path from its source allows, as it
+// does in a loop while routes change. The hop limit alone would let it circle 255 times.
+func (r *Router) strays(packet wire.Packet) bool {
+	const slack = 8
+	return wire.HopLimit-int(packet.HopsLeft) > 2*packet.Source.Tier()+len(r.core.routes)+slack
+}
+
+func (r *Router) down(digit tra.Digit) step {
+	switch p := r.byDigit[digit]; {
+	case p == nil:
+		return dropped
+	case p.entry.table == downTable:
+		return step{move: control.MoveDown, port: p}
+	default:
+		return step{control.MoveDown, p.detour, true}
+	}
+}
+
+// nearest returns the holding that shares most with an address. Going up by the one nearest to a
+// packet's source, the source leaves by the parent that it chose, its ancestors by their primary
+// ones, and a sibling by the parent that they share.
+func (r *Router) nearest(other tra.Address) holding {
+	way, longest := 0, 0
+	for i, address := range r.self.addresses {
+		if common := address.Common(other); common > longest {
+			way, longest = i, common
+		}
+	}
+	return r.self.holdings[way]
+}
+
+func (r *Router) up(way holding, packet wire.Packet) step {
+	to := packet.Destination
+	// A sibling's packet takes no shortcut here, because a notice could not come back that way.
+	if p := r.shortcut(way.address, to); p != nil && !p.suspect && !packet.Detour {
+		return step{move: control.MoveTrunk, port: p}
 	}
 	if way.port != nil {
-		return control.MoveUp, way.port
+		return step{control.MoveUp, way.port, r.self.detoured}
 	}
-	if id, ok := r.core.byNumber[to.Digit(1)]; ok {
-		return control.MoveCore, r.core.routes[id].port
-	}
-	return control.MoveDrop, nil
+	return step{move: control.MoveCore, port: r.core.routes[r.core.number(to.Digit(1))].port}
 }
 
 // shortcut returns the trunk that lands nearest the destination, below the common ancestor.
@@ -49,10 +110,15 @@ func (r *Router) shortcut(from, to tra.Address) *port {
 	if r.config.NoShortcuts || to.Tier() <= floor {
 		return nil
 	}
+	return r.trunkToward(to, floor)
+}
+
+// trunkToward returns the trunk to the deepest ancestor of an address that lies below a tier.
+func (r *Router) trunkToward(to tra.Address, floor int) *port {
 	if r.shortcuts == nil {
 		r.indexShortcuts()
 	}
-	for tier := to.Tier(); tier > floor; tier-- {
+	for tier := min(to.Tier(), r.deepestTrunk); tier > max(floor, r.shallowestTrunk-1); tier-- {
 		// A router has children only under its primary address.
 		ancestor := to.Ancestor(tier)
 		if p := r.shortcuts[ancestor]; p != nil && (ancestor == to || ancestor == p.entry.addresses[0]) {
@@ -63,119 +129,12 @@ func (r *Router) shortcut(from, to tra.Address) *port {
 }
 
 func (r *Router) indexShortcuts() {
-	r.shortcuts = map[tra.Address]*port{}
+	r.shortcuts, r.shallowestTrunk, r.deepestTrunk = map[tra.Address]*port{}, tra.MaxTier, 0
 	for _, p := range slices.Backward(r.ports) {
 		if p.entry.table == trunkTable {
 			for _, a := range p.entry.addresses {
-				r.shortcuts[a] = p
+				r.shortcuts[a], r.shallowestTrunk, r.deepestTrunk = p, min(r.shallowestTrunk, a.Tier()), max(r.deepestTrunk, a.Tier())
 			}
 		}
 	}
-}
-
-// route takes a packet one step on its way. It fails only on a malformed payload.
-func (r *Router) route(packet wire.Packet) error {
-	move, p := r.next(packet)
-	if packet.Type >= wire.TypeData {
-		target, ok := targetOf(packet)
-		if !ok {
-			return wire.ErrMalformed
-		}
-		// An address may have passed to another router since the source learnt it.
-		if move == control.MoveDeliver && target != r.id {
-			move = control.MoveDrop
-		}
-		r.reportHop(packet, move, p)
-		if move == control.MoveDrop {
-			r.tellSource(packet, target)
-		}
-	}
-	switch move {
-	case control.MoveDeliver:
-		return r.accept(packet)
-	case control.MoveDrop:
-		r.unforwarded++
-	default:
-		packet.HopsLeft--
-		packet.Descending = move == control.MoveDown || move == control.MoveTrunk
-		f := packet.Frame(r.out.scratch[:0])
-		r.out.scratch = f.Body
-		r.send(p, f)
-	}
-	return nil
-}
-
-// accept takes a packet that has arrived.
-func (r *Router) accept(packet wire.Packet) error {
-	switch packet.Type {
-	case wire.TypeData:
-		r.out.deliver(packet.Payload)
-		return nil
-	case wire.TypeRegister, wire.TypeStore:
-		return r.hearRecord(packet)
-	case wire.TypeReceipt:
-		return r.hearReceipt(packet)
-	case wire.TypeQuery:
-		return r.hearQuery(packet)
-	case wire.TypeAnswer, wire.TypeUnreachable:
-		return r.hearOfTarget(packet)
-	default:
-		return nil
-	}
-}
-
-// originate sends one of the protocol's own messages, if the router has an address to send it from.
-func (r *Router) originate(kind wire.Type, to tra.Address, payload []byte) {
-	if from, _ := bestPair(r.self.addresses, []tra.Address{to}); !from.IsZero() {
-		r.launch(wire.Packet{Type: kind, Source: from, Destination: to, Payload: payload})
-	}
-}
-
-func (r *Router) launch(packet wire.Packet) {
-	packet.HopsLeft, packet.Descending = wire.HopLimit, false
-	_ = r.route(packet) // the payload is this router's own, and so well formed
-}
-
-// bestPair returns the addresses with the longest common prefix. Earlier ones win a tie.
-func bestPair(sources, destinations []tra.Address) (source, destination tra.Address) {
-	best := -1
-	for _, s := range sources {
-		for _, d := range destinations {
-			if common := s.Common(d); common > best {
-				best, source, destination = common, s, d
-			}
-		}
-	}
-	return source, destination
-}
-
-// targetOf returns the router that a data or trace packet is meant for.
-func targetOf(packet wire.Packet) (wire.ID, bool) {
-	if packet.Type == wire.TypeTrace {
-		trace, err := wire.DecodeTrace(packet.Payload)
-		return trace.Target, err == nil
-	}
-	const ipv4Header, destinationOffset = 20, 16
-	if len(packet.Payload) < ipv4Header || packet.Payload[0]>>4 != 4 {
-		return 0, false
-	}
-	return wire.ID(binary.BigEndian.Uint32(packet.Payload[destinationOffset:])), true
-}
-
-func (r *Router) reportHop(packet wire.Packet, move control.Move, p *port) {
-	if packet.Type != wire.TypeTrace {
-		return
-	}
-	trace, _ := wire.DecodeTrace(packet.Payload) // targetOf has read it
-	hop := &control.Hop{Token: trace.Token, Move: move}
-	if move != control.MoveUnresolved {
-		hop.Index, hop.Address = wire.HopLimit-int(packet.HopsLeft), r.self.primary().String()
-		hop.Source, hop.Destination = packet.Source.String(), packet.Destination.String()
-		hop.Forwarding = tra.Forwarding(packet.Source, packet.Destination)
-	}
-	event := control.Event{Kind: control.EventHop, Hop: hop}
-	if p != nil {
-		event.Port = p.number
-	}
-	r.report(event)
 }

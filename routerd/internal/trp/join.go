@@ -9,21 +9,27 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-// A holding is an address, and the port of the parent that gave it. Tier 1 has no such port.
+// A holding is an address, and the port that leads up from it. Tier 1 has no such port.
 type holding struct {
 	address tra.Address
 	port    *port
+	path    wire.Path
+}
+
+func (h holding) equal(other holding) bool {
+	return h.address == other.address && h.port == other.port && h.path.RootBoot == other.path.RootBoot && slices.Equal(h.path.Ancestors, other.path.Ancestors)
 }
 
 // An identity is a router's place in the tiers.
 type identity struct {
-	// holdings is in order of preference, primary first. addresses lists the same addresses.
+	// holdings is in order of preference, primary first. addresses and paths list their parts.
 	holdings  []holding
 	addresses []tra.Address
-	ancestors []wire.ID
-	rootBoot  wire.Boot
-	// homeTier is the best tier that the router has held. Over ports with no role it joins only
-	// routers above that, so tiers settle the same whoever speaks first, and then stay.
+	paths     []wire.Path
+	// detoured says that the one holding's port leads to a sibling, and not to the parent.
+	detoured bool
+	// homeTier is the best tier that the router has held. Without floating it joins only routers
+	// above that, so tiers settle the same whoever speaks first, and then stay.
 	homeTier int
 }
 
@@ -34,72 +40,107 @@ func (i *identity) primary() tra.Address {
 	return i.addresses[0]
 }
 
-// offers reports whether the neighbour on a port may be this router's parent.
-func (r *Router) offers(p *port) bool {
-	if !p.live() {
-		return false
+// offer returns the tier of the neighbour on a port if it may be this router's parent, or else 0.
+func (r *Router) offer(p *port) int {
+	if !p.live() || p.role != control.RoleUp && p.role != control.RoleAny {
+		return 0
 	}
 	ad := &p.heard.advert
 	tier := ad.Primary().Tier()
-	if tier == 0 || tier >= tra.MaxTier || slices.Contains(ad.Ancestors, r.id) {
-		return false
+	if tier == 0 || tier >= tra.MaxTier || r.descendsFromSelf(ad.Paths[0]) || p.role == control.RoleAny && r.config.NoFloating && tier >= r.self.homeTier {
+		return 0
 	}
-	return p.role == control.RoleUp || p.role == control.RoleAny && tier < r.self.homeTier
+	return tier
 }
 
-// chooseParents works out the router's addresses afresh from what its neighbours advertise.
+// descendsFromSelf is the check that keeps addresses from counting to infinity.
+func (r *Router) descendsFromSelf(path wire.Path) bool {
+	return !r.credulous && slices.Contains(path.Ancestors, r.id)
+}
+
+// concerns reports whether a change on a port can change the router's addresses. Most changes at a
+// hub cannot, and passing over them keeps its work in step with its ports.
+func (r *Router) concerns(p *port) bool {
+	if p.leadsUp || p.wanted {
+		return true
+	}
+	tier, own := r.offer(p), r.self.primary().Tier()
+	return tier != 0 && (p.role == control.RoleUp || own == 0 || tier < own || r.self.detoured)
+}
+
+// chooseParents works out the router's addresses afresh from what its neighbours advertise. It
+// promotes another address if it can, else detours around a lost link, else floats.
 func (r *Router) chooseParents() {
+	offered, granted := tra.MaxTier, tra.MaxTier
 	for _, p := range r.ports {
-		if r.offers(p) && p.heard.granted != 0 {
-			r.self.homeTier = min(r.self.homeTier, p.heard.advert.Primary().Tier()+1)
+		if tier := r.offer(p); tier != 0 {
+			if offered = min(offered, tier); p.heard.granted != 0 {
+				granted = min(granted, tier)
+			}
 		}
 	}
+	r.self.homeTier = min(r.self.homeTier, granted+1)
 	var holdings []holding
 	for _, p := range r.ports {
-		switch {
-		case !r.offers(p):
-		case p.heard.granted != 0:
-			holdings = append(holdings, holding{p.heard.advert.Primary().Child(p.heard.granted), p})
-		case !p.heard.join.running():
-			r.arm(&p.heard.join)
-			r.joining = append(r.joining, p)
+		tier := r.offer(p)
+		if tier != 0 && p.heard.granted != 0 && (p.role == control.RoleUp || tier == granted) {
+			parent := &p.heard.advert
+			path := wire.Path{Ancestors: append(slices.Clip(parent.Paths[0].Ancestors), parent.Router), RootBoot: parent.Paths[0].RootBoot}
+			holdings = append(holdings, holding{parent.Primary().Child(p.heard.granted), p, path})
 		}
 	}
-	if len(holdings) == 0 {
-		r.become(nil, nil, 0)
-		return
-	}
 	slices.SortStableFunc(holdings, func(a, b holding) int { return cmp.Compare(a.address.Tier(), b.address.Tier()) })
-	parent := &holdings[0].port.heard.advert
-	r.become(holdings, append(slices.Clone(parent.Ancestors), parent.Router), parent.RootBoot)
+	detour, detoured := r.uplinkDetour(holdings)
+	if detoured {
+		holdings, offered = []holding{detour}, min(offered, detour.address.Tier()-1)
+	}
+	r.become(holdings, detoured)
+	for _, p := range r.ports {
+		tier := r.offer(p)
+		r.want(p, tier != 0 && p.heard.granted == 0 && (p.role == control.RoleUp || tier == offered))
+	}
 }
 
-func (r *Router) become(holdings []holding, ancestors []wire.ID, rootBoot wire.Boot) {
-	self := &r.self
-	moved := !slices.Equal(holdings, self.holdings)
-	if !moved && rootBoot == self.rootBoot && slices.Equal(ancestors, self.ancestors) {
+// want starts or stops asking a neighbour for an address.
+func (r *Router) want(p *port, wanted bool) {
+	if p.wanted == wanted {
 		return
 	}
-	self.holdings, self.ancestors, self.rootBoot, self.addresses = holdings, ancestors, rootBoot, nil
-	for _, p := range r.ports {
-		p.held = tra.Address{}
+	if p.wanted, p.join = wanted, (retry{}); wanted {
+		r.joining = append(r.joining, p)
+	}
+	r.review(p)
+}
+
+func (r *Router) become(holdings []holding, detoured bool) {
+	self := &r.self
+	if detoured == self.detoured && slices.EqualFunc(holdings, self.holdings, holding.equal) {
+		return
+	}
+	was := *self
+	self.holdings, self.detoured, self.addresses, self.paths = holdings, detoured, nil, nil
+	for _, h := range was.holdings {
+		if h.port != nil {
+			h.port.leadsUp = false
+		}
 	}
 	for _, h := range holdings {
-		if self.addresses = append(self.addresses, h.address); h.port != nil {
-			h.port.held = h.address
+		if self.addresses, self.paths = append(self.addresses, h.address), append(self.paths, h.path); h.port != nil {
+			h.port.leadsUp = true
 		}
 	}
 	for _, p := range r.ports {
 		r.review(p)
 	}
+	moved := !slices.Equal(self.addresses, was.addresses)
 	r.out.addressesChanged = r.out.addressesChanged || moved
-	r.directory.outdated = true
+	r.out.tableChanged = r.out.tableChanged || !moved && len(holdings) > 0 && holdings[0].port != was.holdings[0].port
+	r.directory.outdated = r.directory.outdated || moved || len(holdings) > 0 && r.homeOf(self.paths[0]) != r.homeOf(was.paths[0])
 }
 
 func (r *Router) flushJoins() {
 	for _, p := range r.joining {
-		if p.live() && p.heard.join.running() {
-			p.heard.join = retry{}
+		if p.wanted && !p.join.running() {
 			r.requestJoin(p)
 		}
 	}
@@ -107,11 +148,7 @@ func (r *Router) flushJoins() {
 }
 
 func (r *Router) requestJoin(p *port) {
-	if !r.offers(p) {
-		p.heard.join = retry{}
-		return
-	}
-	r.arm(&p.heard.join)
+	r.arm(&p.join)
 	r.send(p, wire.Frame{Type: wire.TypeJoinRequest, Body: wire.Join{Sessions: p.sessions()}.Append(nil)})
 }
 
@@ -124,7 +161,7 @@ func (r *Router) hearJoin(p *port, f wire.Frame) error {
 	switch {
 	case f.Type == wire.TypeJoinAccept && !r.inCore():
 		// Only the digit is kept: the rest follows the parent's advertisements from now on.
-		p.heard.granted, p.heard.join = join.Address.Digit(join.Address.Tier()), retry{}
+		p.heard.granted = join.Address.Digit(join.Address.Tier())
 		r.chooseParents()
 	case f.Type == wire.TypeJoinRequest && p.takesChildren() && !primary.IsZero() && primary.Tier() < tra.MaxTier:
 		accept := wire.Join{Sessions: p.sessions(), Address: primary.Child(p.digit)}

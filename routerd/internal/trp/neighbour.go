@@ -3,6 +3,7 @@ package trp
 import (
 	"bytes"
 	"cmp"
+	"slices"
 
 	"github.com/tierlab/tierlab/routerd/control"
 	"github.com/tierlab/tierlab/routerd/internal/tra"
@@ -33,9 +34,38 @@ type port struct {
 
 	// heard is nil while the port hears nobody.
 	heard *neighbour
-	// held is the address that this router has from the neighbour.
-	held  tra.Address
-	entry entry
+	// suspect says that a hello is overdue. It is set only under FastSwitch.
+	suspect bool
+	entry   entry
+
+	// leadsUp says that the port is the way up from one of the router's addresses, and wanted that
+	// the router is asking for one here.
+	leadsUp, wanted bool
+	join            retry
+
+	// vouches are the digits of the siblings that the child here has trunks to. vouchers are the
+	// ports whose children say that of this one's, and detour is the one in use.
+	vouches  []tra.Digit
+	vouchers portSet
+	detour   *port
+}
+
+// A portSet is in the order of the ports' numbers.
+type portSet []*port
+
+func byNumber(a, b *port) int { return a.number - b.number }
+
+func (s portSet) sort() { slices.SortFunc(s, byNumber) }
+
+// set adds or removes a port, and reports whether it was there.
+func (s *portSet) set(p *port, in bool) (was bool) {
+	at, was := slices.BinarySearchFunc(*s, p, byNumber)
+	if in && !was {
+		*s = slices.Insert(*s, at, p)
+	} else if was && !in {
+		*s = slices.Delete(*s, at, at+1)
+	}
+	return was
 }
 
 // A neighbour is all that belongs to one adjacency, and ends with it.
@@ -47,7 +77,6 @@ type neighbour struct {
 
 	// granted is the digit that the neighbour gave this router.
 	granted tra.Digit
-	join    retry
 	core    *coreLink
 }
 
@@ -75,7 +104,7 @@ func (r *Router) newSession() wire.Session {
 
 func (r *Router) hearAdvert(p *port, arrived control.Instant, body []byte) error {
 	if n := p.heard; n != nil && bytes.Equal(n.body, body) {
-		n.last = max(n.last, arrived)
+		r.refresh(p, arrived)
 		return nil
 	}
 	ad, err := wire.DecodeAdvert(body)
@@ -98,13 +127,30 @@ func (r *Router) hearAdvert(p *port, arrived control.Instant, body []byte) error
 		p.heard = &neighbour{}
 	}
 	n := p.heard
-	n.advert, n.body, n.last = ad, append(n.body[:0], body...), max(n.last, arrived)
+	n.advert, n.body = ad, append(n.body[:0], body...)
+	r.refresh(p, arrived)
 	if !n.twoWay && ad.Sessions.To == p.session {
 		n.twoWay = true
 		r.report(control.Event{Kind: control.EventNeighbourUp, Port: p.number})
 	}
 	r.neighbourChanged(p)
 	return nil
+}
+
+func (r *Router) refresh(p *port, arrived control.Instant) {
+	if p.heard.last = max(p.heard.last, arrived); r.config.FastSwitch {
+		r.reviewSuspicion(p)
+	}
+}
+
+func (r *Router) reviewSuspicion(p *port) {
+	doubt := p.heard.last.Add(r.config.Doubt())
+	suspect := p.live() && doubt <= r.now
+	if doubt > r.now {
+		r.wakeBy(doubt)
+	}
+	r.out.tableChanged = r.out.tableChanged || suspect != p.suspect
+	p.suspect = suspect
 }
 
 // forget ends a port's adjacency, in a way that the far end will notice.
@@ -117,14 +163,14 @@ func (r *Router) drop(p *port, cause control.Cause) {
 	if p.live() {
 		r.report(control.Event{Kind: control.EventNeighbourLost, Port: p.number, Cause: cause})
 	}
-	p.heard = nil
+	p.heard, p.suspect = nil, false
 	r.neighbourChanged(p)
 }
 
 func (r *Router) neighbourChanged(p *port) {
 	if r.inCore() {
 		r.reviewCoreLink(p)
-	} else if !p.held.IsZero() || r.offers(p) {
+	} else if r.concerns(p) {
 		r.chooseParents()
 	}
 	r.review(p)
@@ -133,6 +179,7 @@ func (r *Router) neighbourChanged(p *port) {
 // review brings a port's table entry and advertisement up to date.
 func (r *Router) review(p *port) {
 	r.reviewEntry(p)
+	r.reviewVouches(p)
 	r.readvertise(p)
 }
 
@@ -146,8 +193,10 @@ func (r *Router) tickPort(p *port) {
 		r.forget(p, control.CauseSilence)
 		return
 	}
-	r.wakeBy(expiry)
-	if r.due(n.join) {
+	if r.wakeBy(expiry); r.config.FastSwitch {
+		r.reviewSuspicion(p)
+	}
+	if r.due(p.join) {
 		r.requestJoin(p)
 	}
 	if n.core != nil && r.due(n.core.resend) {

@@ -10,9 +10,27 @@ const replicas = 2
 
 // A server is one life of a tier-1 router. The zero value is none.
 type server struct {
-	id     wire.ID
-	boot   wire.Boot
-	number tra.Digit
+	id   wire.ID
+	boot wire.Boot
+}
+
+// addressOf returns where a tier-1 router reaches a server, or none if it has just gone.
+func (r *Router) addressOf(s server) (address tra.Address) {
+	if route, ok := r.core.routes[s.id]; ok {
+		return tra.Root(route.Number)
+	}
+	if s.id == r.id {
+		address = r.self.primary()
+	}
+	return address
+}
+
+// homeOf returns the tier-1 router at the top of a path.
+func (r *Router) homeOf(path wire.Path) server {
+	if len(path.Ancestors) == 0 {
+		return server{r.id, path.RootBoot}
+	}
+	return server{path.Ancestors[0], path.RootBoot}
 }
 
 // rendezvous returns the servers that weigh most for a router's record, heaviest first. A member

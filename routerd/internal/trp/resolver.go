@@ -88,7 +88,7 @@ func (r *Router) dispatch(t *target, packet wire.Packet) bool {
 	packet.HopsLeft = wire.HopLimit
 	for len(t.usable) > 0 && len(r.self.addresses) > 0 {
 		packet.Source, packet.Destination = bestPair(r.self.addresses, t.usable)
-		if move, _ := r.next(packet); move != control.MoveDrop {
+		if r.next(packet) != dropped {
 			r.launch(packet)
 			return true
 		}
@@ -114,7 +114,7 @@ func (r *Router) hold(t *target, packet wire.Packet) {
 
 func (r *Router) abandon(packet wire.Packet) {
 	r.unforwarded++
-	r.reportHop(packet, control.MoveUnresolved, nil)
+	r.reportHop(packet, step{move: control.MoveUnresolved})
 }
 
 // ask starts a look-up, unless one is under way.
@@ -184,12 +184,17 @@ func (r *Router) hearOfTarget(packet wire.Packet) error {
 
 func (r *Router) tellSource(packet wire.Packet, id wire.ID) {
 	free := max(r.resolver.noticesFree, r.now).Add(noticeGap)
-	if free.Sub(r.now) > noticeBurst*noticeGap {
+	if free.Sub(r.now) > noticeBurst*noticeGap || len(r.self.holdings) == 0 {
 		return
 	}
 	r.resolver.noticesFree = free
 	notice := wire.Record{Router: id, Addresses: []tra.Address{packet.Destination}}
-	r.originate(wire.TypeUnreachable, packet.Source, notice.Append(nil))
+	// The notice goes back the way that the packet came, which works even where the core is split.
+	came := packet.Source
+	if packet.Descending {
+		came = packet.Destination
+	}
+	r.launch(wire.Packet{Type: wire.TypeUnreachable, Source: r.nearest(came).address, Destination: packet.Source, Payload: notice.Append(nil)})
 }
 
 func (r *Router) tickResolver() {

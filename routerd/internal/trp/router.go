@@ -31,15 +31,22 @@ type Router struct {
 	byDigit map[tra.Digit]*port
 	// stale lists the ports whose advertisement may have changed, and joining those that owe a request.
 	stale, joining []*port
+	// openTrunks are the trunks that have no role, and so may carry a detour.
+	openTrunks portSet
 
-	self      identity
-	shortcuts map[tra.Address]*port
+	self identity
+	// shortcuts indexes the trunk table, and is nil when that has changed. Its addresses lie between the two tiers.
+	shortcuts                     map[tra.Address]*port
+	shallowestTrunk, deepestTrunk int
+
 	core      core
 	directory directory
 	resolver  resolver
 
 	out                    outbox
 	badFrames, unforwarded uint64
+	// credulous turns the descent check off, for the test that shows what it is for.
+	credulous bool
 }
 
 // New returns a router that is not yet started, with no carrier on any port. The configuration
@@ -49,14 +56,9 @@ func New(config control.Config, boot wire.Boot) *Router {
 		config: config, id: wire.IDOf(config.Loopback.Addr()), boot: boot, wake: Never,
 		// Spread out, so that a restarted router does not reuse the sessions of its last life.
 		sessions: wire.Session(boot * 0x9E3779B1),
-		byDigit:  make(map[tra.Digit]*port, len(config.Ports)),
 	}
-	r.self.homeTier = tra.MaxTier
 	r.directory.own = wire.Record{Router: r.id, Version: wire.RecordVersion(boot) << 16}
-	for i, c := range config.Ports {
-		p := &port{number: i + 1, role: c.Role, digit: tra.Digit(c.Digit), mtu: defaultMTU, session: r.newSession()}
-		r.ports, r.byDigit[p.digit] = append(r.ports, p), p
-	}
+	r.setPorts(config.Ports)
 	return r
 }
 
@@ -68,9 +70,13 @@ func (r *Router) Start(now control.Instant) {
 	r.nextHello = now.Add(time.Duration(phase + 1))
 	r.wakeBy(r.nextHello)
 	if r.inCore() {
-		r.core.membersChanged = true
-		r.become([]holding{{address: tra.Root(tra.Digit(r.config.Tier1))}}, nil, r.boot)
+		r.takeRoot()
 	}
+}
+
+func (r *Router) takeRoot() {
+	r.core.membersChanged = true
+	r.become([]holding{{address: tra.Root(tra.Digit(r.config.Tier1)), path: wire.Path{RootBoot: r.boot}}}, false)
 }
 
 // SetLink tells the router of a port's carrier and MTU.

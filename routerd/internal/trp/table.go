@@ -1,6 +1,7 @@
 package trp
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -31,11 +32,11 @@ func (r *Router) entryFor(p *port) entry {
 	}
 	ad, primary := &p.heard.advert, r.self.primary()
 	switch {
-	case !p.held.IsZero():
+	case p.leadsUp && !r.self.detoured:
 		return entry{upTable, ad.Router, ad.Addresses[:1]}
 	case ad.Child && !primary.IsZero():
 		return entry{downTable, ad.Router, []tra.Address{primary.Child(p.digit)}}
-	case ad.Child || !r.inCore() && r.offers(p):
+	case ad.Child || p.wanted:
 		// A child that has yet to let go, or a parent that has yet to accept, is no trunk.
 		return entry{}
 	default:
@@ -52,11 +53,12 @@ func (r *Router) reviewEntry(p *port) {
 		r.shortcuts = nil
 	}
 	p.entry, r.out.tableChanged = now, true
+	r.reviewOpenTrunk(p)
 }
 
 // Status returns the router's sizes, and the counters that the protocol keeps.
 func (r *Router) Status() control.Status {
-	status := control.Status{Format: control.Format, Records: len(r.served()), BadFrames: r.badFrames, Unforwarded: r.unforwarded}
+	status := control.Status{Format: control.Format, Addresses: len(r.self.addresses), Records: len(r.served()), BadFrames: r.badFrames, Unforwarded: r.unforwarded}
 	known := slices.Collect(maps.Keys(r.core.routes))
 	for _, p := range r.ports {
 		if p.carrier {
@@ -80,9 +82,20 @@ func (r *Router) State() control.State {
 			*t = append(*t, row(p.number, p.entry.router, p.entry.addresses...))
 		}
 	}
-	for _, number := range slices.Sorted(maps.Keys(r.core.byNumber)) {
-		route := r.core.routes[r.core.byNumber[number]]
-		state.Core = append(state.Core, row(route.port.number, route.Router, tra.Root(number)))
+	byNumber := func(a, b coreRoute) int {
+		return cmp.Or(cmp.Compare(a.Number, b.Number), cmp.Compare(a.Router, b.Router))
+	}
+	for _, route := range slices.SortedFunc(maps.Values(r.core.routes), byNumber) {
+		state.Core = append(state.Core, row(route.port.number, route.Router, tra.Root(route.Number)))
+	}
+	if r.self.detoured {
+		h := r.self.holdings[0]
+		state.Detours = append(state.Detours, row(h.port.number, h.port.entry.router, h.address.Parent()))
+	}
+	for _, p := range r.ports {
+		if p.detour != nil {
+			state.Detours = append(state.Detours, row(p.detour.number, p.detour.entry.router, r.self.primary().Child(p.digit)))
+		}
 	}
 	for _, id := range r.served() {
 		state.Directory = append(state.Directory, row(0, id, r.directory.stored[id].Addresses...))

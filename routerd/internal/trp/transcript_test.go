@@ -138,6 +138,10 @@ func (p *player) play(command string, args []string) {
 	case "pairs":
 		pairs := p.net.AllPairs()
 		p.printf("%d of %d pairs delivered", len(p.net.Deliver(pairs, 4)), len(pairs))
+	case "number": // 0 leaves tier 1
+		p.step(false, func() { p.net.Edit(p.t, p.router(args[0]), func(c *control.Config) { c.Tier1 = p.number(args[1]) }) })
+	case "outage": // the packets that one flow loses to a fault
+		p.outage(p.router(args[0]), p.router(args[1]), func() { p.fault(args[2], args[3:]) })
 	default:
 		p.step(false, func() { p.fault(command, args) })
 	}
@@ -150,6 +154,13 @@ func (p *player) fault(command string, args []string) {
 			p.net.Kill(p.router(arg))
 		case "restart":
 			p.net.Start(p.router(arg))
+		case "relate":
+			link, side := p.findLink(arg)
+			role, ends := p.parseLink(arg).Role, p.net.Scenario.Links[link]
+			for i, role := range []control.Role{simtest.Opposite[role], role} {
+				end := ends[side^i]
+				p.net.Edit(p.t, end.Router, func(c *control.Config) { c.Ports[end.Port-1].Role = role })
+			}
 		case "pause", "resume":
 			p.net.Pause(p.router(arg), command == "pause")
 		case "cut", "silence", "deafen", "restore": // deafen a-b: b no longer hears a
@@ -166,7 +177,12 @@ func (p *player) fault(command string, args []string) {
 func (p *player) build() {
 	p.plan.Size, p.plan.Conditions.Delay = len(p.names), time.Millisecond
 	p.plan.Adjust = func(router int, config *control.Config) {
-		config.NoShortcuts, config.NoCoreRoutes = slices.Contains(p.options, "no-shortcuts"), slices.Contains(p.options, "no-core-routes")
+		for name, option := range map[string]*bool{
+			"no-shortcuts": &config.NoShortcuts, "no-core-routes": &config.NoCoreRoutes, "no-detours": &config.NoDetours,
+			"no-floating": &config.NoFloating, "fast-switch": &config.FastSwitch,
+		} {
+			*option = slices.Contains(p.options, name)
+		}
 		port := 0
 		for _, l := range p.plan.Links {
 			if l.A != router && l.B != router {
@@ -223,9 +239,9 @@ func (p *player) show(names []string) {
 	for _, name := range names {
 		state := p.net.State(p.router(name))
 		p.printf("%s: %s; %d entries", name, list(state.Addresses), p.net.Status(p.router(name)).Entries)
-		for i, entries := range [][]control.Entry{state.Up, state.Down, state.Trunk, state.Core} {
+		for i, entries := range [][]control.Entry{state.Up, state.Down, state.Trunk, state.Core, state.Detours} {
 			for _, e := range entries {
-				p.printf("  %-5s port %d  %s", []string{"up", "down", "trunk", "core"}[i], e.Port, list(e.Addresses))
+				p.printf("  %-6s port %d  %s", []string{"up", "down", "trunk", "core", "detour"}[i], e.Port, list(e.Addresses))
 			}
 		}
 	}
@@ -243,6 +259,19 @@ func (p *player) trace(from, to int) {
 	default:
 		p.printf("%s, and no further: %s", strings.Join(path, "-"), last.Move)
 	}
+}
+
+func (p *player) outage(from, to int, fault func()) {
+	p.net.Deliver([][2]int{{from, to}}, 1)
+	fault()
+	lost := 0
+	for range 60 {
+		if !p.net.Arrives(from, to, 100*time.Millisecond) {
+			lost++
+		}
+	}
+	p.printf("%d packets lost, at 10 a second", lost)
+	p.net.Settle(p.t)
 }
 
 func list(items []string) string {

@@ -16,9 +16,9 @@ func appendBoot(b []byte, boot Boot) []byte {
 	return append32(binary.BigEndian.AppendUint16(b, uint16(boot>>32)), uint32(boot))
 }
 
-func appendIDs(b []byte, ids []ID) []byte {
-	for _, id := range ids {
-		b = append32(b, id)
+func appendAll[T ~uint32](b []byte, values []T) []byte {
+	for _, v := range values {
+		b = append32(b, v)
 	}
 	return b
 }
@@ -62,13 +62,6 @@ func (r *reader) flag() bool {
 	return v == 1
 }
 
-func appendFlag(b []byte, set bool) []byte {
-	if set {
-		return append(b, 1)
-	}
-	return append(b, 0)
-}
-
 func (r *reader) address() tra.Address {
 	a, rest, err := tra.Decode(r.rest)
 	r.rest, r.bad = rest, r.bad || err != nil
@@ -77,6 +70,9 @@ func (r *reader) address() tra.Address {
 
 // list reads n items. It grows with the bytes that are there, never with the count that they claim.
 func list[T any](r *reader, n int, item func() T) (items []T) {
+	if n > 0 {
+		items = make([]T, 0, min(n, len(r.rest)))
+	}
 	for ; n > 0 && !r.bad; n-- {
 		items = append(items, item())
 	}

@@ -52,6 +52,8 @@ const (
 	FlagDescending
 	// FlagFragment marks one piece of a body that the link cannot carry whole.
 	FlagFragment
+	// FlagDetour marks a packet that goes around a link. It holds for one hop.
+	FlagDetour
 )
 
 // An ID identifies a router for life. It is the router's loopback IPv4 address.

@@ -22,12 +22,36 @@ type Advert struct {
 	Sessions Sessions
 	// Child says that the sender holds an address from the receiver.
 	Child bool
-	// Addresses starts with the primary one.
+	// Detoured says that the sender reaches its parent only through a sibling.
+	Detoured bool
+	// Addresses starts with the primary one. Paths holds the path of that one, or of each.
 	Addresses []tra.Address
-	// Ancestors are the routers above the sender on its primary address, from tier 1 down.
+	Paths     []Path
+	// Siblings, sent to a parent, are the digits of its other children that the sender has a trunk to.
+	Siblings []tra.Digit
+}
+
+// A Path says which routers an address descends from.
+type Path struct {
+	// Ancestors runs from tier 1 down to the parent.
 	Ancestors []ID
-	// RootBoot is the boot number of the tier-1 router at the top of the primary address.
+	// RootBoot is the boot number of the tier-1 router at the top.
 	RootBoot Boot
+}
+
+// The bits of an advertisement's state byte.
+const (
+	stateChild = 1 << iota
+	stateDetoured
+	stateAllPaths
+	stateSiblings
+)
+
+func bit(set bool, value uint8) uint8 {
+	if set {
+		return value
+	}
+	return 0
 }
 
 // Primary returns the sender's primary address, which may be none.
@@ -41,20 +65,32 @@ func (a Advert) Primary() tra.Address {
 // Append appends the advertisement's body.
 func (a Advert) Append(b []byte) []byte {
 	b = a.Sessions.append(append32(appendBoot(append32(b, a.Router), a.Boot), a.Serial))
-	b = appendAddresses(appendFlag(b, a.Child), a.Addresses)
-	if len(a.Addresses) == 0 {
-		return b
+	state := bit(a.Child, stateChild) | bit(a.Detoured, stateDetoured) | bit(len(a.Paths) > 1, stateAllPaths) | bit(len(a.Siblings) > 0, stateSiblings)
+	b = appendAddresses(append(b, state), a.Addresses)
+	for _, path := range a.Paths {
+		b = appendBoot(appendAll(b, path.Ancestors), path.RootBoot)
 	}
-	return appendBoot(appendIDs(b, a.Ancestors), a.RootBoot)
+	if len(a.Siblings) > 0 {
+		b = appendAll(appendCount(b, len(a.Siblings)), a.Siblings)
+	}
+	return b
 }
 
 // DecodeAdvert reads an advertisement's body.
 func DecodeAdvert(body []byte) (Advert, error) {
 	r := &reader{rest: body}
-	a := Advert{Router: r.id(), Boot: r.boot(), Serial: r.u32(), Sessions: r.sessions(), Child: r.flag(), Addresses: r.addresses()}
-	if len(a.Addresses) > 0 {
-		a.Ancestors, a.RootBoot = list(r, a.Primary().Tier()-1, r.id), r.boot()
+	a := Advert{Router: r.id(), Boot: r.boot(), Serial: r.u32(), Sessions: r.sessions()}
+	state := r.u8()
+	a.Child, a.Detoured, a.Addresses = state&stateChild != 0, state&stateDetoured != 0, r.addresses()
+	for i, address := range a.Addresses {
+		if i == 0 || state&stateAllPaths != 0 {
+			a.Paths = append(a.Paths, Path{Ancestors: list(r, address.Tier()-1, r.id), RootBoot: r.boot()})
+		}
 	}
+	if state&stateSiblings != 0 {
+		a.Siblings = list(r, r.count(), func() tra.Digit { return tra.Digit(r.u32()) })
+	}
+	r.bad = r.bad || state&^(stateChild|stateDetoured) != bit(len(a.Paths) > 1, stateAllPaths)|bit(len(a.Siblings) > 0, stateSiblings)
 	return a, r.end()
 }
 
@@ -106,7 +142,7 @@ func (u CoreUpdate) Append(b []byte) []byte {
 	b = appendCount(append32(u.Sessions.append(b), u.Serial), len(u.Routes))
 	for _, c := range u.Routes {
 		b = appendBoot(append32(append32(b, c.Router), c.Number), c.Boot)
-		b = appendIDs(appendCount(b, len(c.Via)), c.Via)
+		b = appendAll(appendCount(b, len(c.Via)), c.Via)
 	}
 	return b
 }

@@ -13,6 +13,7 @@ const HopLimit = 255
 type Packet struct {
 	Type        Type
 	Descending  bool
+	Detour      bool
 	HopsLeft    uint8
 	Source      tra.Address
 	Destination tra.Address
@@ -21,10 +22,7 @@ type Packet struct {
 
 // Frame builds the packet's frame, with its body appended to buffer.
 func (p Packet) Frame(buffer []byte) Frame {
-	f := Frame{Type: p.Type}
-	if p.Descending {
-		f.Flags = FlagDescending
-	}
+	f := Frame{Type: p.Type, Flags: Flags(bit(p.Descending, uint8(FlagDescending)) | bit(p.Detour, uint8(FlagDetour)))}
 	f.Body = append(p.Destination.Append(p.Source.Append(append(buffer, p.HopsLeft))), p.Payload...)
 	return f
 }
@@ -32,7 +30,8 @@ func (p Packet) Frame(buffer []byte) Frame {
 // DecodePacket reads a routed frame. The payload shares the frame's memory.
 func DecodePacket(f Frame) (Packet, error) {
 	r := reader{rest: f.Body}
-	p := Packet{Type: f.Type, Descending: f.Flags&FlagDescending != 0, HopsLeft: r.u8(), Source: r.address(), Destination: r.address()}
+	p := Packet{Type: f.Type, Descending: f.Flags&FlagDescending != 0, Detour: f.Flags&FlagDetour != 0}
+	p.HopsLeft, p.Source, p.Destination = r.u8(), r.address(), r.address()
 	p.Payload, r.rest = r.rest, nil
 	return p, r.end()
 }
@@ -93,7 +92,7 @@ type Query struct {
 
 // Append appends the query.
 func (q Query) Append(b []byte) []byte {
-	return appendFlag(append(append32(b, q.Router), q.Attempt), q.Relayed)
+	return append(append32(b, q.Router), q.Attempt, bit(q.Relayed, 1))
 }
 
 // DecodeQuery reads a query.

@@ -1,0 +1,118 @@
+package trp
+
+import (
+	"encoding/binary"
+
+	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/tra"
+	"github.com/tierlab/tierlab/routerd/internal/wire"
+)
+
+// route takes a packet one step on its way. It fails only on a malformed payload.
+func (r *Router) route(packet wire.Packet) error {
+	s := r.next(packet)
+	if packet.Type >= wire.TypeData {
+		target, ok := targetOf(packet)
+		if !ok {
+			return wire.ErrMalformed
+		}
+		// An address may have passed to another router since the source learnt it.
+		if s.move == control.MoveDeliver && target != r.id {
+			s = dropped
+		}
+		r.reportHop(packet, s)
+		// A child in doubt may still get the packet, and the source may know a better address for it.
+		if s == dropped || s.move == control.MoveDown && s.port.suspect {
+			r.tellSource(packet, target)
+		}
+	}
+	switch s.move {
+	case control.MoveDeliver:
+		return r.accept(packet)
+	case control.MoveDrop:
+		r.unforwarded++
+	default:
+		f := s.apply(packet).Frame(r.out.scratch[:0])
+		r.out.scratch = f.Body
+		r.send(s.port, f)
+	}
+	return nil
+}
+
+// accept takes a packet that has arrived.
+func (r *Router) accept(packet wire.Packet) error {
+	switch packet.Type {
+	case wire.TypeData:
+		r.out.deliver(packet.Payload)
+		return nil
+	case wire.TypeRegister, wire.TypeStore:
+		return r.hearRecord(packet)
+	case wire.TypeReceipt:
+		return r.hearReceipt(packet)
+	case wire.TypeQuery:
+		return r.hearQuery(packet)
+	case wire.TypeAnswer, wire.TypeUnreachable:
+		return r.hearOfTarget(packet)
+	default:
+		return nil
+	}
+}
+
+// originate sends one of the protocol's own messages, if the router has an address to send it from.
+func (r *Router) originate(kind wire.Type, to tra.Address, payload []byte) {
+	if from, _ := bestPair(r.self.addresses, []tra.Address{to}); !from.IsZero() {
+		r.launch(wire.Packet{Type: kind, Source: from, Destination: to, Payload: payload})
+	}
+}
+
+func (r *Router) launch(packet wire.Packet) {
+	packet.HopsLeft, packet.Descending, packet.Detour = wire.HopLimit, false, false
+	_ = r.route(packet) // the payload is this router's own, and so well formed
+}
+
+// bestPair returns the addresses with the longest common prefix. Earlier ones win a tie.
+func bestPair(sources, destinations []tra.Address) (source, destination tra.Address) {
+	best := -1
+	for _, s := range sources {
+		for _, d := range destinations {
+			if common := s.Common(d); common > best {
+				best, source, destination = common, s, d
+			}
+		}
+	}
+	return source, destination
+}
+
+// targetOf returns the router that a data or trace packet is meant for.
+func targetOf(packet wire.Packet) (wire.ID, bool) {
+	if packet.Type == wire.TypeTrace {
+		trace, err := wire.DecodeTrace(packet.Payload)
+		return trace.Target, err == nil
+	}
+	const ipv4Header, destinationOffset = 20, 16
+	if len(packet.Payload) < ipv4Header || packet.Payload[0]>>4 != 4 {
+		return 0, false
+	}
+	return wire.ID(binary.BigEndian.Uint32(packet.Payload[destinationOffset:])), true
+}
+
+func (r *Router) reportHop(packet wire.Packet, s step) {
+	if packet.Type != wire.TypeTrace {
+		return
+	}
+	trace, _ := wire.DecodeTrace(packet.Payload) // targetOf has read it
+	hop := &control.Hop{Token: trace.Token, Move: s.move}
+	if s.detour {
+		hop.Move = control.MoveDetour
+	}
+	if s.move != control.MoveUnresolved {
+		hop.Index, hop.Address = wire.HopLimit-int(packet.HopsLeft), r.self.primary().String()
+		hop.Source, hop.Destination = packet.Source.String(), packet.Destination.String()
+		hop.Forwarding = tra.Forwarding(packet.Source, packet.Destination)
+	}
+	event := control.Event{Kind: control.EventHop, Hop: hop}
+	if s.port != nil {
+		event.Port = s.port.number
+	}
+	r.report(event)
+}
