@@ -69,7 +69,7 @@ func topologyField(t *Topology) field {
 		if node.Kind == yaml.ScalarNode {
 			return scalar("a file's name", func(s string) bool { t.File = s; return true })(d, path, node)
 		}
-		return mapping(fields{"file": text(&t.File), "format": text(&t.Format), "sample": whole(&t.Sample), "core": core})(d, path, node)
+		return mapping(fields{"file": text(&t.File), "format": text(&t.Format), "sample": whole(&t.Sample), "pop": text(&t.Pop), "core": core})(d, path, node)
 	}
 }
 

@@ -63,6 +63,7 @@ type Topology struct {
 	File   string      `json:"file"`
 	Format format.Name `json:"format,omitempty"`
 	Sample int         `json:"sample,omitempty"`
+	Pop    string      `json:"pop,omitempty"`
 	Core   tiers.Rule  `json:"core,omitempty"`
 }
 
