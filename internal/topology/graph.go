@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -23,6 +24,35 @@ type Node struct {
 	Name string `json:"name"`
 	// Tier1 is the router's number in the core, or zero outside it.
 	Tier1 uint32 `json:"tier1,omitempty"`
+	// Label is what the file called the router, where that is not its name.
+	Label string `json:"label,omitempty"`
+	// City is empty where it is not known.
+	City     string   `json:"-"`
+	Domain   Domain   `json:"-"`
+	Position Position `json:"-"`
+}
+
+// A Domain is a group of routers under one administration. The zero value is no domain.
+type Domain struct {
+	Name string
+	// Stub marks a domain that carries no traffic between others.
+	Stub bool
+}
+
+// A Surface says what a position's coordinates mean.
+type Surface uint8
+
+// On the Globe, X is the longitude and Y the latitude, in degrees.
+const (
+	Nowhere Surface = iota
+	Plane
+	Globe
+)
+
+// A Position is where a router stands.
+type Position struct {
+	On   Surface
+	X, Y float64
 }
 
 // A Relation is the business relationship on a link.
@@ -42,11 +72,15 @@ type Link struct {
 	Relation   Relation `json:"rel,omitempty"`
 	InterfaceA string   `json:"if_a,omitempty"`
 	InterfaceB string   `json:"if_b,omitempty"`
+	// Weight is the routing cost. Like Delay, it is zero where the file gave none.
+	Weight float64       `json:"-"`
+	Delay  time.Duration `json:"-"`
 }
 
 // Flip returns the link with its ends exchanged, and so with a provider and customer exchanged too.
 func (l Link) Flip() Link {
-	return Link{A: l.B, B: l.A, Relation: l.Relation, InterfaceA: l.InterfaceB, InterfaceB: l.InterfaceA}
+	l.A, l.B, l.InterfaceA, l.InterfaceB = l.B, l.A, l.InterfaceB, l.InterfaceA
+	return l
 }
 
 // A Graph is a network. It may hold parallel links, and never a self-loop.
@@ -65,6 +99,11 @@ func (g *Graph) HasRelations() bool {
 	return slices.ContainsFunc(g.Links, func(l Link) bool { return l.Relation != Unrelated })
 }
 
+// HasCities reports whether any router's city is known.
+func (g *Graph) HasCities() bool {
+	return slices.ContainsFunc(g.Nodes, func(n Node) bool { return n.City != "" })
+}
+
 // Core returns the tier-1 routers.
 func (g *Graph) Core() (core []NodeID) {
 	for i, n := range g.Nodes {
@@ -80,20 +119,23 @@ func (g *Graph) Ends(id LinkID) []string {
 	return []string{g.Nodes[g.Links[id].A].Name, g.Nodes[g.Links[id].B].Name}
 }
 
-// Find returns the router that a user means: by its name, else by its name in another case or by
-// its bare AS number, where that is unambiguous.
+// Find returns the router that a user means: by its name, else by its name in another case, its
+// label or its bare AS number, where that is unambiguous.
 func (g *Graph) Find(name string) (NodeID, error) {
 	var near []NodeID
 	for i, n := range g.Nodes {
 		if n.Name == name {
 			return NodeID(i), nil
 		}
-		if strings.EqualFold(n.Name, name) || strings.HasPrefix(n.Name, "as") && n.Name[2:] == name && strings.Trim(name, "0123456789") == "" {
+		if strings.EqualFold(n.Name, name) || n.Label != "" && strings.EqualFold(n.Label, name) || strings.HasPrefix(n.Name, "as") && n.Name[2:] == name && strings.Trim(name, "0123456789") == "" {
 			near = append(near, NodeID(i))
 		}
 	}
 	if len(near) == 1 {
 		return near[0], nil
+	}
+	if len(near) > 1 {
+		return 0, fmt.Errorf("%s could mean %d nodes, such as %s and %s", source.Excerpt(name), len(near), g.Nodes[near[0]].Name, g.Nodes[near[1]].Name)
 	}
 	names := make([]string, len(g.Nodes))
 	for i, n := range g.Nodes {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"iter"
 	"strings"
+	"unicode"
 
 	"github.com/tierlab/tierlab/internal/source"
 	"github.com/tierlab/tierlab/internal/topology"
@@ -11,8 +12,9 @@ import (
 
 // The most that any file may hold.
 const (
-	maxNodes = 2_000_000
-	maxLinks = 8_000_000
+	MaxNodes   = 2_000_000
+	MaxLinks   = 8_000_000
+	maxNesting = 64
 )
 
 // A builder gathers what a reader finds in a file.
@@ -20,6 +22,8 @@ type builder struct {
 	file      *source.File
 	graph     topology.Graph
 	ids       map[string]topology.NodeID
+	keys      []string
+	numbered  map[uint32]topology.NodeID
 	selfLoops int
 	notices   []string
 }
@@ -28,20 +32,45 @@ func (b *builder) notice(format string, args ...any) {
 	b.notices = append(b.notices, fmt.Sprintf(format, args...))
 }
 
-// node returns the router with a name, which it adds if it is new.
-func (b *builder) node(line int, name string) (topology.NodeID, error) {
-	if id, ok := b.ids[name]; ok {
+// node returns the router that the file knows by a key, which it adds if it is new. A new
+// router's name is the key, until nameNodes makes it safe.
+func (b *builder) node(line int, key string) (topology.NodeID, error) {
+	if id, ok := b.ids[key]; ok {
 		return id, nil
 	}
-	if err := topology.CheckName(name); err != nil {
-		return 0, b.file.Errorf(line, "%w", err)
+	switch {
+	case key == "":
+		return 0, b.file.Errorf(line, "a node's name is empty")
+	case strings.ContainsFunc(key, unicode.IsControl):
+		return 0, b.file.Errorf(line, "the name %s holds a control character", source.Excerpt(key))
+	case len(b.graph.Nodes) == MaxNodes:
+		return 0, b.file.Errorf(line, "the file has more than the limit of %d nodes", MaxNodes)
 	}
-	if len(b.graph.Nodes) == maxNodes {
-		return 0, b.file.Errorf(line, "the file has more than the limit of %d nodes", maxNodes)
-	}
-	id, name := topology.NodeID(len(b.graph.Nodes)), strings.Clone(name)
-	b.ids[name], b.graph.Nodes = id, append(b.graph.Nodes, topology.Node{Name: name})
+	id, key := topology.NodeID(len(b.graph.Nodes)), strings.Clone(key)
+	b.ids[key], b.keys, b.graph.Nodes = id, append(b.keys, key), append(b.graph.Nodes, topology.Node{Name: key})
 	return id, nil
+}
+
+// declare adds a router in a format that lists each one once. The pointer holds until the next is added.
+func (b *builder) declare(line int, key string) (*topology.Node, error) {
+	if _, ok := b.ids[key]; ok {
+		return nil, b.file.Errorf(line, "node %s is listed twice", source.Excerpt(key))
+	}
+	id, err := b.node(line, key)
+	if err != nil {
+		return nil, err
+	}
+	return &b.graph.Nodes[id], nil
+}
+
+// between returns a link between two routers that have been declared.
+func (b *builder) between(line int, from, to string) (topology.Link, error) {
+	for _, key := range [...]string{from, to} {
+		if _, ok := b.ids[key]; !ok {
+			return topology.Link{}, b.file.Errorf(line, "a link names node %s, which the file does not list; is the file cut short?", source.Excerpt(key))
+		}
+	}
+	return topology.Link{A: b.ids[from], B: b.ids[to]}, nil
 }
 
 // ends returns a link between two routers, which it adds if they are new.
@@ -56,8 +85,8 @@ func (b *builder) add(line int, link topology.Link) error {
 	switch {
 	case link.A == link.B:
 		b.selfLoops++
-	case len(b.graph.Links) == maxLinks:
-		return b.file.Errorf(line, "the file has more than the limit of %d links", maxLinks)
+	case len(b.graph.Links) == MaxLinks:
+		return b.file.Errorf(line, "the file has more than the limit of %d links", MaxLinks)
 	default:
 		b.graph.Links = append(b.graph.Links, link)
 	}
@@ -76,4 +105,19 @@ func rows(file *source.File) iter.Seq2[int, string] {
 			}
 		}
 	}
+}
+
+// firstRow returns the first line that is neither blank nor a comment.
+func firstRow(file *source.File) string {
+	for _, row := range rows(file) {
+		return row
+	}
+	return ""
+}
+
+// head returns enough of a file's start to tell its format by.
+func head(file *source.File) string {
+	const enough = 1 << 16
+	text := strings.TrimSpace(file.Text)
+	return text[:min(len(text), enough)]
 }

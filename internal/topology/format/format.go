@@ -16,6 +16,8 @@ type Name string
 const (
 	Containerlab Name = "containerlab"
 	ASRel        Name = "as-rel"
+	GraphML      Name = "graphml"
+	Rocketfuel   Name = "rocketfuel"
 	EdgeList     Name = "edges"
 )
 
@@ -25,6 +27,8 @@ var readers = []struct {
 	matches func(*source.File) bool
 	read    func(*builder) error
 }{
+	{GraphML, isGraphML, readGraphML},
+	{Rocketfuel, isRocketfuel, readRocketfuel},
 	{Containerlab, isContainerlab, readContainerlab},
 	{ASRel, isASRel, readASRel},
 	{EdgeList, func(*source.File) bool { return true }, readEdges},
@@ -52,7 +56,7 @@ func Read(file *source.File, name Name) (*Topology, error) {
 		if r.name != name && (name != "" || !r.matches(file)) {
 			continue
 		}
-		b := &builder{file: file, ids: map[string]topology.NodeID{}}
+		b := &builder{file: file, ids: map[string]topology.NodeID{}, numbered: map[uint32]topology.NodeID{}}
 		if err := r.read(b); err != nil {
 			return nil, err
 		}
@@ -62,6 +66,7 @@ func Read(file *source.File, name Name) (*Topology, error) {
 		if b.selfLoops > 0 {
 			b.notice("left out %d self-loop(s)", b.selfLoops)
 		}
+		b.nameNodes()
 		return &Topology{Graph: &b.graph, Format: r.name, Notices: b.notices}, nil
 	}
 	return nil, &source.Error{Err: fmt.Errorf("unknown format %q; use %s", name, strings.Join(Names(), ", "))}

@@ -29,8 +29,8 @@ func readTable(file *source.File) ([]record, error) {
 		if len(fields) > 0 {
 			records = append(records, record{line, fields})
 		}
-		if len(records) > maxLinks {
-			return nil, file.Errorf(line, "the file has more than the limit of %d links", maxLinks)
+		if len(records) > MaxLinks {
+			return nil, file.Errorf(line, "the file has more than the limit of %d links", MaxLinks)
 		}
 	}
 	return records, nil

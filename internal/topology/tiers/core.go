@@ -15,9 +15,10 @@ type Rule string
 
 // Labels takes the tier-1 numbers that the file gives.
 const (
-	Clique Rule = "clique"
-	Dense  Rule = "dense"
-	Labels Rule = "labels"
+	Backbone Rule = "backbone"
+	Clique   Rule = "clique"
+	Dense    Rule = "dense"
+	Labels   Rule = "labels"
 )
 
 func (l *Lab) chooseCore() (err error) {
@@ -28,6 +29,8 @@ func (l *Lab) chooseCore() (err error) {
 		l.Core = Labels
 	case g.HasRelations():
 		l.Core = Clique
+	case g.HasCities() && len(backbone(g)) > 0:
+		l.Core = Backbone
 	default:
 		l.Core = Dense
 	}
@@ -40,6 +43,10 @@ func (l *Lab) chooseCore() (err error) {
 		return nil
 	case Clique:
 		core = l.clique()
+	case Backbone:
+		if core = backbone(g); len(core) == 0 {
+			return errors.New("the core rule is backbone, but no link joins two known cities")
+		}
 	case Dense:
 		core = dense(g.Adjacency(nil))
 	default:
@@ -60,7 +67,7 @@ func named(g *topology.Graph, rule Rule) (core []topology.NodeID, err error) {
 	for name := range strings.SplitSeq(strings.TrimRight(string(rule), ", "), ",") {
 		n, err := g.Find(strings.TrimSpace(name))
 		if err != nil {
-			return nil, fmt.Errorf("choosing the core: %w; a core is clique, dense, or a list of nodes", err)
+			return nil, fmt.Errorf("choosing the core: %w; a core is clique, no-provider, backbone, dense, labels, or a list of nodes", err)
 		}
 		if slices.Contains(core, n) {
 			return nil, fmt.Errorf("the core names %q twice", g.Nodes[n].Name)
@@ -68,6 +75,18 @@ func named(g *topology.Graph, rule Rule) (core []topology.NodeID, err error) {
 		core = append(core, n)
 	}
 	return core, nil
+}
+
+// backbone returns the routers with a link from one known city to another.
+func backbone(g *topology.Graph) (core []topology.NodeID) {
+	for n, edges := range g.Adjacency(nil) {
+		city := g.Nodes[n].City
+		leaves := func(e topology.Edge) bool { return g.Nodes[e.To].City != "" && g.Nodes[e.To].City != city }
+		if city != "" && slices.ContainsFunc(edges, leaves) {
+			core = append(core, topology.NodeID(n))
+		}
+	}
+	return core
 }
 
 // byDegree returns the routers with the best connected first.

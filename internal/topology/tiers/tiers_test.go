@@ -130,3 +130,10 @@ func TestSampleOfTheInternetKeepsItsShape(t *testing.T) {
 		last = sample
 	}
 }
+
+func TestBackboneOfATT(t *testing.T) {
+	lab := Must(Build(Must(format.Read(Must(source.Read(Real(t, "rocketfuel/7018.cch")))(t), ""))(t).Graph, Options{}))(t)
+	if got := Counts(lab.Graph); lab.Core != Backbone || got[0] != 331 || len(lab.Graph.Nodes) != 11745 {
+		t.Errorf("the rule %s gives %d routers in tiers %v (%q)", lab.Core, len(lab.Graph.Nodes), got, lab.Notices)
+	}
+}

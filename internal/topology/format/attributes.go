@@ -1,0 +1,179 @@
+package format
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/topology"
+)
+
+// An attribute names a fact about a node or a link. Every format with named fields uses the same ones.
+type attribute string
+
+const (
+	nameKey      attribute = "name"
+	labelKey     attribute = "label"
+	tier1Key     attribute = "tier1"
+	cliqueKey    attribute = "clique"
+	cityKey      attribute = "city"
+	domainKey    attribute = "domain"
+	stubKey      attribute = "stub"
+	longitudeKey attribute = "longitude"
+	latitudeKey  attribute = "latitude"
+	xKey         attribute = "x"
+	yKey         attribute = "y"
+
+	relationKey   attribute = "relation"
+	weightKey     attribute = "weight"
+	delayKey      attribute = "delay_ms"
+	interfaceAKey attribute = "source_interface"
+	interfaceBKey attribute = "target_interface"
+)
+
+// attributes holds a node's or a link's fields as the file spells their values.
+type attributes map[attribute]string
+
+// synonyms are other programs' names for an attribute.
+var synonyms = map[attribute]attribute{
+	"lon": longitudeKey, "lat": latitudeKey, "cost": weightKey, "metric": weightKey,
+	"delay": delayKey, "latency": delayKey, "latency_ms": delayKey, "relationship": relationKey,
+}
+
+func attributeNamed(name string) attribute {
+	key := attribute(strings.ToLower(name))
+	return cmp.Or(synonyms[key], key)
+}
+
+// set stores a value on one line, and leaves out an empty one.
+func (a attributes) set(key attribute, value string) {
+	if strings.ContainsFunc(value, unicode.IsControl) {
+		value = strings.Join(strings.FieldsFunc(value, unicode.IsControl), " ")
+	}
+	if value = strings.TrimSpace(value); value != "" {
+		a[key] = value
+	}
+}
+
+func parseNumber(text string) (float64, error) {
+	value, err := strconv.ParseFloat(text, 64)
+	if err != nil || math.IsNaN(value) || math.IsInf(value, 0) {
+		return 0, fmt.Errorf("%s is not a number", source.Excerpt(text))
+	}
+	return value, nil
+}
+
+// parseMeasure reads a weight or a delay. The bound keeps a delay within a time.Duration.
+func parseMeasure(text string) (float64, error) {
+	const largest = 1e12
+	value, err := parseNumber(text)
+	if err == nil && (value < 0 || value > largest) {
+		return 0, fmt.Errorf("%s is not a number from 0 to %g", source.Excerpt(text), largest)
+	}
+	return value, err
+}
+
+// parseDelay reads milliseconds, or a time with its unit.
+func parseDelay(text string) (time.Duration, error) {
+	if delay, err := time.ParseDuration(strings.ReplaceAll(text, " ", "")); err == nil && delay >= 0 {
+		return delay, nil
+	}
+	ms, err := parseMeasure(text)
+	return time.Duration(math.Round(ms * float64(time.Millisecond))), err
+}
+
+func parsePosition(on topology.Surface, x, y string) (p topology.Position, err error) {
+	if p.X, err = parseNumber(x); err == nil {
+		p.On = on
+		p.Y, err = parseNumber(y)
+	}
+	return p, err
+}
+
+func isTrue(text string) bool { return text == "1" || strings.EqualFold(text, "true") }
+
+// describeNode gives a router its attributes.
+func (b *builder) describeNode(line int, id topology.NodeID, a attributes) error {
+	n := &b.graph.Nodes[id]
+	n.Name, n.Label, n.City = cmp.Or(a[nameKey], a[labelKey], n.Name), a[labelKey], a[cityKey]
+	if a[domainKey] != "" {
+		n.Domain = topology.Domain{Name: a[domainKey], Stub: isTrue(a[stubKey])}
+	}
+	if isTrue(a[cliqueKey]) {
+		b.graph.Clique = append(b.graph.Clique, id)
+	}
+	// Exporters fill the gaps in a column with NaN or None, which only means that a place is not known.
+	if p, err := parsePosition(topology.Globe, a[longitudeKey], a[latitudeKey]); err == nil {
+		n.Position = p
+	} else if p, err := parsePosition(topology.Plane, a[xKey], a[yKey]); err == nil {
+		n.Position = p
+	}
+	if a[tier1Key] == "" {
+		return nil
+	}
+	number, err := strconv.ParseUint(a[tier1Key], 10, 32)
+	if err != nil || number == 0 {
+		return b.file.Errorf(line, "the label %s of node %q is %s; expected a number from 1 up", tier1Key, n.Name, source.Excerpt(a[tier1Key]))
+	}
+	if other, ok := b.numbered[uint32(number)]; ok {
+		return b.file.Errorf(line, "nodes %q and %q have the same %s", b.graph.Nodes[other].Name, n.Name, tier1Key)
+	}
+	n.Tier1, b.numbered[uint32(number)] = uint32(number), id
+	return nil
+}
+
+// addDescribed adds a link with its attributes.
+func (b *builder) addDescribed(line int, link topology.Link, a attributes) (err error) {
+	link.InterfaceA, link.InterfaceB = a[interfaceAKey], a[interfaceBKey]
+	if text := a[weightKey]; text != "" {
+		if link.Weight, err = parseMeasure(text); err != nil {
+			return b.file.Errorf(line, "the weight %w", err)
+		}
+	}
+	if text := a[delayKey]; text != "" {
+		if link.Delay, err = parseDelay(text); err != nil {
+			return b.file.Errorf(line, "the delay %w", err)
+		}
+	}
+	switch relation := strings.ToLower(a[relationKey]); relation {
+	case "":
+	case "peer", "p2p", "sibling":
+		link.Relation = topology.Peer
+	case "provider", "p2c":
+		link.Relation = topology.Provider
+	case "customer", "c2p":
+		link.Relation = topology.Provider
+		link = link.Flip()
+	default:
+		return b.file.Errorf(line, "the relation is %s; expected provider, customer or peer", source.Excerpt(a[relationKey]))
+	}
+	return b.add(line, link)
+}
+
+// A described link waits for its routers, which may stand later in the file.
+type described struct {
+	line       int
+	from, to   string
+	attributes attributes
+}
+
+func (b *builder) addAll(links []described, directed bool) error {
+	for _, d := range links {
+		link, err := b.between(d.line, d.from, d.to)
+		if err == nil {
+			err = b.addDescribed(d.line, link, d.attributes)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if directed {
+		b.foldDirections()
+	}
+	return nil
+}
