@@ -32,6 +32,12 @@ func (s *Simulation) SetLink(index int, state control.LinkState) {
 	}
 }
 
+// Attachment returns the link on a port, and which of its ends the port is.
+func (s *Simulation) Attachment(router, port int) (link, side int) {
+	a := s.nodes[router].ports[port-1]
+	return int(a.link), int(a.side)
+}
+
 // LinkState returns what SetLink last set.
 func (s *Simulation) LinkState(index int) control.LinkState { return s.links[index].state }
 
