@@ -14,14 +14,17 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/owned"
 	"github.com/tierlab/tierlab/agent/internal/process"
 	"github.com/tierlab/tierlab/agent/internal/service"
+	"github.com/tierlab/tierlab/agent/internal/simulated"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/settings"
 	"github.com/tierlab/tierlab/internal/statedir"
 	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/routerd/control"
 )
 
 // Run serves until ctx ends. It removes what an earlier agent left when it starts, and its own labs when it ends.
-func Run(ctx context.Context, s settings.Agent) error {
+// The simulator comes from the caller, since the agent may not link the router.
+func Run(ctx context.Context, s settings.Agent, simulate control.Simulator) error {
 	if err := s.Name.Check(); err != nil {
 		return err
 	}
@@ -45,7 +48,8 @@ func Run(ctx context.Context, s settings.Agent) error {
 		return err
 	}
 	defer conn.Close()
-	return (&service.Service{Conn: conn, Host: self, Runtimes: map[study.Runtime]lab.Runtime{study.Process: processes.Deploy}}).Run(ctx)
+	runtimes := map[study.Runtime]lab.Runtime{study.Process: processes.Deploy, study.Sim: simulated.Runtime(simulate)}
+	return (&service.Service{Conn: conn, Host: self, Runtimes: runtimes}).Run(ctx)
 }
 
 // Examine reports whether this host has what a lab needs.

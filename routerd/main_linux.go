@@ -1,4 +1,3 @@
-// Package routerd is the TRP router program.
 package routerd
 
 import (

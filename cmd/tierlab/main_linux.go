@@ -2,14 +2,20 @@
 package main
 
 import (
+	"context"
 	"os"
 
 	"github.com/tierlab/tierlab/agent"
 	"github.com/tierlab/tierlab/coordinator"
 	"github.com/tierlab/tierlab/internal/cli"
 	"github.com/tierlab/tierlab/internal/settings"
+	"github.com/tierlab/tierlab/routerd"
 )
 
 func main() {
-	os.Exit(cli.Main(settings.Services{Coordinator: coordinator.Run, Agent: agent.Run, Examine: agent.Examine}, os.Args[1:]))
+	os.Exit(cli.Main(settings.Services{
+		Coordinator: coordinator.Run,
+		Agent:       func(ctx context.Context, s settings.Agent) error { return agent.Run(ctx, s, routerd.Simulate) },
+		Examine:     agent.Examine,
+	}, os.Args[1:]))
 }

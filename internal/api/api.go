@@ -80,6 +80,7 @@ type Lab struct {
 	Run      bus.ID         `json:"run"`
 	State    LabState       `json:"state"`
 	Protocol study.Protocol `json:"protocol"`
+	Runtime  study.Runtime  `json:"runtime"`
 	Host     bus.HostName   `json:"host"`
 	Nodes    int            `json:"nodes"`
 	Links    int            `json:"links"`
@@ -91,6 +92,7 @@ type Lab struct {
 type Trace struct {
 	From        string    `json:"from"`
 	To          string    `json:"to"`
+	Simulated   bool      `json:"simulated,omitempty"`
 	Delivered   bool      `json:"delivered"`
 	Source      string    `json:"source,omitempty"`
 	Destination string    `json:"destination,omitempty"`
@@ -107,6 +109,8 @@ const ExecProtocol = "tierlab-exec"
 type Exec struct {
 	Node    string      `json:"node"`
 	Program bus.Program `json:"program"`
+	// Capture asks for a pcap in place of a program. Node is then NODE:PORT.
+	Capture bool `json:"capture,omitempty"`
 }
 
 // ExecOutput is a chunk, or with Exit or Error the last line.

@@ -53,6 +53,8 @@ type Timers struct {
 	Dead time.Duration `json:"dead_ns"`
 	// Hold is the longest that a router may sit on a change.
 	Hold time.Duration `json:"hold_ns"`
+	// Transit is the longest that the links may delay a packet on its way across the lab.
+	Transit time.Duration `json:"transit_ns"`
 }
 
 // SyncRequest asks for a Status.
@@ -77,6 +79,7 @@ type Status struct {
 type Census struct {
 	TableMax     int `json:"table_max"`
 	DirectoryMax int `json:"directory_max"`
+	Unaddressed  int `json:"unaddressed"`
 	// Overruns are frames dropped because a router or the host did not keep up.
 	Overruns   uint64 `json:"overruns"`
 	LostEvents uint64 `json:"lost_events"`
@@ -85,6 +88,7 @@ type Census struct {
 // Add takes another router or host into the census.
 func (c *Census) Add(other Census) {
 	c.TableMax, c.DirectoryMax = max(c.TableMax, other.TableMax), max(c.DirectoryMax, other.DirectoryMax)
+	c.Unaddressed += other.Unaddressed
 	c.Overruns += other.Overruns
 	c.LostEvents += other.LostEvents
 }

@@ -25,8 +25,9 @@ type NodeRequest struct {
 
 // Router is a router's state, in a form that suits any protocol.
 type Router struct {
-	Node     string     `json:"node"`
-	Loopback netip.Addr `json:"loopback"`
+	Node      string     `json:"node"`
+	Loopback  netip.Addr `json:"loopback"`
+	Simulated bool       `json:"simulated,omitempty"`
 	// Addresses are the protocol's own, primary first.
 	Addresses []string          `json:"addresses"`
 	Tables    []Table           `json:"tables"`
@@ -70,7 +71,9 @@ type Program struct {
 type ExecRequest struct {
 	NodeRequest
 	Program Program `json:"program"`
-	Stream  ID      `json:"stream"`
+	// Capture, if set, takes the program's place: the output is a pcap of the router's end of that link.
+	Capture *topology.LinkID `json:"capture,omitempty"`
+	Stream  ID               `json:"stream"`
 }
 
 // ExecResult is a program's exit status, or 128 plus the signal that ended it.

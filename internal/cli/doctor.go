@@ -33,8 +33,8 @@ func lacking(findings []settings.Finding) error {
 
 // checkHost examines this host, if a lab is to run on it.
 func (a *app) checkHost(ctx context.Context) error {
-	if _, err := local.Endpoints(a.stateDir()); !a.isLocal() || err == nil {
-		return nil // a cluster that runs has its own agents
+	if !a.isLocal() || local.Served(a.stateDir()) {
+		return nil // such a coordinator has agents of its own
 	}
 	return lacking(a.services.Examine(context.WithoutCancel(ctx), a.agentSettings()))
 }

@@ -2,14 +2,10 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"os"
-	"os/signal"
 	"strconv"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -48,6 +44,9 @@ func printRouter(w io.Writer, router bus.Router) error {
 	if len(router.Addresses) > 1 {
 		addresses = strings.Replace(addresses, ",", " (primary),", 1)
 	}
+	if router.Simulated {
+		router.Node += " (simulated)"
+	}
 	if _, err := fmt.Fprintf(w, "router     %s\nloopback   %s\naddresses  %s\n\n", router.Node, router.Loopback, addresses); err != nil {
 		return err
 	}
@@ -80,6 +79,9 @@ func (a *app) traceCommand() *cobra.Command {
 
 func printTrace(w io.Writer, trace api.Trace) error {
 	if trace.Forwarding != "" {
+		if trace.Simulated {
+			trace.Forwarding += " (simulated)"
+		}
 		_, err := fmt.Fprintf(w, "%s (%s) to %s (%s), forwarding address %s\n\n", trace.From, trace.Source, trace.To, trace.Destination, trace.Forwarding)
 		if err != nil {
 			return err
@@ -113,51 +115,4 @@ func printLog(w io.Writer, lines []bus.LogLine) error {
 		}
 	}
 	return nil
-}
-
-func (a *app) execCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:     "exec LAB NODE -- COMMAND...",
-		Short:   "Run a program in a router's network namespace",
-		Long:    "Run one of the host's programs in a router's network namespace, and exit with its status.\nThe lab's node names work there as host names.",
-		Example: "  tierlab exec reference l -- ping -c 3 m",
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) < 3 {
-				return errors.New("exec needs LAB and NODE, then -- and a command")
-			}
-			return nil
-		},
-		RunE: a.exec,
-	}
-}
-
-func (a *app) exec(command *cobra.Command, args []string) error {
-	dir, _ := os.Getwd() // with none, the program starts in /
-	request := api.Exec{Node: args[1], Program: bus.Program{Args: args[2:], Dir: dir}}
-	var stdout, stderr strings.Builder
-	streams := api.Streams{Stdin: os.Stdin, Stdout: a.stdout, Stderr: a.stderr}
-	if a.settings.GetBool("json") {
-		streams.Stdout, streams.Stderr = &stdout, &stderr
-	}
-	var status int
-	err := a.inLab(command.Context(), args[0], func(client api.Client) (err error) {
-		signals := make(chan os.Signal, 2)
-		signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
-		defer signal.Stop(signals)
-		streams.Signals = signals
-		status, err = client.Exec(command.Context(), args[0], request, streams)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	document := struct {
-		Status int    `json:"status"`
-		Stdout string `json:"stdout"`
-		Stderr string `json:"stderr"`
-	}{status, stdout.String(), stderr.String()}
-	if err := present(a, document, func(io.Writer) error { return nil }); err != nil {
-		return err
-	}
-	return exitStatus(status)
 }

@@ -75,10 +75,10 @@ func (a *app) list(command *cobra.Command, _ []string) error {
 			a.notice("no lab is up%s", sudoHint())
 			return nil
 		}
-		rows := [][]string{{"LAB", "STATE", "PROTOCOL", "ROUTERS", "LINKS", "FAULTS", "HOST", "AGE"}}
+		rows := [][]string{{"LAB", "STATE", "PROTOCOL", "RUNTIME", "ROUTERS", "LINKS", "FAULTS", "HOST", "AGE"}}
 		for _, l := range labs {
 			age := time.Since(l.Started).Round(time.Second).String()
-			rows = append(rows, []string{l.Name, string(l.State), string(l.Protocol), strconv.Itoa(l.Nodes), strconv.Itoa(l.Links), strconv.Itoa(l.Faults), string(l.Host), age})
+			rows = append(rows, []string{l.Name, string(l.State), string(l.Protocol), string(l.Runtime), strconv.Itoa(l.Nodes), strconv.Itoa(l.Links), strconv.Itoa(l.Faults), string(l.Host), age})
 		}
 		return report.Table(w, rows)
 	})

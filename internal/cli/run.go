@@ -92,6 +92,9 @@ func (a *app) prepare(ctx context.Context, path string, keep bool, overrides []s
 	if err := submission.Check(); err != nil {
 		return nil, usageErrorf("%w", err)
 	}
+	if submission.Plan.Study.Runtime == study.Sim {
+		return submission, nil
+	}
 	return submission, a.checkHost(ctx)
 }
 

@@ -70,6 +70,12 @@ func Endpoints(dir string) (settings.Endpoints, error) {
 	return r.Endpoints, nil
 }
 
+// Served reports whether a coordinator that an operator started runs in the state folder.
+func Served(dir string) bool {
+	r, err := readRecord(dir)
+	return err == nil && !r.Transient && alive(dir)
+}
+
 func alive(dir string) bool {
 	lock, err := statedir.Lock(filepath.Join(dir, aliveLock), statedir.TryShared)
 	if err == nil {

@@ -51,6 +51,11 @@ func Summary(w io.Writer, f *results.File) error {
 	if len(rows) == 1 {
 		return nil
 	}
+	if f.Simulated {
+		if _, err := fmt.Fprintln(w, "Simulated: these figures come from a virtual clock, on which routers take no time."); err != nil {
+			return err
+		}
+	}
 	if err := Table(w, rows); err != nil {
 		return err
 	}
@@ -71,6 +76,9 @@ func stepNotes(t results.Trial, s results.Step) (notes []string) {
 	}
 	if s.Flows != nil && s.Flows.Unrecovered > 0 {
 		notes = append(notes, fmt.Sprintf("%d of %d flows never recovered, and are no part of the outage or the losses", s.Flows.Unrecovered, s.Flows.Count))
+	}
+	if s.Unaddressed != nil && *s.Unaddressed > 0 {
+		notes = append(notes, fmt.Sprintf("%d live router(s) had no address: no way up to tier 1 within 63 tiers", *s.Unaddressed))
 	}
 	if s.Expect != nil && !s.Expect.Met {
 		notes = append(notes, fmt.Sprintf("missed the expected delivery of %v", s.Expect.Delivered))

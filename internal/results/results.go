@@ -25,7 +25,9 @@ func Measured(d time.Duration) *Seconds {
 type File struct {
 	Format  int           `json:"format"`
 	Runtime study.Runtime `json:"runtime"`
-	Started time.Time     `json:"started"`
+	// Simulated says that every figure comes from a virtual clock.
+	Simulated bool      `json:"simulated"`
+	Started   time.Time `json:"started"`
 	// Error says why the study ended before its last trial.
 	Error    string            `json:"error,omitempty"`
 	Lab      Lab               `json:"lab"`
@@ -79,10 +81,12 @@ type Trial struct {
 
 // A Step holds the figures of one fault.
 type Step struct {
-	Fault     study.Fault `json:"fault"`
-	Target    []string    `json:"target"`
-	TimeZero  time.Time   `json:"time_zero"`
-	Converged bool        `json:"converged"`
+	Fault  study.Fault `json:"fault"`
+	Target []string    `json:"target"`
+	// To is the new number of a renumbered router.
+	To        uint32    `json:"to,omitempty"`
+	TimeZero  time.Time `json:"time_zero"`
+	Converged bool      `json:"converged"`
 	// Timeout says why a step that did not converge ran out of time.
 	Timeout    string   `json:"timeout,omitempty"`
 	Saturated  bool     `json:"saturated"`
@@ -101,6 +105,8 @@ type Step struct {
 	LookupBytes    *int64 `json:"lookup_bytes"`
 	TableMax       *int   `json:"table_max"`
 	DirectoryMax   *int   `json:"directory_max"`
+	// Unaddressed counts the live routers that the protocol has left with no address.
+	Unaddressed *int `json:"unaddressed"`
 
 	Pairs  *Pairs       `json:"pairs"`
 	Flows  *Flows       `json:"flows"`
@@ -159,6 +165,9 @@ func (s Step) Label() string {
 	label, separator := string(s.Fault), " "
 	for _, name := range s.Target {
 		label, separator = label+separator+name, "–"
+	}
+	if s.To != 0 {
+		label += fmt.Sprint(" to ", s.To)
 	}
 	return label
 }

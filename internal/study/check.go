@@ -2,6 +2,7 @@ package study
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -59,7 +60,7 @@ func first(errs ...error) error {
 // check covers all that does not depend on the topology.
 func (s *Study) check() error {
 	errs := []error{
-		oneOf("runtime", s.Runtime, Process),
+		oneOf("runtime", s.Runtime, Process, Sim),
 		oneOf("policy", s.Policy, CoreTransit, Strict),
 		within("trials", s.Trials, 1, 10_000),
 		within("timers.hello", time.Duration(s.Timers.Hello), 10*time.Millisecond, time.Hour),
@@ -67,6 +68,17 @@ func (s *Study) check() error {
 		within("probes.flows", s.Probes.Flows, 0, 10_000),
 		within("probes.rate", s.Probes.Rate, 1, 1000),
 		within("timeout", time.Duration(s.Timeout), time.Millisecond, 24*time.Hour),
+		within("sim.delay", time.Duration(s.Sim.Delay), time.Microsecond, time.Second),
+		within("sim.jitter", time.Duration(s.Sim.Jitter), 0, time.Second),
+		within("sim.loss", s.Sim.Loss, 0, 1),
+		within("sim.repeat", s.Sim.Repeat, 0, 0.1),
+		within("sim.reorder", s.Sim.Reorder, 0, 1),
+	}
+	if s.Runtime != Sim && s.Sim != Default().Sim {
+		errs = append(errs, badKey("sim", "these links exist only in a simulation; add runtime: sim, or take them out"))
+	}
+	if s.Runtime == Sim && s.Sim.Delay+s.Sim.Jitter > s.Timers.Hello/10 {
+		errs = append(errs, badKey("sim", "delay plus jitter must be at most a tenth of the hello interval, or a quiet lab could not be told from a slow one"))
 	}
 	if len(s.Name) > maxNameLength {
 		errs = append(errs, badKey("name", "it is longer than %d bytes", maxNameLength))
@@ -101,16 +113,24 @@ func (s Step) check(path string) error {
 	case Start:
 		return badKey(path, "start always comes first by itself; leave it out")
 	}
-	if err := oneOf(path+".fault", s.Fault, LinkDown, LinkSilent, Restore); err != nil {
+	if err := oneOf(path+".fault", s.Fault, LinkDown, LinkSilent, NodeKill, NodePause, Renumber, Restore); err != nil {
 		return err
 	}
-	switch named := s.Link != (Target{}); {
-	case s.Fault == Restore && named:
-		return badKey(path+".link", "restore undoes every standing fault, and takes no link")
-	case s.Fault != Restore && !named:
+	switch hasLink, onNode := s.Link != (Target{}), s.Fault != Restore && !s.Fault.onLink(); {
+	case hasLink && !s.Fault.onLink():
+		return badKey(path+".link", "%s takes no link", s.Fault)
+	case s.Node != "" && !onNode:
+		return badKey(path+".node", "%s takes no node", s.Fault)
+	case s.To != 0 && s.Fault != Renumber:
+		return badKey(path+".to", "%s takes no number", s.Fault)
+	case s.Fault.onLink() && !hasLink:
 		return badKey(path, "%s needs a link, as in link: [a, b] or link: random", s.Fault)
-	case s.Link.Choice != "" && s.Link.Choice != Random:
-		return oneOf(path+".link", s.Link.Choice, Random)
+	case onNode && s.Node == "":
+		return badKey(path, "%s needs a node, as in node: a or node: random", s.Fault)
+	case s.Fault == Renumber && (s.To < 1 || s.To > math.MaxUint32):
+		return badKey(path+".to", "renumber needs a number from 1 to %d, as in to: 9", uint32(math.MaxUint32))
+	case s.Link.Choice != "" && s.Link.Choice != Random && s.Link.Choice != Each:
+		return oneOf(path+".link", s.Link.Choice, Random, Each)
 	case s.Expect != nil:
 		return within(path+".expect.delivered", s.Expect.Delivered, 0, 1)
 	}

@@ -3,7 +3,6 @@ package study
 import (
 	"fmt"
 	"regexp"
-	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -47,10 +46,16 @@ func parse(file *source.File) (Study, map[string]int, error) {
 		"seed":      whole(&s.Seed),
 		"timers":    mapping(fields{"hello": duration(&s.Timers.Hello), "missed": whole(&s.Timers.Missed)}),
 		"policy":    text(&s.Policy),
-		"trp":       mapping(fields{"shortcuts": toggle(&s.TRP.Shortcuts), "core_routes": toggle(&s.TRP.CoreRoutes)}),
-		"probes":    mapping(fields{"flows": whole(&s.Probes.Flows), "rate": whole(&s.Probes.Rate), "pairs": pairsField(&s.Probes.Pairs)}),
-		"timeout":   duration(&s.Timeout),
-		"steps":     stepsField(&s.Steps),
+		"trp": mapping(fields{
+			"shortcuts": toggle(&s.TRP.Shortcuts), "core_routes": toggle(&s.TRP.CoreRoutes), "detours": toggle(&s.TRP.Detours),
+			"floating": toggle(&s.TRP.Floating), "fast_switch": toggle(&s.TRP.FastSwitch),
+		}),
+		"sim": mapping(fields{
+			"delay": duration(&s.Sim.Delay), "jitter": duration(&s.Sim.Jitter), "loss": share(&s.Sim.Loss), "repeat": share(&s.Sim.Repeat), "reorder": share(&s.Sim.Reorder),
+		}),
+		"probes":  mapping(fields{"flows": whole(&s.Probes.Flows), "rate": whole(&s.Probes.Rate), "pairs": pairsField(&s.Probes.Pairs)}),
+		"timeout": duration(&s.Timeout),
+		"steps":   stepsField(&s.Steps),
 	})(d, "", top)
 	if err == nil && s.Topology.File == "" {
 		err = file.Errorf(d.lines["topology"], "the study names no topology; add one, as in topology: {file: lab.clab.yml}")
@@ -95,12 +100,14 @@ func stepsField(to *[]Step) field {
 		for i, item := range node.Content {
 			step := &(*to)[i]
 			d.lines[stepPath(i)] = item.Line
-			delivered := scalar("a share such as 1.0 or 0.95", func(s string) bool {
-				share, err := strconv.ParseFloat(s, 64)
-				step.Expect = &Expect{Delivered: share}
-				return err == nil
-			})
-			known := fields{"fault": text(&step.Fault), "link": linkField(&step.Link), "expect": mapping(fields{"delivered": delivered})}
+			delivered := func(d *decoder, path string, node *yaml.Node) error {
+				step.Expect = &Expect{}
+				return share(&step.Expect.Delivered)(d, path, node)
+			}
+			known := fields{
+				"fault": text(&step.Fault), "link": linkField(&step.Link), "node": text(&step.Node), "to": whole(&step.To),
+				"expect": mapping(fields{"delivered": delivered}),
+			}
 			if err := mapping(known)(d, stepPath(i), source.Resolve(item)); err != nil {
 				return err
 			}
@@ -111,13 +118,13 @@ func stepsField(to *[]Step) field {
 
 func linkField(to *Target) field {
 	return func(d *decoder, path string, node *yaml.Node) error {
-		if node.Value == string(Random) {
-			to.Choice = Random
+		if choice := Choice(node.Value); choice == Random || choice == Each {
+			to.Choice = choice
 			return nil
 		}
 		var ends []string
 		if words(&ends)(d, path, node) != nil || len(ends) != 2 {
-			return d.expected(path, node, "two nodes, as in [a, b], or random")
+			return d.expected(path, node, "two nodes, as in [a, b], or random or each")
 		}
 		to.Ends = [2]string(ends)
 		return nil

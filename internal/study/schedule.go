@@ -1,8 +1,9 @@
 package study
 
 import (
+	"errors"
 	"fmt"
-	"maps"
+	"math/rand/v2"
 	"slices"
 	"strings"
 
@@ -10,155 +11,171 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// Faults are the faults that stand in a lab.
-type Faults struct {
-	Links map[topology.LinkID]Fault `json:"links,omitempty"`
-}
+// maxActions bounds a trial once each has been spelt out.
+const maxActions = 50_000
 
-// Working returns the edges of g that the faults leave.
-func (f Faults) Working(g *topology.Graph) topology.Adjacency {
-	return g.Adjacency(func(l topology.LinkID) bool { return f.Links[l] == "" })
-}
-
-// An Action is a step with its random choices made.
+// An Action is a step with its choices made.
 type Action struct {
 	Fault  Fault
 	Expect *Expect
-	// Target names what the fault hits, and Links lists the links that it breaks or mends.
+	// Target names what the fault hits, and Links lists the links that it breaks or touches.
 	Target []string
 	Links  []topology.LinkID
+	// To is the new number of a renumbered router.
+	To uint32
 	// Standing is what is broken after the action.
 	Standing Faults
 	// Phase is the fraction of a hello interval at which the fault falls.
 	Phase float64
 }
 
+// A scheduler spells out the steps of one trial.
+type scheduler struct {
+	*Plan
+	ports [][]topology.Port
+	// named holds the link or the node of each step that names one.
+	named   map[int]int32
+	actions []Action
+}
+
 // Schedule returns the actions of a trial, counted from 1, with start first. They are the same for
 // every protocol.
 func (p *Plan) Schedule(trial int) ([]Action, error) {
-	named, err := p.namedLinks()
-	if err != nil {
-		return nil, err
-	}
-	actions := []Action{{Fault: Start, Target: []string{}}}
-	for i, step := range p.Study.Steps {
-		random, before := p.Study.Seed.Stream("step", trial, i), actions[i].Standing
-		action := Action{Fault: step.Fault, Expect: step.Expect, Target: []string{}, Phase: random.Float64()}
-		if step.Fault == Restore {
-			action.Links = slices.Sorted(maps.Keys(before.Links))
-			actions = append(actions, action)
-			continue
-		}
-		link, ok := named[i]
-		if !ok {
-			candidates := p.spareLinks(before, p.namedUntilRestore(named, i))
-			if len(candidates) == 0 {
-				return nil, badKey(stepPath(i)+".link", "no link is left to cut")
+	s := &scheduler{Plan: p, named: map[int]int32{}, actions: []Action{{Fault: Start, Target: []string{}}}}
+	for _, pass := range []func(int, Step) error{s.resolve, func(i int, step Step) error { return s.add(i, step, p.Study.Seed.Stream("step", trial, i)) }} {
+		for i, step := range p.Study.Steps {
+			if err := pass(i, step); err != nil {
+				return nil, &keyError{stepPath(i) + "." + step.targetKey(), err}
 			}
-			link = seed.Pick(random, candidates)
 		}
-		action.Links, action.Target = []topology.LinkID{link}, p.Lab.Ends(link)
-		if before.Links[link] != "" {
-			return nil, badKey(stepPath(i)+".link", "%s is cut already; restore it first", strings.Join(action.Target, "–"))
-		}
-		action.Standing.Links = map[topology.LinkID]Fault{link: step.Fault}
-		maps.Copy(action.Standing.Links, before.Links)
-		actions = append(actions, action)
 	}
-	return actions, nil
+	return s.actions, nil
 }
 
-// namedLinks returns the link of each step that names one.
-func (p *Plan) namedLinks() (map[int]topology.LinkID, error) {
-	named := map[int]topology.LinkID{}
-	var ports [][]topology.Port
-	for i, step := range p.Study.Steps {
-		if step.Link.Ends == [2]string{} {
-			continue
+func (s *scheduler) portsOf() [][]topology.Port {
+	if s.ports == nil {
+		s.ports = s.Lab.Ports()
+	}
+	return s.ports
+}
+
+// resolve finds what a step names.
+func (s *scheduler) resolve(i int, step Step) (err error) {
+	switch {
+	case step.Link.Ends != [2]string{}:
+		var link topology.LinkID
+		link, err = findLink(&s.Lab, s.portsOf(), step.Link.Ends)
+		s.named[i] = int32(link)
+	case step.Node != "" && step.choice() == "":
+		var node topology.NodeID
+		node, err = s.Lab.Find(string(step.Node))
+		s.named[i] = int32(node)
+	case step.Node != "" && slices.ContainsFunc(s.Lab.Nodes, func(n topology.Node) bool { return n.Name == string(step.Node) }):
+		return fmt.Errorf("the lab has a node called %q; write %q to mean that node", step.Node, strings.ToUpper(string(step.Node)))
+	}
+	if err != nil && s.Study.Topology.Sample > 0 {
+		err = fmt.Errorf("%w; a sample is sure to keep only the core", err)
+	}
+	return err
+}
+
+func (s *scheduler) standing() Faults { return s.actions[len(s.actions)-1].Standing }
+
+func (s *scheduler) add(i int, step Step, random *rand.Rand) error {
+	before := s.standing()
+	restore := func(to Faults, expect *Expect) {
+		s.actions = append(s.actions, Action{Fault: Restore, Expect: expect, Target: []string{}, Standing: to, Phase: random.Float64()})
+	}
+	if step.Fault == Restore {
+		restore(Faults{}, step.Expect)
+		return nil
+	}
+	targets := []int32{s.named[i]}
+	if choice := step.choice(); choice != "" {
+		if targets = s.candidates(i, step); len(targets) == 0 {
+			return fmt.Errorf("no %s is left for it", step.targetKey())
 		}
-		if ports == nil {
-			ports = p.Lab.Ports()
+		if choice == Random {
+			targets = []int32{seed.Pick(random, targets)}
 		}
-		link, err := findLink(&p.Lab, ports, step.Link.Ends)
-		if err != nil {
-			if p.Study.Topology.Sample > 0 {
-				err = fmt.Errorf("%w; a sample is sure to keep only the core", err)
+	}
+	if len(s.actions)+2*len(targets) > maxActions {
+		return fmt.Errorf("this makes more than the limit of %d steps; take a sample", maxActions)
+	}
+	for _, target := range targets {
+		action := Action{Fault: step.Fault, Expect: step.Expect, To: uint32(step.To), Standing: before, Phase: random.Float64()}
+		if err := s.aim(&action, target); err != nil {
+			return err
+		}
+		if s.actions = append(s.actions, action); step.choice() == Each {
+			restore(before, nil)
+		}
+	}
+	return nil
+}
+
+// aim adds an action's fault to those that stand.
+func (s *scheduler) aim(a *Action, target int32) error {
+	if a.Fault.onLink() {
+		link := topology.LinkID(target)
+		if a.Links, a.Target = []topology.LinkID{link}, s.Lab.Ends(link); a.Standing.Links[link] != "" {
+			return fmt.Errorf("%s is cut already; restore it first", strings.Join(a.Target, "–"))
+		}
+		a.Standing.Links = with(a.Standing.Links, link, a.Fault)
+		return nil
+	}
+	node := topology.NodeID(target)
+	for _, port := range s.portsOf()[node] {
+		a.Links = append(a.Links, port.Link)
+	}
+	a.Target = []string{s.Lab.Nodes[node].Name}
+	switch {
+	case a.Standing.Nodes[node] != "":
+		return fmt.Errorf("%s is down already; restore it first", a.Target[0])
+	case a.Fault != Renumber:
+		a.Standing.Nodes = with(a.Standing.Nodes, node, a.Fault)
+		return nil
+	case s.Lab.Nodes[node].Tier1 == 0:
+		return errors.New(a.Target[0] + " is not in tier 1, and only tier 1 has numbers")
+	}
+	for _, other := range s.Lab.Core() {
+		if a.Standing.Tier1(&s.Lab, other) == a.To {
+			return fmt.Errorf("%s has the number %d already", s.Lab.Nodes[other].Name, a.To)
+		}
+	}
+	a.Standing.Numbers = with(a.Standing.Numbers, node, a.To)
+	return nil
+}
+
+// candidates returns what a step may choose from.
+func (s *scheduler) candidates(i int, step Step) (targets []int32) {
+	standing, random := s.standing(), step.choice() == Random
+	// A random fault stands until the next restore, so it leaves alone what the steps until then name.
+	var reserved []int32
+	for j := i; random && j < len(s.Study.Steps) && s.Study.Steps[j].Fault != Restore; j++ {
+		if target, ok := s.named[j]; ok && s.Study.Steps[j].Fault.onLink() == step.Fault.onLink() {
+			reserved = append(reserved, target)
+		}
+	}
+	if !step.Fault.onLink() {
+		for n, node := range s.Lab.Nodes {
+			if standing.Nodes[topology.NodeID(n)] == "" && (step.Fault != Renumber || node.Tier1 != 0) && !slices.Contains(reserved, int32(n)) {
+				targets = append(targets, int32(n))
 			}
-			return nil, &keyError{stepPath(i) + ".link", err}
 		}
-		named[i] = link
+		return targets
 	}
-	return named, nil
-}
-
-// namedUntilRestore returns the links that the steps after this one will cut while its fault stands.
-func (p *Plan) namedUntilRestore(named map[int]topology.LinkID, step int) (links []topology.LinkID) {
-	for i := step; i < len(p.Study.Steps) && p.Study.Steps[i].Fault != Restore; i++ {
-		if link, ok := named[i]; ok {
-			links = append(links, link)
+	for id, l := range s.Lab.Links {
+		if standing.Links[topology.LinkID(id)] == "" && standing.Nodes[l.A] == "" && standing.Nodes[l.B] == "" && !slices.Contains(reserved, int32(id)) {
+			targets = append(targets, int32(id))
 		}
 	}
-	return links
-}
-
-// spareLinks returns the working links whose loss splits nothing, or all working links if there is none.
-func (p *Plan) spareLinks(standing Faults, except []topology.LinkID) []topology.LinkID {
-	bridges := standing.Working(&p.Lab).Bridges()
-	var spare, vital []topology.LinkID
-	for i := range p.Lab.Links {
-		switch link := topology.LinkID(i); {
-		case standing.Links[link] != "" || slices.Contains(except, link):
-		case bridges[link]:
-			vital = append(vital, link)
-		default:
-			spare = append(spare, link)
-		}
+	if !random {
+		return targets
 	}
-	if len(spare) == 0 {
-		return vital
+	bridges := standing.Working(&s.Lab).Bridges()
+	if spare := slices.DeleteFunc(slices.Clone(targets), func(id int32) bool { return bridges[topology.LinkID(id)] }); len(spare) > 0 {
+		return spare
 	}
-	return spare
-}
-
-func findLink(g *topology.Graph, ports [][]topology.Port, ends [2]string) (topology.LinkID, error) {
-	var nodes [2]topology.NodeID
-	var choices [2][]topology.Port
-	for i, end := range ends {
-		var err error
-		if nodes[i], choices[i], err = FindPorts(g, ports, end); err != nil {
-			return 0, err
-		}
-	}
-	joining := slices.DeleteFunc(choices[0], func(p topology.Port) bool {
-		return p.To != nodes[1] || !slices.ContainsFunc(choices[1], func(q topology.Port) bool { return q.Link == p.Link })
-	})
-	switch len(joining) {
-	case 0:
-		return 0, fmt.Errorf("the lab has no link between %q and %q", ends[0], ends[1])
-	case 1:
-		return joining[0].Link, nil
-	default:
-		return 0, fmt.Errorf("%d links join %q and %q; name a port, as in %q", len(joining), ends[0], ends[1], ends[0]+":"+joining[0].Interface)
-	}
-}
-
-// FindPorts returns the ports that "node" or "node:port" means. A port is an interface or its number.
-func FindPorts(g *topology.Graph, ports [][]topology.Port, end string) (topology.NodeID, []topology.Port, error) {
-	node, err := g.Find(end)
-	if err == nil {
-		return node, slices.Clone(ports[node]), nil
-	}
-	colon := strings.LastIndex(end, ":")
-	if colon < 0 {
-		return 0, nil, err
-	}
-	if node, err = g.Find(end[:colon]); err != nil {
-		return 0, nil, err
-	}
-	for i, p := range ports[node] {
-		if name := end[colon+1:]; p.Interface == name || fmt.Sprint(i+1) == name {
-			return node, []topology.Port{p}, nil
-		}
-	}
-	return 0, nil, fmt.Errorf("node %q has no port %q", end[:colon], end[colon+1:])
+	return targets
 }

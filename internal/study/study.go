@@ -19,8 +19,12 @@ const TRP Protocol = "trp"
 // A Runtime says what the routers run as.
 type Runtime string
 
-// Process gives each router a process and a network namespace.
-const Process Runtime = "process"
+const (
+	// Process gives each router a process and a network namespace.
+	Process Runtime = "process"
+	// Sim runs TRP's state machine on a virtual clock.
+	Sim Runtime = "sim"
+)
 
 // A Policy says who gives transit to whom.
 type Policy string
@@ -39,8 +43,16 @@ const (
 	Start      Fault = "start"
 	LinkDown   Fault = "link-down"
 	LinkSilent Fault = "link-silent"
+	NodeKill   Fault = "node-kill"
+	NodePause  Fault = "node-pause"
+	Renumber   Fault = "renumber"
 	Restore    Fault = "restore"
 )
+
+func (f Fault) onLink() bool { return f == LinkDown || f == LinkSilent }
+
+// Silent reports whether the fault leaves carriers on, so that only missed hellos show it.
+func (f Fault) Silent() bool { return f == LinkSilent || f == NodeKill || f == NodePause }
 
 // A Study is a study file with its defaults filled in. Its JSON is a study file too.
 type Study struct {
@@ -53,6 +65,7 @@ type Study struct {
 	Timers    Timers     `json:"timers"`
 	Policy    Policy     `json:"policy"`
 	TRP       TRPOptions `json:"trp"`
+	Sim       SimOptions `json:"sim"`
 	Probes    Probes     `json:"probes"`
 	Timeout   Duration   `json:"timeout"`
 	Steps     []Step     `json:"steps"`
@@ -77,6 +90,18 @@ type Timers struct {
 type TRPOptions struct {
 	Shortcuts  bool `json:"shortcuts"`
 	CoreRoutes bool `json:"core_routes"`
+	Detours    bool `json:"detours"`
+	Floating   bool `json:"floating"`
+	FastSwitch bool `json:"fast_switch"`
+}
+
+// SimOptions describe every link of a simulated lab. The last three are chances for each frame.
+type SimOptions struct {
+	Delay   Duration `json:"delay"`
+	Jitter  Duration `json:"jitter"`
+	Loss    float64  `json:"loss"`
+	Repeat  float64  `json:"repeat"`
+	Reorder float64  `json:"reorder"`
 }
 
 // Probes say how much real traffic measures each step.
@@ -92,9 +117,27 @@ func (p Probes) Interval() time.Duration { return time.Second / time.Duration(p.
 
 // A Step is one fault, measured until the lab has converged.
 type Step struct {
-	Fault  Fault   `json:"fault"`
-	Link   Target  `json:"link,omitzero"`
+	Fault Fault  `json:"fault"`
+	Link  Target `json:"link,omitzero"`
+	// Node is a router's name, or a Choice.
+	Node   Choice  `json:"node,omitempty"`
+	To     int     `json:"to,omitempty"`
 	Expect *Expect `json:"expect,omitempty"`
+}
+
+// choice returns how the step picks its target, or nothing if it names one.
+func (s Step) choice() Choice {
+	if s.Node == Random || s.Node == Each {
+		return s.Node
+	}
+	return s.Link.Choice
+}
+
+func (s Step) targetKey() string {
+	if s.Fault.onLink() {
+		return "link"
+	}
+	return "node"
 }
 
 // Expect is what a step must reach for the study to pass.
@@ -108,7 +151,8 @@ func Default() Study {
 	return Study{
 		Runtime: Process, Protocols: []Protocol{TRP}, Trials: 1, Seed: 1,
 		Timers: Timers{Hello: Duration(time.Second), Missed: 4}, Policy: CoreTransit,
-		TRP:     TRPOptions{Shortcuts: true, CoreRoutes: true},
+		TRP:     TRPOptions{Shortcuts: true, CoreRoutes: true, Detours: true, Floating: true},
+		Sim:     SimOptions{Delay: Duration(time.Millisecond)},
 		Probes:  Probes{Flows: 32, Rate: 100, Pairs: 2000},
 		Timeout: Duration(5 * time.Minute),
 		Steps:   []Step{{Fault: LinkDown, Link: Target{Choice: Random}}, {Fault: Restore}},
@@ -154,8 +198,12 @@ func (c *PairCount) UnmarshalJSON(data []byte) error {
 // A Choice picks a target without naming it.
 type Choice string
 
-// Random picks a link that the graph can spare, if it has one.
-const Random Choice = "random"
+const (
+	// Random picks a router, or a link that the graph can spare if it has one.
+	Random Choice = "random"
+	// Each takes one after another, with a restore after each.
+	Each Choice = "each"
+)
 
 // A Target is a Choice, or a link's two ends. An end is a node, or node:interface among parallel links.
 type Target struct {

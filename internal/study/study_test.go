@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"strings"
 	"testing"
 	"time"
 
@@ -71,6 +72,13 @@ func TestRefusals(t *testing.T) {
 		"steps:\n- {fault: link-down, link: [a, tail]}":           `s.yml:3: steps[1].link: the lab has no link between "a" and "tail"`,
 		"steps:\n- {fault: link-down, link: [a, b]}":              `2 links join "a" and "b"; name a port, as in "a:eth1"`,
 		"steps:\n- {fault: restore, expect: {delivered: 100}}":    "s.yml:3: steps[1].expect.delivered: 100 is outside",
+		"steps:\n- {fault: node-kill, link: random}":              "s.yml:3: steps[1].link: node-kill takes no link",
+		"steps:\n- {fault: node-pause, node: z}":                  `s.yml:3: steps[1].node: the lab has no node "z"`,
+		"steps:\n- {fault: renumber, node: a}":                    "renumber needs a number",
+		"steps:\n- {fault: renumber, node: tail, to: 9}":          "tail is not in tier 1",
+		"steps:\n- {fault: renumber, node: a, to: 2}":             "b has the number 2 already",
+		"sim: {loss: 5%}":                                         "s.yml:2: sim: these links exist only in a simulation",
+		"runtime: sim\nsim: {loss: 5}":                            "s.yml:3: sim.loss: 5 is outside",
 		"steps:\n- &cut {fault: link-down, link: [a, c]}\n- *cut": "is cut already",
 	} {
 		_, err := load(t, "topology: net.txt\n"+text)
@@ -93,7 +101,7 @@ steps: [{fault: link-down, link: random}, {fault: link-silent, link: ["a:eth3", 
 		if !reflect.DeepEqual(actions, Must(plan.Schedule(trial))(t)) {
 			t.Fatal("a trial's schedule does not repeat")
 		}
-		if actions[0].Fault != Start || actions[2].Standing.Links[4] != LinkSilent || len(actions[3].Links) != 2 || len(actions[3].Standing.Links) != 0 {
+		if actions[0].Fault != Start || actions[2].Standing.Links[4] != LinkSilent || len(actions[3].Standing.Links) != 0 {
 			t.Fatalf("got %+v", actions)
 		}
 		picked[fmt.Sprint(actions[1].Links)], phases[actions[1].Phase] = true, true
@@ -101,6 +109,17 @@ steps: [{fault: link-down, link: random}, {fault: link-silent, link: ["a:eth3", 
 	// Link 3 is a bridge, and link 4 belongs to the next step.
 	if want := map[string]bool{"[0]": true, "[1]": true, "[2]": true}; !reflect.DeepEqual(picked, want) || len(phases) != 40 {
 		t.Errorf("picked links %v, at %d phases", picked, len(phases))
+	}
+}
+
+func TestEachRestoresToWhatStoodBefore(t *testing.T) {
+	plan := Must(load(t, "topology: net.txt\nsteps: [{fault: node-kill, node: tail}, {fault: link-down, link: each}, {fault: node-pause, node: each}]"))(t)
+	got := ""
+	for _, a := range Must(plan.Schedule(1))(t)[1:] {
+		got += fmt.Sprint(strings.Join(a.Target, ""), a.Standing.Count(), " ")
+	}
+	if want := "tail1 ab2 1 bc2 1 ca2 1 ab2 1 a2 1 b2 1 c2 1 "; got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }
 

@@ -89,6 +89,17 @@ func duration(to *Duration) field {
 	})
 }
 
+func share(to *float64) field {
+	return scalar("a share such as 0.05 or 5%", func(s string) bool {
+		number, percent := strings.CutSuffix(s, "%")
+		value, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+		if *to = value; percent {
+			*to /= 100
+		}
+		return err == nil
+	})
+}
+
 func toggle(to *bool) field {
 	return scalar("true or false", func(s string) bool {
 		s = strings.ToLower(s)

@@ -42,6 +42,9 @@ type Witness interface {
 	Packet(at Instant, router int, packet []byte)
 }
 
+// A Simulator sets up a simulation, in which no router has started.
+type Simulator func(Scenario, Witness) Simulation
+
 // A Simulation is routerd's state machine on a virtual clock, many times over. It is for one goroutine.
 type Simulation interface {
 	Now() Instant

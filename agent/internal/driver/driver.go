@@ -27,6 +27,24 @@ type Node struct {
 	Slice *bus.Slice
 	ID    topology.NodeID
 	Ports []topology.Port
+	// Tier1 is the router's number in tier 1 at present, or zero.
+	Tier1 uint32
+}
+
+// Side returns 0 if the node is a link's end A, and 1 if it is its end B.
+func (n Node) Side(link topology.LinkID) int32 {
+	if n.Slice.Graph.Links[link].A == n.ID {
+		return 0
+	}
+	return 1
+}
+
+// Nodes returns the nodes of a slice.
+func Nodes(slice *bus.Slice) (nodes []Node) {
+	for i, ports := range slice.Graph.Ports() {
+		nodes = append(nodes, Node{Slice: slice, ID: topology.NodeID(i), Ports: ports, Tier1: slice.Graph.Nodes[i].Tier1})
+	}
+	return nodes
 }
 
 // A Site is a node, and the means to run its router.
@@ -41,10 +59,12 @@ type Site struct {
 
 // A Router is one running router.
 type Router interface {
-	// Ready returns once the router has all its links.
-	Ready(ctx context.Context) error
+	// Ready returns once the router sees that many links with a carrier.
+	Ready(ctx context.Context, carriers int) error
 	// Release opens the gate at an instant.
 	Release(at bus.Instant) error
+	// Renumber gives a tier-1 router a new number.
+	Renumber(number uint32) error
 	// Census and Show emit the router's events so far before they return.
 	Census(ctx context.Context) (bus.Census, error)
 	Show(ctx context.Context) (bus.Router, error)

@@ -7,7 +7,6 @@ import (
 	"os"
 	"strings"
 
-	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
 	"github.com/tierlab/tierlab/agent/internal/kernel"
@@ -43,7 +42,7 @@ func Examine(ctx context.Context, routerd string) (findings []settings.Finding) 
 	if !note("network namespaces", "available", err, "the kernel needs CONFIG_NET_NS and user.max_net_namespaces above 0; "+privilegeRemedy) {
 		return findings
 	}
-	tap, err := spaces[0].Tap(0, []bpf.Instruction{bpf.RetConstant{}})
+	tap, err := spaces[0].Tap(0, kernel.Everything)
 	if note("packet sockets", "available", err, "run modprobe af_packet") {
 		go tap.Close() //nolint:errcheck // closing is slow, and nothing hangs on it
 	}

@@ -73,8 +73,8 @@ func (s *Socket) Close() error { return unix.Close(s.fd) }
 
 const (
 	batch = 64
-	// snap is the most of a packet that a reader sees.
-	snap = 2048
+	// Snap is the most of a packet that a reader sees.
+	Snap = 2048
 )
 
 // A Reader holds the buffers to read any number of sockets, one at a time.
@@ -88,7 +88,7 @@ type Reader struct {
 		unix.Cmsghdr
 		at unix.Timespec
 	}
-	packets [batch][snap]byte
+	packets [batch][Snap]byte
 }
 
 // Drain passes on each queued packet with its whole size, and reports whether any was missed.
@@ -97,7 +97,7 @@ func (r *Reader) Drain(s *Socket, epoch Epoch, take func(at bus.Instant, packet 
 		count := r.read(s)
 		for i := range count {
 			size := int(r.headers[i].size)
-			take(epoch.Instant(r.stamps[i].at), r.packets[i][:min(size, snap)], size)
+			take(epoch.Instant(r.stamps[i].at), r.packets[i][:min(size, Snap)], size)
 		}
 		if count == batch {
 			continue
@@ -114,7 +114,7 @@ func (r *Reader) Drain(s *Socket, epoch Epoch, take func(at bus.Instant, packet 
 func (r *Reader) read(s *Socket) int {
 	for i := range r.headers {
 		r.vectors[i].Base = &r.packets[i][0]
-		r.vectors[i].SetLen(snap)
+		r.vectors[i].SetLen(Snap)
 		r.headers[i].Msghdr = unix.Msghdr{Iov: &r.vectors[i], Iovlen: 1, Control: (*byte)(unsafe.Pointer(&r.stamps[i]))}
 		r.headers[i].SetControllen(int(unsafe.Sizeof(r.stamps[i])))
 	}

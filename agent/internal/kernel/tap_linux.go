@@ -11,14 +11,21 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Tap opens a socket that sees the frames that leave one interface, or all for index 0. The filter
-// sees whole Ethernet frames. The kernel takes some milliseconds to close a tap.
-func (ns *Namespace) Tap(index int32, filter []bpf.Instruction) (*Socket, error) {
-	program, err := bpf.Assemble(slices.Concat([]bpf.Instruction{
+// Filters for Tap.
+var (
+	// Leaving goes before another filter, and passes on to it only the frames that leave.
+	Leaving = []bpf.Instruction{
 		bpf.LoadExtension{Num: bpf.ExtType},
 		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.PACKET_OUTGOING, SkipTrue: 1},
 		bpf.RetConstant{Val: 0},
-	}, filter))
+	}
+	Everything = []bpf.Instruction{bpf.RetConstant{Val: 1 << 17}}
+)
+
+// Tap opens a socket that sees the frames of one interface, or of all for index 0. The filters run
+// one after another, on whole Ethernet frames. The kernel takes some milliseconds to close a tap.
+func (ns *Namespace) Tap(index int32, filters ...[]bpf.Instruction) (*Socket, error) {
+	program, err := bpf.Assemble(slices.Concat(filters...))
 	if err != nil {
 		return nil, fmt.Errorf("assembling a packet filter: %w", err)
 	}

@@ -94,7 +94,7 @@ func (l *Lab) SweepPairs(ctx context.Context, request bus.SweepRequest) (bus.Swe
 		return bus.SweepResult{}, err
 	}
 	l.metered(func(m *meter.Meter) { m.SweepBegins(now) })
-	sweep := probe.NewSweep(request.Pairs)
+	sweep := probe.NewSweep(request.Pairs, l.Timers().Transit)
 	crossed, err := l.Sweep(ctx, sweep, request.Watch)
 	result := bus.SweepResult{Delivered: sweep.Delivered(), Crossed: make([]bool, len(request.Pairs))}
 	for _, mark := range crossed {
@@ -116,7 +116,7 @@ func (l *Lab) StartFlows(_ context.Context, request bus.FlowsRequest) (bus.None,
 	l.endFlows()
 	l.flowsMu.Lock()
 	defer l.flowsMu.Unlock()
-	l.flows = probe.NewFlows(request.Pairs, request.Interval)
+	l.flows = probe.NewFlows(request.Pairs, request.Interval, l.Timers().Transit)
 	l.stopFlows = l.Stream(l.flows)
 	return bus.None{}, nil
 }
@@ -132,7 +132,7 @@ func (l *Lab) endFlows() (flows *probe.Flows) {
 
 // Report implements bus.Report.
 func (l *Lab) Report(ctx context.Context, request bus.ReportRequest) (m bus.Measurements, err error) {
-	if _, err := l.Advance(ctx, request.Quiet.Add(inFlight)); err != nil {
+	if _, err := l.Advance(ctx, request.Quiet.Add(inFlight+l.Timers().Transit)); err != nil {
 		return m, err
 	}
 	var zero bus.Instant

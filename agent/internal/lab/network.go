@@ -48,6 +48,8 @@ type Network interface {
 	// Output returns what a router has printed.
 	Output(node topology.NodeID) string
 	Exec(ctx context.Context, node topology.NodeID, program bus.Program, terminal Terminal) (status int, err error)
+	// Capture writes a pcap of a router's end of a link, until the terminal gives a signal.
+	Capture(ctx context.Context, node topology.NodeID, link topology.LinkID, terminal Terminal) error
 
 	// Close returns once nothing of the network is left.
 	Close() error

@@ -16,6 +16,7 @@ const edgePackets = 5
 type Flows struct {
 	pairs    []topology.Pair
 	interval time.Duration
+	transit  time.Duration
 	packets  [][]packet
 
 	due   bus.Instant
@@ -31,8 +32,8 @@ type stall struct {
 }
 
 // NewFlows returns flows that run until their runtime stops them.
-func NewFlows(pairs []topology.Pair, interval time.Duration) *Flows {
-	return &Flows{pairs: pairs, interval: interval, packets: make([][]packet, len(pairs))}
+func NewFlows(pairs []topology.Pair, interval, transit time.Duration) *Flows {
+	return &Flows{pairs: pairs, transit: transit, interval: interval, packets: make([][]packet, len(pairs))}
 }
 
 // Step implements Task.
@@ -93,7 +94,7 @@ func (f *Flows) judge(packets []packet, zero, settled, end bus.Instant) (result 
 		return 0, false
 	}
 	var first, last int
-	first, result.UpBefore = lastArrival(sentBefore(zero))
+	first, result.UpBefore = lastArrival(sentBefore(zero.Add(-f.transit))) // later ones may have met the fault on their way
 	last, result.UpAfter = lastArrival(sentBefore(end))
 	if !result.UpBefore || !result.UpAfter {
 		return result
@@ -118,7 +119,7 @@ func (f *Flows) judge(packets []packet, zero, settled, end bus.Instant) (result 
 		switch lossless := j == i+1; {
 		case !lossless:
 			result.Outage = max(result.Outage, gap)
-		case packets[i].sent > settled.Add(f.interval):
+		case packets[i].sent > settled.Add(f.interval+3*f.transit):
 			// A packet has got through since the last change, so this delay is the host's.
 			result.Jitter = max(result.Jitter, gap)
 		case gap >= f.interval:

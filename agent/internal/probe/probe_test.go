@@ -34,7 +34,7 @@ func TestFlows(t *testing.T) {
 		"down before":     {func(s bus.Instant) bus.Instant { return unless(s < 1200*ms, s) }, bus.FlowResult{UpAfter: true}},
 		"lost in a sweep": {func(s bus.Instant) bus.Instant { return unless(s >= 3000*ms, s) }, bus.FlowResult{UpBefore: true, UpAfter: true}},
 	} {
-		flows := NewFlows([]topology.Pair{{0, 1}}, 10*time.Millisecond)
+		flows := NewFlows([]topology.Pair{{0, 1}}, 10*time.Millisecond, 0)
 		for now := 500 * ms; now < 3500*ms; {
 			sent := now
 			now, _ = flows.Step(now, func(_ topology.Pair, mark Mark) {
@@ -57,7 +57,7 @@ func unless(condition bool, at bus.Instant) bus.Instant {
 }
 
 func TestASendersStallIsNoOutage(t *testing.T) {
-	flows := NewFlows([]topology.Pair{{0, 1}}, 10*time.Millisecond)
+	flows := NewFlows([]topology.Pair{{0, 1}}, 10*time.Millisecond, 0)
 	for now := 500 * ms; now < 3000*ms; {
 		if now == 1100*ms {
 			now += 200 * ms
@@ -72,7 +72,7 @@ func TestASendersStallIsNoOutage(t *testing.T) {
 
 func TestSweep(t *testing.T) {
 	// Pair 0 arrives at once, 1 at the last try, 2 at the wrong router, and the rest never.
-	sweep, sent := NewSweep(slices.Repeat([]topology.Pair{{0, 1}}, 200)), 0
+	sweep, sent := NewSweep(slices.Repeat([]topology.Pair{{0, 1}}, 200), 0), 0
 	for now, done := ms, false; !done; {
 		at := now
 		now, done = sweep.Step(now, func(_ topology.Pair, mark Mark) {

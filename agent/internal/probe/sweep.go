@@ -23,6 +23,7 @@ const (
 // A Sweep finds which pairs deliver.
 type Sweep struct {
 	pairs     []topology.Pair
+	silence   time.Duration
 	delivered []bool
 	missing   int
 
@@ -36,14 +37,15 @@ type flight struct {
 	sent bus.Instant
 }
 
-// NewSweep returns a sweep of the pairs.
-func NewSweep(pairs []topology.Pair) *Sweep {
-	return &Sweep{pairs: pairs, delivered: make([]bool, len(pairs)), missing: len(pairs)}
+// NewSweep returns a sweep of the pairs, in a lab that a packet takes up to transit to cross.
+func NewSweep(pairs []topology.Pair, transit time.Duration) *Sweep {
+	// A first packet waits for a query and its answer.
+	return &Sweep{pairs: pairs, silence: roundWait + 3*transit, delivered: make([]bool, len(pairs)), missing: len(pairs)}
 }
 
 // Step implements Task.
 func (s *Sweep) Step(now bus.Instant, send func(topology.Pair, Mark)) (bus.Instant, bool) {
-	if s.next == len(s.pairs) && now.Sub(s.lastHeard) >= roundWait {
+	if s.next == len(s.pairs) && now.Sub(s.lastHeard) >= s.silence {
 		s.round, s.next = s.round+1, 0
 	}
 	if s.missing == 0 || s.round == rounds {

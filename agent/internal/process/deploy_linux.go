@@ -7,12 +7,14 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/kernel"
 	"github.com/tierlab/tierlab/agent/internal/owned"
 	"github.com/tierlab/tierlab/agent/internal/probe"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -43,7 +45,7 @@ func (n *network) deploy(ctx context.Context) error {
 	if n.probes.sockets, err = kernel.NewSet(); err != nil {
 		return err
 	}
-	ready := func(node *node) error { return n.ask(ctx, node, node.router.Ready) }
+	ready := func(node *node) error { return n.awaitReady(ctx, node, study.Faults{}) }
 	// The instruments come last, so that no router's process starts with a copy of their descriptors.
 	for _, stage := range []func(*node) error{n.raise, n.launch, ready, n.instrument} {
 		if err := n.each(ctx, workers(), stage); err != nil {
@@ -57,7 +59,7 @@ func (n *network) wire(ctx context.Context) error {
 	n.ends = make([][2]end, len(n.slice.Graph.Links))
 	for _, node := range n.nodes {
 		for _, port := range node.Ports {
-			side := n.side(node.ID, port.Link)
+			side := node.Side(port.Link)
 			n.ends[port.Link][side] = end{kernel.End{Namespace: node.namespace, Name: port.Interface, Index: firstIndex + 2*int32(port.Link) + side}, node.ID}
 		}
 	}
@@ -77,13 +79,6 @@ func (n *network) wire(ctx context.Context) error {
 	return nil
 }
 
-func (n *network) side(node topology.NodeID, link topology.LinkID) int32 {
-	if n.slice.Graph.Links[link].A == node {
-		return 0
-	}
-	return 1
-}
-
 func (n *network) raise(node *node) error {
 	links, err := node.namespace.Links()
 	if err != nil {
@@ -91,7 +86,7 @@ func (n *network) raise(node *node) error {
 	}
 	defer links.Close()
 	for _, port := range node.Ports {
-		if err := links.SetUp(n.ends[port.Link][n.side(node.ID, port.Link)].Index, true); err != nil {
+		if err := links.SetUp(n.ends[port.Link][node.Side(port.Link)].Index, true); err != nil {
 			return err
 		}
 	}
@@ -112,6 +107,17 @@ func (n *network) launch(node *node) error {
 	})
 }
 
+// awaitReady waits until a router has the carrier of every link that is not down.
+func (n *network) awaitReady(ctx context.Context, node *node, standing study.Faults) error {
+	carriers := 0
+	for _, port := range node.Ports {
+		if standing.Links[port.Link] != study.LinkDown {
+			carriers++
+		}
+	}
+	return n.ask(ctx, node, func(ctx context.Context) error { return node.router.Ready(ctx, carriers) })
+}
+
 func (n *network) spawn(node *node, args, environment []string, files []*os.File) error {
 	input, err := os.Open(os.DevNull)
 	if err != nil {
@@ -128,9 +134,10 @@ func (n *network) spawn(node *node, args, environment []string, files []*os.File
 	if err != nil {
 		return err
 	}
-	node.process = process
+	killed := new(atomic.Bool)
+	node.process, node.killed = process, killed
 	n.tasks.Go(func() {
-		if how := process.Wait(); !n.closing.Load() {
+		if how := process.Wait(); !n.closing.Load() && !killed.Load() {
 			text := fmt.Sprintf("router %s %s%s", node.name(), how, n.lastWords(node))
 			n.observer.Event(bus.Event{At: kernel.Now(), Node: node.ID, Kind: bus.Crashed, Text: text})
 		}
@@ -147,7 +154,7 @@ func (n *network) lastWords(node *node) string {
 }
 
 func (n *network) instrument(node *node) (err error) {
-	if node.tap, err = node.namespace.Tap(0, n.driver.Filter()); err != nil {
+	if node.tap, err = node.namespace.Tap(0, kernel.Leaving, n.driver.Filter()); err != nil {
 		return err
 	}
 	return n.listenForProbes(node)

@@ -4,9 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"sync"
+	"syscall"
 
 	"github.com/tierlab/tierlab/agent/internal/kernel"
 	"github.com/tierlab/tierlab/internal/bus"
@@ -15,23 +14,25 @@ import (
 )
 
 type faults struct {
-	mu       sync.Mutex
+	// mu is held to write while routers are killed and replaced, and to read while they are asked things.
+	mu       sync.RWMutex
 	standing study.Faults
 }
 
 func (n *network) Apply(ctx context.Context, request bus.ApplyRequest) (bus.Applied, error) {
 	n.faults.mu.Lock()
 	defer n.faults.mu.Unlock()
-	n.watchLoad()
 	if request.OpenGate {
+		n.watchLoad()
 		return n.openGate(ctx, request.At)
 	}
 	// All that can be done early is, so that the change itself takes as little time as it can.
 	change := &change{network: n, sockets: map[topology.NodeID]*kernel.Links{}}
 	defer change.close()
-	if err := change.prepare(n.faults.standing, request.Faults); err != nil {
+	if err := change.prepare(ctx, n.faults.standing, request.Faults); err != nil {
 		return bus.Applied{}, err
 	}
+	n.watchLoad()
 	if err := kernel.SleepUntil(ctx, request.At); err != nil {
 		return bus.Applied{}, err
 	}
@@ -65,18 +66,53 @@ type change struct {
 	acts    []func() error
 }
 
-func (c *change) prepare(from, to study.Faults) error {
-	links := slices.AppendSeq(slices.Collect(maps.Keys(from.Links)), maps.Keys(to.Links))
-	slices.Sort(links)
-	for _, link := range slices.Compact(links) {
-		if link < 0 || int(link) >= len(c.ends) {
-			return fmt.Errorf("the lab has no link %d", link)
+func (c *change) prepare(ctx context.Context, from, to study.Faults) error {
+	if err := to.Check(&c.slice.Graph); err != nil {
+		return err
+	}
+	for _, link := range study.Differences(from.Links, to.Links) {
+		if err := errors.Join(c.set(link, to.Links[link], true), c.set(link, from.Links[link], false)); err != nil {
+			return err
 		}
-		if was, now := from.Links[link], to.Links[link]; was != now {
-			if err := errors.Join(c.set(link, now, true), c.set(link, was, false)); err != nil {
-				return err
-			}
+	}
+	for _, id := range study.Differences(from.Numbers, to.Numbers) {
+		// A dead router gets its number with its next configuration, and a paused one when it resumes.
+		c.nodes[id].Tier1 = to.Tier1(&c.slice.Graph, id)
+	}
+	for _, id := range study.Differences(from.Nodes, to.Nodes) {
+		if err := c.setNode(ctx, c.nodes[id], from, to.Nodes[id]); err != nil {
+			return fmt.Errorf("router %s: %w", c.nodes[id].name(), err)
 		}
+	}
+	for _, id := range study.Differences(from.Numbers, to.Numbers) {
+		if node := c.nodes[id]; to.Nodes[id] == "" {
+			c.acts = append(c.acts, func() error { return node.router.Renumber(node.Tier1) })
+		}
+	}
+	return nil
+}
+
+// setNode adds the act that kills, pauses or brings back a router. Its links keep their carriers.
+func (c *change) setNode(ctx context.Context, node *node, from study.Faults, fault study.Fault) error {
+	signal := func(s syscall.Signal) { c.acts = append(c.acts, func() error { node.process.Signal(s); return nil }) }
+	switch was := from.Nodes[node.ID]; {
+	case fault == study.NodeKill:
+		node.killed.Store(true)
+		signal(syscall.SIGKILL)
+	case was == study.NodeKill && fault == "":
+		// The new process waits at the gate, so the step times the protocol and not the start of a program.
+		_ = node.router.Close() // its process has gone
+		if err := c.launch(node); err != nil {
+			return err
+		}
+		c.acts = append(c.acts, func() error { return node.router.Release(kernel.Now()) })
+		return c.awaitReady(ctx, node, from)
+	case was == study.NodeKill:
+		return errors.New("it is dead, and cannot be paused")
+	case fault == study.NodePause:
+		signal(syscall.SIGSTOP)
+	default:
+		signal(syscall.SIGCONT)
 	}
 	return nil
 }
@@ -89,9 +125,6 @@ func (c *change) set(link topology.LinkID, fault study.Fault, on bool) error {
 		return nil
 	case study.LinkDown:
 		ends = ends[:1] // the other end loses its carrier with it
-	case study.LinkSilent:
-	default:
-		return fmt.Errorf("%q is not a fault of a link", fault)
 	}
 	for _, end := range ends {
 		links, err := c.socket(end)

@@ -30,10 +30,24 @@ func (n *network) ask(ctx context.Context, node *node, question func(context.Con
 	return nil
 }
 
+func (n *network) askLive(ctx context.Context, id topology.NodeID, question func(context.Context) error) error {
+	n.faults.mu.RLock()
+	defer n.faults.mu.RUnlock()
+	if err := n.faults.standing.Absent(id); err != nil {
+		return err
+	}
+	return n.ask(ctx, n.nodes[id], question)
+}
+
 func (n *network) Census(ctx context.Context) (bus.Census, error) {
+	n.faults.mu.RLock()
+	defer n.faults.mu.RUnlock()
 	var mu sync.Mutex
 	sum := bus.Census{Overruns: host.BacklogDrops()}
 	err := n.each(ctx, 4*workers(), func(node *node) error {
+		if n.faults.standing.Nodes[node.ID] != "" {
+			return nil
+		}
 		return n.ask(ctx, node, func(ctx context.Context) error {
 			one, err := node.router.Census(ctx)
 			mu.Lock()
@@ -46,7 +60,7 @@ func (n *network) Census(ctx context.Context) (bus.Census, error) {
 }
 
 func (n *network) Show(ctx context.Context, id topology.NodeID) (view bus.Router, err error) {
-	err = n.ask(ctx, n.nodes[id], func(ctx context.Context) error {
+	err = n.askLive(ctx, id, func(ctx context.Context) error {
 		view, err = n.nodes[id].router.Show(ctx)
 		return err
 	})
@@ -54,7 +68,7 @@ func (n *network) Show(ctx context.Context, id topology.NodeID) (view bus.Router
 }
 
 func (n *network) Trace(ctx context.Context, from, to topology.NodeID, token uint32) error {
-	return n.ask(ctx, n.nodes[from], func(ctx context.Context) error { return n.nodes[from].router.Trace(ctx, to, token) })
+	return n.askLive(ctx, from, func(ctx context.Context) error { return n.nodes[from].router.Trace(ctx, to, token) })
 }
 
 func (n *network) Output(id topology.NodeID) string {

@@ -21,7 +21,6 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/owned"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/study"
-	"github.com/tierlab/tierlab/internal/topology"
 )
 
 // A Runtime deploys labs on this host.
@@ -59,9 +58,11 @@ type node struct {
 	driver.Node
 	namespace *kernel.Namespace
 	process   *owned.Process
-	router    driver.Router
-	tap       *kernel.Socket
-	socket    *kernel.Socket
+	// killed says that the end of the process is no crash.
+	killed *atomic.Bool
+	router driver.Router
+	tap    *kernel.Socket
+	socket *kernel.Socket
 }
 
 func (n *node) name() string { return n.Slice.Graph.Nodes[n.ID].Name }
@@ -75,8 +76,8 @@ func (r Runtime) Deploy(ctx context.Context, slice *bus.Slice, observer lab.Obse
 	if n.driver == nil {
 		return nil, fmt.Errorf("this host cannot run %s; tierlab doctor says what it lacks", slice.Protocol)
 	}
-	for i, ports := range slice.Graph.Ports() {
-		n.nodes = append(n.nodes, &node{Node: driver.Node{Slice: slice, ID: topology.NodeID(i), Ports: ports}})
+	for _, place := range driver.Nodes(slice) {
+		n.nodes = append(n.nodes, &node{Node: place})
 	}
 	if err := n.deploy(ctx); err != nil {
 		return nil, errors.Join(err, n.Close())

@@ -7,8 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/net/bpf"
-
 	"github.com/tierlab/tierlab/agent/internal/kernel"
 	"github.com/tierlab/tierlab/agent/internal/probe"
 	"github.com/tierlab/tierlab/internal/bus"
@@ -94,12 +92,14 @@ func (n *network) Sweep(ctx context.Context, task probe.Task, watch []topology.L
 		}
 		closing.Wait()
 	}()
-	for _, link := range watch {
+	// A hub has more links than are worth watching, or than there are descriptors for.
+	const mostWatched = 100
+	for _, link := range watch[:min(len(watch), mostWatched)] {
 		if link < 0 || int(link) >= len(n.ends) {
 			return nil, fmt.Errorf("the lab has no link %d", link)
 		}
 		for _, end := range n.ends[link] {
-			tap, err := end.Namespace.Tap(end.Index, []bpf.Instruction{bpf.RetConstant{Val: 1 << 17}})
+			tap, err := end.Namespace.Tap(end.Index, kernel.Leaving, kernel.Everything)
 			if err != nil {
 				return nil, err
 			}

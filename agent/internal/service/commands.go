@@ -76,10 +76,14 @@ func (s *Service) exec(l *lab.Lab, ctx context.Context, request bus.ExecRequest)
 	if err := output.Send(ctx, s.Conn, bus.Chunk{Started: true}); err != nil {
 		return result, err
 	}
-	result.Status, err = l.Exec(ctx, request.Node, request.Program, lab.Terminal{
+	terminal := lab.Terminal{
 		Stdin: stdin, Signals: signals,
 		Stdout: chunkWriter(func(b []byte) error { return output.Send(ctx, s.Conn, bus.Chunk{Stdout: b}) }),
 		Stderr: chunkWriter(func(b []byte) error { return output.Send(ctx, s.Conn, bus.Chunk{Stderr: b}) }),
-	})
+	}
+	if request.Capture != nil {
+		return result, l.Capture(ctx, request.Node, *request.Capture, terminal)
+	}
+	result.Status, err = l.Exec(ctx, request.Node, request.Program, terminal)
 	return result, err
 }

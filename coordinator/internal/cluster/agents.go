@@ -144,7 +144,7 @@ func (c *Cluster) choose(run bus.ID, size place.Size) (bus.Host, error) {
 			candidate := place.Candidate{Host: host}
 			for _, lab := range s.Labs {
 				if string(lab.Placement.Host) == host.Name && lab.Run != run {
-					candidate.Labs = append(candidate.Labs, place.Size{Routers: len(lab.Graph.Nodes), Links: len(lab.Graph.Links)})
+					candidate.Labs = append(candidate.Labs, place.SizeOf(lab.Graph, lab.Runtime))
 				}
 			}
 			candidates = append(candidates, candidate)

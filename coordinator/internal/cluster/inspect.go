@@ -4,11 +4,11 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
-	"syscall"
 	"time"
 
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -17,11 +17,12 @@ const traceWait = 3 * time.Second
 
 // A visit is a way to one router of a lab.
 type visit struct {
-	ctx     context.Context
-	caller  bus.Caller
-	graph   *topology.Graph
-	request bus.NodeRequest
-	done    context.CancelFunc
+	ctx       context.Context
+	caller    bus.Caller
+	graph     *topology.Graph
+	simulated bool
+	request   bus.NodeRequest
+	done      context.CancelFunc
 }
 
 func (c *Cluster) visit(ctx context.Context, labName, nodeName string) (*visit, error) {
@@ -29,7 +30,7 @@ func (c *Cluster) visit(ctx context.Context, labName, nodeName string) (*visit, 
 	if err != nil {
 		return nil, err
 	}
-	v := &visit{graph: lab.Graph, request: bus.NodeRequest{Ref: bus.Ref{Deployment: lab.Placement.Deployment}}}
+	v := &visit{graph: lab.Graph, simulated: lab.Runtime == study.Sim, request: bus.NodeRequest{Ref: bus.Ref{Deployment: lab.Placement.Deployment}}}
 	if v.request.Node, err = v.find(nodeName); err != nil {
 		return nil, err
 	}
@@ -84,7 +85,7 @@ func (c *Cluster) Trace(ctx context.Context, lab, from, to string) (api.Trace, e
 	if _, err := bus.Trace.Call(v.ctx, v.caller, request); err != nil {
 		return api.Trace{}, err
 	}
-	trace := api.Trace{From: v.graph.Nodes[request.Node].Name, To: v.graph.Nodes[request.To].Name, Path: []string{}, Hops: []bus.Hop{}}
+	trace := api.Trace{From: v.graph.Nodes[request.Node].Name, To: v.graph.Nodes[request.To].Name, Simulated: v.simulated, Path: []string{}, Hops: []bus.Hop{}}
 	return trace, gather(v.ctx, &trace, reports)
 }
 
@@ -106,55 +107,6 @@ func gather(ctx context.Context, trace *api.Trace, reports <-chan bus.Hop) error
 			if trace.Path, trace.Hops = append(trace.Path, hop.Node), append(trace.Hops, hop); hop.Last {
 				return nil
 			}
-		}
-	}
-}
-
-// A Session is the user's side of a program that runs in a lab.
-type Session interface {
-	// Read returns the next input or signal, and fails once the user has gone.
-	Read() (bus.Chunk, error)
-	Write(bus.Chunk)
-}
-
-// Exec runs a program in a router's namespace. If the user goes, the program is killed.
-func (c *Cluster) Exec(ctx context.Context, lab string, request api.Exec, session Session) (bus.ExecResult, error) {
-	v, err := c.visit(ctx, lab, request.Node)
-	if err != nil {
-		return bus.ExecResult{}, err
-	}
-	defer v.done()
-	stream := bus.NewID()
-	output, input, signals := bus.Pipes(v.caller.Host, stream)
-	subscription, err := output.Receive(c.conn, func(chunk bus.Chunk) {
-		if session.Write(chunk); chunk.Started {
-			go v.relay(session, input, signals)
-		}
-	})
-	if err != nil {
-		return bus.ExecResult{}, err
-	}
-	defer bus.Cancel(subscription)
-	return bus.Exec.Call(v.ctx, v.caller, bus.ExecRequest{NodeRequest: v.request, Program: request.Program, Stream: stream})
-}
-
-// relay passes on what the user sends. The user sends more input only once the last was taken,
-// so input that the program never reads does not hold up a signal.
-func (v *visit) relay(session Session, input, signals bus.Pipe) {
-	for {
-		chunk, err := session.Read()
-		switch {
-		case err != nil:
-			_ = signals.Send(v.ctx, v.caller.Conn, bus.Chunk{Signal: int(syscall.SIGKILL)}) // it may have ended
-			return
-		case chunk.Signal != 0:
-			_ = signals.Send(v.ctx, v.caller.Conn, chunk)
-		default:
-			go func() {
-				if input.Send(v.ctx, v.caller.Conn, chunk) == nil {
-					session.Write(bus.Chunk{Taken: true})
-				}
-			}()
 		}
 	}
 }

@@ -59,17 +59,16 @@ func (c *Cluster) Submit(request api.Submission) (api.Started, error) {
 	return r.Started, nil
 }
 
-func (r *run) size() place.Size {
-	return place.Size{Routers: len(r.plan.Lab.Nodes), Links: len(r.plan.Lab.Links)}
-}
+func (r *run) size() place.Size { return place.SizeOf(&r.plan.Lab, r.plan.Study.Runtime) }
 
 // begin commits the run. A name that the user did not choose gets a number if it is taken.
 func (r *run) begin(request api.Submission, at time.Time) error {
 	graph := &r.plan.Lab
 	header := results.File{
 		Format: results.Format, Runtime: r.plan.Study.Runtime, Started: at.UTC(), Seed: r.plan.Study.Seed, Study: r.plan.Study, Input: r.plan.Input,
-		Lab:      results.Lab{Nodes: len(graph.Nodes), Links: len(graph.Links), Tiers: tiers.Counts(graph)},
-		Versions: map[string]string{"tierlab": request.Version, "coordinator": version.Version}, Hosts: []results.Host{},
+		Lab:       results.Lab{Nodes: len(graph.Nodes), Links: len(graph.Links), Tiers: tiers.Counts(graph)},
+		Simulated: r.plan.Study.Runtime == study.Sim,
+		Versions:  map[string]string{"tierlab": request.Version, "coordinator": version.Version}, Hosts: []results.Host{},
 	}
 	for _, n := range graph.Core() {
 		header.Lab.Core = append(header.Lab.Core, graph.Nodes[n].Name)
@@ -113,7 +112,7 @@ func (r *run) trial(ctx context.Context, t *trial.Trial) (labStays bool, err err
 	defer done()
 	t.Agent, t.Ref = caller, bus.Ref{Deployment: placement.Deployment}
 	result, err := t.Run(ctx)
-	r.metrics.Trial(result)
+	r.metrics.Trial(r.plan.Study.Runtime, result)
 	packed, failed := state.Pack(result)
 	if failed == nil {
 		failed = r.store.Commit(state.Change{Record: &state.Record{Run: r.Run, Trial: packed, Host: host.Host}})
@@ -165,6 +164,10 @@ func (r *run) Progress(format string, args ...any) { r.progress.add(fmt.Sprintf(
 func (r *run) Events(count int) { r.metrics.Events(count) }
 
 func (r *run) Measured(protocol study.Protocol, step results.Step) {
-	r.metrics.Step(protocol, step)
-	r.Progress("  %s: %s", step.Label(), report.Outcome(step))
+	r.metrics.Step(r.plan.Study.Runtime, protocol, step)
+	outcome := report.Outcome(step)
+	if r.plan.Study.Runtime == study.Sim {
+		outcome += " (simulated)"
+	}
+	r.Progress("  %s: %s", step.Label(), outcome)
 }

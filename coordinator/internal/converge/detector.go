@@ -76,7 +76,8 @@ func (d *Detector) Observe(e bus.Event) {
 		d.Early++
 		return
 	case e.Kind == bus.Changed:
-		d.Settled, d.Changed[e.Node], d.Lag = max(d.Settled, e.At), true, max(d.Lag, e.Lag)
+		// What waited for a paused router did not wait for a processor.
+		d.Settled, d.Changed[e.Node], d.Lag = max(d.Settled, e.At), true, max(d.Lag, min(e.Lag, e.At.Sub(d.step.Zero)))
 	case !d.step.Hit(e):
 		d.FalseLosses++
 	case d.Detected == 0 || e.At < d.Detected:

@@ -32,12 +32,12 @@ func New() *Metrics {
 	}
 	histogram := func(name, help string) *prometheus.HistogramVec {
 		options := prometheus.HistogramOpts{Namespace: "tierlab", Name: name, Help: help, Buckets: prometheus.ExponentialBuckets(0.00025, 4, 11)}
-		return with.NewHistogramVec(options, []string{"protocol", "fault"})
+		return with.NewHistogramVec(options, []string{"runtime", "protocol", "fault"})
 	}
 	m.events = counter("events_total", "Router events received over NATS.").WithLabelValues()
-	m.trials = counter("trials_total", "Finished trials.", "protocol", "valid")
-	m.steps = counter("steps_total", "Finished steps.", "protocol", "fault", "converged")
-	m.controlBytes = counter("control_bytes_total", "Control traffic of the steps that converged.", "protocol", "fault")
+	m.trials = counter("trials_total", "Finished trials.", "runtime", "protocol", "valid")
+	m.steps = counter("steps_total", "Finished steps.", "runtime", "protocol", "fault", "converged")
+	m.controlBytes = counter("control_bytes_total", "Control traffic of the steps that converged.", "runtime", "protocol", "fault")
 	m.convergence = histogram("convergence_seconds", "Time from a fault to the last change.")
 	m.detection = histogram("detection_seconds", "Time from a fault to the first loss of a neighbour.")
 	m.outage = histogram("outage_seconds", "Longest gap in a step's flows.")
@@ -58,20 +58,20 @@ func (m *Metrics) Handler() http.Handler {
 func (m *Metrics) Events(count int) { m.events.Add(float64(count)) }
 
 // Trial counts a finished trial.
-func (m *Metrics) Trial(t results.Trial) {
-	m.trials.WithLabelValues(string(t.Protocol), strconv.FormatBool(t.Valid)).Inc()
+func (m *Metrics) Trial(runtime study.Runtime, t results.Trial) {
+	m.trials.WithLabelValues(string(runtime), string(t.Protocol), strconv.FormatBool(t.Valid)).Inc()
 }
 
 // Step takes a finished step's figures.
-func (m *Metrics) Step(protocol study.Protocol, s results.Step) {
+func (m *Metrics) Step(runtime study.Runtime, protocol study.Protocol, s results.Step) {
 	name, fault := string(protocol), string(s.Fault)
-	m.steps.WithLabelValues(name, fault, strconv.FormatBool(s.Converged)).Inc()
+	m.steps.WithLabelValues(string(runtime), name, fault, strconv.FormatBool(s.Converged)).Inc()
 	for histogram, figure := range map[*prometheus.HistogramVec]*results.Seconds{m.convergence: s.Convergence, m.detection: s.Detection, m.outage: s.Outage} {
 		if figure != nil {
-			histogram.WithLabelValues(name, fault).Observe(float64(*figure))
+			histogram.WithLabelValues(string(runtime), name, fault).Observe(float64(*figure))
 		}
 	}
 	if s.ControlBytes != nil {
-		m.controlBytes.WithLabelValues(name, fault).Add(float64(*s.ControlBytes))
+		m.controlBytes.WithLabelValues(string(runtime), name, fault).Add(float64(*s.ControlBytes))
 	}
 }

@@ -6,23 +6,38 @@ import (
 	"fmt"
 
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/topology"
 )
 
 // What a lab is given, kernel included. These lie a little above what benchmarks measure.
 const (
 	bytesPerRouter = 3 << 20
 	bytesPerLink   = 128 << 10
+	// bytesSimulated is for each simulated router, and each simulated link.
+	bytesSimulated = 10 << 10
 )
 
 // ErrNoAgent means that there is no host to choose.
 var ErrNoAgent = errors.New("no agent is connected; start one with tierlab agent")
 
-// A Size is a number of routers and links.
-type Size struct{ Routers, Links int }
+// A Size is what labs take of a host.
+type Size struct {
+	Routers, Links int
+	processes      int
+	memory         int64
+}
 
-func (s Size) plus(other Size) Size { return Size{s.Routers + other.Routers, s.Links + other.Links} }
-
-func (s Size) memory() int64 { return int64(s.Routers)*bytesPerRouter + int64(s.Links)*bytesPerLink }
+// SizeOf returns the size of a lab.
+func SizeOf(g *topology.Graph, runtime study.Runtime) Size {
+	s := Size{Routers: len(g.Nodes), Links: len(g.Links)}
+	if runtime == study.Sim {
+		s.memory = int64(s.Routers+s.Links) * bytesSimulated
+	} else {
+		s.processes, s.memory = s.Routers, int64(s.Routers)*bytesPerRouter+int64(s.Links)*bytesPerLink
+	}
+	return s
+}
 
 // A Candidate is a live host, and the labs that it already has.
 type Candidate struct {
@@ -37,16 +52,16 @@ func Choose(lab Size, candidates []Candidate) (bus.Host, error) {
 	for _, c := range candidates {
 		total := lab
 		for _, other := range c.Labs {
-			total = total.plus(other)
+			total.processes, total.memory = total.processes+other.processes, total.memory+other.memory
 		}
-		load := float64(total.Routers) / float64(max(c.Host.Cores, 1))
+		load := float64(1+total.processes) / float64(max(c.Host.Cores, 1))
 		switch {
-		case total.Routers > c.Host.MaxRouters:
-			refusal = fmt.Errorf("a lab of %d routers does not fit: the open-file and process limits of host %s leave room for %d; use --sample, or raise ulimit -n and kernel.pid_max",
-				lab.Routers, c.Host.Name, max(c.Host.MaxRouters-total.Routers+lab.Routers, 0))
-		case total.memory() > c.Host.MemoryBytes:
+		case total.processes > c.Host.MaxRouters:
+			refusal = fmt.Errorf("a lab of %d routers does not fit: the open-file and process limits of host %s leave room for %d; use --sample or --runtime sim, or raise ulimit -n and kernel.pid_max",
+				lab.Routers, c.Host.Name, max(c.Host.MaxRouters-total.processes+lab.processes, 0))
+		case total.memory > c.Host.MemoryBytes:
 			refusal = fmt.Errorf("a lab of %d routers and %d links does not fit: host %s would need about %d MiB of memory, and has %d; use --sample",
-				lab.Routers, lab.Links, c.Host.Name, total.memory()>>20, c.Host.MemoryBytes>>20)
+				lab.Routers, lab.Links, c.Host.Name, total.memory>>20, c.Host.MemoryBytes>>20)
 		case bestLoad == 0 || load < bestLoad:
 			best, bestLoad = c.Host, load
 		}

@@ -5,7 +5,9 @@ import (
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/study"
 	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/topology"
 )
 
 func host(name string, cores, gib, routers int, labs ...Size) Candidate {
@@ -13,8 +15,10 @@ func host(name string, cores, gib, routers int, labs ...Size) Candidate {
 }
 
 func TestChoose(t *testing.T) {
-	lab := Size{1000, 4000}
-	got := Must(Choose(lab, []Candidate{host("cramped", 64, 1, 9000), host("busy", 8, 64, 9000, Size{4000, 0}), host("free", 4, 8, 9000)}))(t)
+	graph := &topology.Graph{Nodes: make([]topology.Node, 1000), Links: make([]topology.Link, 4000)}
+	lab := SizeOf(graph, study.Process)
+	Must(Choose(SizeOf(graph, study.Sim), []Candidate{host("tiny", 1, 1, 0)}))(t)
+	got := Must(Choose(lab, []Candidate{host("cramped", 64, 1, 9000), host("busy", 8, 64, 9000, lab, lab), host("free", 4, 8, 9000)}))(t)
 	if got.Name != "free" {
 		t.Errorf("chose %s", got.Name)
 	}

@@ -36,6 +36,7 @@ func New() *State {
 type Lab struct {
 	Name      string          `json:"name"`
 	Run       bus.ID          `json:"run"`
+	Runtime   study.Runtime   `json:"runtime"`
 	Graph     *topology.Graph `json:"graph"`
 	Placement Placement       `json:"placement,omitzero"`
 	Faults    study.Faults    `json:"faults,omitzero"`
@@ -142,7 +143,7 @@ func (s *State) begin(b Begin) error {
 	if _, taken := s.Labs[b.Run.Lab]; taken {
 		return ErrNameTaken
 	}
-	s.Runs[b.Run.ID], s.Labs[b.Run.Lab] = b.Run, Lab{Name: b.Run.Lab, Run: b.Run.ID, Graph: b.Graph}
+	s.Runs[b.Run.ID], s.Labs[b.Run.Lab] = b.Run, Lab{Name: b.Run.Lab, Run: b.Run.ID, Runtime: b.Run.Header.Runtime, Graph: b.Graph}
 	return nil
 }
 
@@ -182,8 +183,8 @@ func (s *State) editRun(id bus.ID, edit func(*Run)) error {
 func (s *State) Describe(lab Lab) api.Lab {
 	run := s.Runs[lab.Run]
 	described := api.Lab{
-		Name: lab.Name, Run: lab.Run, State: api.Running, Protocol: lab.Placement.Protocol, Host: lab.Placement.Host,
-		Nodes: len(lab.Graph.Nodes), Links: len(lab.Graph.Links), Faults: len(lab.Faults.Links), Started: run.Header.Started,
+		Name: lab.Name, Run: lab.Run, State: api.Running, Protocol: lab.Placement.Protocol, Host: lab.Placement.Host, Runtime: lab.Runtime,
+		Nodes: len(lab.Graph.Nodes), Links: len(lab.Graph.Links), Faults: lab.Faults.Count(), Started: run.Header.Started,
 	}
 	if !run.Ended.IsZero() {
 		described.State = api.Up

@@ -22,13 +22,15 @@ const (
 func (s *step) fill(out *results.Step, verdict converge.Verdict, status bus.Status, m bus.Measurements) {
 	found, zero := s.detector.Findings, s.applied.At
 	out.TimeZero, out.Apply = s.applied.Wall, results.Measured(s.applied.Took)
-	if found.Detected != 0 {
+	// A router that resumes finds that its neighbours have given it up, which detects no fault.
+	if found.Detected != 0 && s.action.Fault != study.Restore {
 		out.Detection = results.Measured(found.Detected.Sub(zero))
 	}
 	load := load{convergence: found.Settled.Sub(zero), applying: s.applied.Took, lag: found.Lag, busy: m.Busy, stall: m.Stall, falseLosses: found.FalseLosses}
 	if out.Converged = verdict == converge.Converged; out.Converged {
 		out.Convergence, out.Confirm = results.Measured(load.convergence), results.Measured(status.Now.Sub(found.Settled))
 		out.RoutersChanged, out.TableMax, out.DirectoryMax = new(len(found.Changed)), &status.Census.TableMax, &status.Census.DirectoryMax
+		out.Unaddressed = &status.Census.Unaddressed
 		if t := m.Traffic; t != nil {
 			out.ControlBytes, out.HelloBytes, out.LookupBytes = &t.Control, &t.Hello, &t.Lookup
 		}
@@ -40,7 +42,9 @@ func (s *step) fill(out *results.Step, verdict converge.Verdict, status bus.Stat
 	} else {
 		out.Timeout = s.detector.Why()
 	}
-	out.Saturation = load.reasons()
+	if !s.simulated() {
+		out.Saturation = load.reasons()
+	}
 	out.Saturated = len(out.Saturation) > 0
 }
 

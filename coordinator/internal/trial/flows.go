@@ -38,8 +38,8 @@ func (s *step) startFlows(ctx context.Context) error {
 		}
 		s.crossing = append(s.crossing, crossing...)
 	}
-	crossing = distinct(crossing, probes.Flows)
-	s.flows = distinct(slices.Concat(crossing, reach.Connected(working).Sample(2*probes.Flows, s.random("flows"))), probes.Flows)
+	crossing = s.distinct(crossing, probes.Flows)
+	s.flows = s.distinct(slices.Concat(crossing, reach.Connected(working).Sample(2*probes.Flows, s.random("flows"))), probes.Flows)
 	s.flowsCrossing = len(crossing)
 	_, err := bus.StartFlows.Call(ctx, s.Agent, bus.FlowsRequest{Ref: s.Ref, Pairs: s.flows, Interval: probes.Interval()})
 	return err
@@ -53,7 +53,9 @@ func (s *step) candidates(working topology.Adjacency, most int) []topology.Pair 
 	var ends []topology.NodeID
 	for _, id := range s.action.Links {
 		link := s.Plan.Lab.Links[id]
-		pairs, ends = append(pairs, topology.Pair{link.A, link.B}, topology.Pair{link.B, link.A}), append(ends, link.A, link.B)
+		if ends = append(ends, link.A, link.B); len(pairs) < 4 {
+			pairs = append(pairs, topology.Pair{link.A, link.B}, topology.Pair{link.B, link.A})
+		}
 	}
 	pick := func() topology.NodeID {
 		end := seed.Pick(random, ends)
@@ -71,14 +73,15 @@ func (s *step) candidates(working topology.Adjacency, most int) []topology.Pair 
 			pairs = append(pairs, pair)
 		}
 	}
-	return distinct(pairs, most)
+	return s.distinct(pairs, most)
 }
 
-// distinct returns the first few different pairs.
-func distinct(pairs []topology.Pair, most int) (kept []topology.Pair) {
+// distinct returns the first few different pairs, of routers that live through the step.
+func (s *step) distinct(pairs []topology.Pair, most int) (kept []topology.Pair) {
 	seen := map[topology.Pair]bool{}
+	down := func(n topology.NodeID) bool { return s.before.Nodes[n] != "" || s.action.Standing.Nodes[n] != "" }
 	for _, pair := range pairs {
-		if !seen[pair] && len(kept) < most {
+		if !seen[pair] && len(kept) < most && !slices.ContainsFunc(pair[:], down) {
 			seen[pair], kept = true, append(kept, pair)
 		}
 	}

@@ -3,7 +3,6 @@ package trial
 import (
 	"context"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/tierlab/tierlab/coordinator/internal/converge"
@@ -41,7 +40,7 @@ func (s *step) random(purpose string) *rand.Rand {
 }
 
 func (s *step) run(ctx context.Context, trial *results.Trial) (results.Step, error) {
-	out := results.Step{Fault: s.action.Fault, Target: s.action.Target}
+	out := results.Step{Fault: s.action.Fault, Target: s.action.Target, To: s.action.To}
 	working := s.action.Standing.Working(&s.Plan.Lab)
 	connected, size := reach.Connected(working), int(s.Plan.Study.Probes.Pairs)
 	if s.Plan.Study.Probes.Pairs == study.AllPairs {
@@ -52,10 +51,12 @@ func (s *step) run(ctx context.Context, trial *results.Trial) (results.Step, err
 	if err := s.apply(ctx, trial); err != nil {
 		return out, err
 	}
-	s.Hooks.Progress("  %s: applied", out.Label())
+	if !s.simulated() {
+		s.Hooks.Progress("  %s: applied", out.Label())
+	}
 	s.detector = converge.New(converge.Step{
-		Zero: s.applied.At, Timeout: time.Duration(s.Plan.Study.Timeout), Timers: s.timers, Silent: s.action.Fault == study.LinkSilent,
-		Hit: func(e bus.Event) bool { return slices.Contains(s.action.Links, e.Link) },
+		Zero: s.applied.At, Timeout: time.Duration(s.Plan.Study.Timeout), Timers: s.timers, Silent: s.action.Fault.Silent(),
+		Hit: func(e bus.Event) bool { return s.touches(e.Link) },
 	})
 	verdict, status, err := s.follow(ctx, pairs)
 	if err != nil {
@@ -81,6 +82,14 @@ func (s *step) run(ctx context.Context, trial *results.Trial) (results.Step, err
 	return out, nil
 }
 
+// touches reports whether the step breaks or mends a link, or a router at its end.
+func (s *step) touches(id topology.LinkID) bool {
+	link, before, after := s.Plan.Lab.Links[id], s.before, s.action.Standing
+	return before.Links[id] != after.Links[id] || before.Nodes[link.A] != after.Nodes[link.A] || before.Nodes[link.B] != after.Nodes[link.B]
+}
+
+func (s *step) simulated() bool { return s.Plan.Study.Runtime == study.Sim }
+
 // apply starts the flows, commits the faults, and has them applied at their instant.
 func (s *step) apply(ctx context.Context, trial *results.Trial) error {
 	start := s.action.Fault == study.Start
@@ -100,12 +109,14 @@ func (s *step) apply(ctx context.Context, trial *results.Trial) error {
 	if start {
 		request.At = status.Now.Add(lead + time.Duration(len(s.Plan.Lab.Nodes))*leadPerRouter)
 	} else {
-		earliest := status.Now.Add(lead + max(warmUp, warmUpPackets*s.Plan.Study.Probes.Interval()))
+		earliest := status.Now.Add(lead + 4*s.timers.Transit + max(warmUp, warmUpPackets*s.Plan.Study.Probes.Interval()))
 		request.At = atPhase(s.gate, earliest, time.Duration(s.Plan.Study.Timers.Hello), s.action.Phase)
 	}
 	sinceRequest := time.Since(s.Requested)
 	if s.applied, err = bus.Apply.Call(ctx, s.Agent, request); err == nil && start {
-		s.gate, trial.Deploy = s.applied.At, results.Measured(sinceRequest+s.applied.At.Sub(status.Now))
+		if s.gate = s.applied.At; !s.simulated() {
+			trial.Deploy = results.Measured(sinceRequest + s.gate.Sub(status.Now))
+		}
 	}
 	return err
 }

@@ -82,7 +82,7 @@ func (r *router) ask(ctx context.Context, request control.Request) (control.Mess
 	}
 }
 
-func (r *router) Ready(ctx context.Context) error {
+func (r *router) Ready(ctx context.Context, carriers int) error {
 	// The kernel announces carriers a little after the links are set up.
 	for pause := time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
 		message, err := r.ask(ctx, control.Request{Op: control.OpStatus})
@@ -91,7 +91,7 @@ func (r *router) Ready(ctx context.Context) error {
 			return err
 		case message.Status.Format != control.Format:
 			return fmt.Errorf("routerd speaks control format %d, and this agent %d; install both from one build", message.Status.Format, control.Format)
-		case message.Status.Carriers == len(r.site.Ports):
+		case message.Status.Carriers >= carriers:
 			return nil
 		}
 		time.Sleep(pause)
@@ -100,6 +100,15 @@ func (r *router) Ready(ctx context.Context) error {
 
 func (r *router) Release(at bus.Instant) error {
 	return r.send(control.Request{Op: control.OpStart, At: control.Instant(at)})
+}
+
+func (r *router) Renumber(number uint32) error {
+	node := r.site.Node
+	node.Tier1 = number
+	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
+	defer cancel()
+	_, err := r.ask(ctx, control.Request{Op: control.OpConfigure, Config: new(Config(node))})
+	return err
 }
 
 func (r *router) Census(ctx context.Context) (bus.Census, error) {

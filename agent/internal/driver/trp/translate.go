@@ -25,6 +25,7 @@ func shared(slice *bus.Slice) control.Config {
 	return control.Config{
 		Format: control.Format, Hello: time.Duration(s.Timers.Hello), Missed: s.Timers.Missed, Seed: slice.Seed,
 		NoShortcuts: !s.TRP.Shortcuts, NoCoreRoutes: !s.TRP.CoreRoutes || s.Policy == study.Strict,
+		NoDetours: !s.TRP.Detours, NoFloating: !s.TRP.Floating, FastSwitch: s.TRP.FastSwitch,
 	}
 }
 
@@ -32,7 +33,7 @@ func shared(slice *bus.Slice) control.Config {
 func Config(node driver.Node) control.Config {
 	config := shared(node.Slice)
 	config.Loopback = netip.PrefixFrom(topology.Loopback(node.ID), topology.Prefix.Bits())
-	config.Tier1 = node.Slice.Graph.Nodes[node.ID].Tier1
+	config.Tier1 = node.Tier1
 	for _, p := range node.Ports {
 		config.Ports = append(config.Ports, control.Port{Interface: p.Interface, Role: roles[p.Role], Digit: p.Digit})
 	}
@@ -100,7 +101,7 @@ func Event(node driver.Node, e control.Event) bus.Event {
 
 // Census puts a router's status in the bus's terms.
 func Census(status control.Status) bus.Census {
-	return bus.Census{TableMax: status.Entries, DirectoryMax: status.Records, Overruns: status.Overruns, LostEvents: status.LostEvents}
+	return bus.Census{TableMax: status.Entries, DirectoryMax: status.Records, Unaddressed: 1 - min(status.Addresses, 1), Overruns: status.Overruns, LostEvents: status.LostEvents}
 }
 
 // View puts a router's state in the bus's terms.
@@ -123,7 +124,8 @@ func View(node driver.Node, status control.Status, state control.State) bus.Rout
 	return bus.Router{
 		Node: names[node.ID].Name, Loopback: topology.Loopback(node.ID), Addresses: state.Addresses,
 		Tables: []bus.Table{
-			table("up", state.Up), table("down", state.Down), table("trunk", state.Trunk), table("core", state.Core), table("directory", state.Directory),
+			table("up", state.Up), table("down", state.Down), table("trunk", state.Trunk), table("core", state.Core),
+			table("detour", state.Detours), table("directory", state.Directory),
 		},
 		Counters: map[string]uint64{"bad_frames": status.BadFrames, "unforwarded": status.Unforwarded, "overruns": status.Overruns},
 	}
