@@ -7,7 +7,7 @@ LINT    := .tools/golangci-lint-v2.15.0
 # Labs need root. Everything is built as the calling user.
 SUDO    := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: build demo test lint tools bench clean
+.PHONY: build demo test soak lint tools bench clean
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
@@ -23,6 +23,14 @@ test: tools
 	go test -p 1 -count 1 -timeout 18m $(TESTFLAGS) ./...
 	@$(if $(SUDO),echo 'Skipped the tests of real labs: they need root. Run: sudo env "PATH=$$PATH" make test')
 	@$(if $(TIERLAB_TEST_DATA),,echo 'Skipped the tests of published topologies: docs/development.md says where to put them.')
+
+# The long forms of the protocol's tests: many random networks, every failure of the real maps, and fuzzing.
+soak:
+	go test -count 1 -timeout 1h ./routerd/internal/trp -run TestPromise -rapid.checks 30000
+	TIERLAB_TEST_SOAK=1 go test -count 1 -timeout 1h -v ./routerd/internal/trp -run TestEverySingleFailure
+	go test ./routerd/internal/tra -run '^$$' -fuzz FuzzDecode -fuzztime 30s
+	go test ./routerd/internal/wire -run '^$$' -fuzz FuzzFrame -fuzztime 30s
+	go test ./routerd/internal/trp -run '^$$' -fuzz FuzzRouter -fuzztime 60s
 
 lint: $(LINT)
 	go vet ./...

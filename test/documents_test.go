@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,13 +14,14 @@ import (
 // These types spell out the JSON names that scripts rely on, so that renaming one fails a test.
 
 type resultsFile struct {
-	Format  int
-	Runtime string
-	Error   string
-	Lab     struct{ Nodes, Links int }
-	Input   struct{ SHA256 string }
-	Hosts   []struct{ Kernel string }
-	Trials  []struct {
+	Format    int
+	Runtime   string
+	Simulated bool
+	Error     string
+	Lab       struct{ Nodes, Links int }
+	Input     struct{ SHA256 string }
+	Hosts     []struct{ Kernel string }
+	Trials    []struct {
 		Protocol string
 		Hosts    int
 		Deploy   *float64 `json:"deploy_s"`
@@ -44,6 +46,8 @@ type step struct {
 	HelloBytes     int      `json:"hello_bytes"`
 	TableMax       int      `json:"table_max"`
 	Pairs          pairs
+	Unaddressed    int
+	Routers        []router
 	Flows          struct{ Count, Crossing, Unrecovered int }
 }
 
@@ -55,6 +59,7 @@ func (u *user) results(dir string) resultsFile {
 }
 
 type router struct {
+	Node      string
 	Loopback  string
 	Addresses []string
 	Tables    []struct {
@@ -74,6 +79,17 @@ func (u *user) show(lab, node string) router {
 func (u *user) addresses(lab, node string) string {
 	u.Helper()
 	return strings.Join(u.show(lab, node).Addresses, " ")
+}
+
+// addresses writes the addresses of some routers after the step.
+func (s step) addresses(nodes ...string) string {
+	var all []string
+	for _, r := range s.Routers {
+		if slices.Contains(nodes, r.Node) {
+			all = append(all, strings.Join(r.Addresses, " "))
+		}
+	}
+	return strings.Join(all, ", ")
 }
 
 // tables writes the three published tables on one line.

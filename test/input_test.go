@@ -74,6 +74,17 @@ func TestSaysWhatTheHostLacks(t *testing.T) {
 	u.expectNothingLeft()
 }
 
+func TestSimulationNeedsNoRoot(t *testing.T) {
+	need(t) // in order to become someone else
+	home := Must(os.MkdirTemp("", "tierlab-nobody"))(t)
+	defer os.RemoveAll(home)
+	Must(0, os.Chown(home, 65534, 65534))(t)
+	nobody := exec.Command(filepath.Join(bin, "tierlab"), "run", "-", "--runtime", "sim")
+	nobody.Dir, nobody.Env, nobody.Stdin = home, []string{"HOME=" + home}, strings.NewReader("a b\nb c\nc a\n")
+	nobody.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}}
+	launch(t, nobody).expect(0, "Simulated", "6/6")
+}
+
 func TestResultsAreNotOverwritten(t *testing.T) {
 	need(t)
 	u := newUser(t)

@@ -41,11 +41,13 @@ func TestThousandRealASes(t *testing.T) {
 	runThousand(newUser(t), func() {}, Real(t, internet2010), "--sample", "1000")
 }
 
-// available is the machine's free memory in MiB, so the kernel's share of a lab counts too.
-func available(t testing.TB) float64 {
-	match := regexp.MustCompile(`MemAvailable: +(\d+)`).FindSubmatch(Must(os.ReadFile("/proc/meminfo"))(t))
+func mebibytes(t testing.TB, path, key string) float64 {
+	match := regexp.MustCompile(key + `:\s+(\d+) kB`).FindSubmatch(Must(os.ReadFile(path))(t))
 	return Must(strconv.ParseFloat(string(match[1]), 64))(t) / 1024
 }
+
+// available is the machine's free memory, so the kernel's share of a lab counts too.
+func available(t testing.TB) float64 { return mebibytes(t, "/proc/meminfo", "MemAvailable") }
 
 // BenchmarkThousand runs the default study. Its time is the whole command's.
 func BenchmarkThousand(b *testing.B) {
@@ -70,6 +72,35 @@ func BenchmarkThousand(b *testing.B) {
 	for seed := 1; seed <= 5; seed++ {
 		b.Run(fmt.Sprint("caida/seed=", seed), func(b *testing.B) {
 			measure(b, Real(b, internet2010), "--sample", "1000", "--seed", strconv.Itoa(seed))
+		})
+	}
+}
+
+// BenchmarkSimulator converges whole maps. Its time is the whole command's, and its memory the cluster's peak.
+func BenchmarkSimulator(b *testing.B) {
+	const internet2024 = "caida-as-rel/20240801.as-rel2.txt.bz2"
+	for _, c := range []struct {
+		name, file string
+		sample     int
+	}{
+		{"att", "rocketfuel/7018.cch", 0}, {"2024/sample=3000", internet2024, 3000}, {"2024/sample=20000", internet2024, 20_000}, {"2024/whole", internet2024, 0},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			for b.Loop() {
+				u, began := newUser(b), time.Now()
+				study := u.write("s.yml", fmt.Sprintf("topology: {file: %q, sample: %d}\nruntime: sim\nsteps: []", Real(b, c.file), c.sample))
+				run := u.start("up", study, "--json")
+				run.await("deploying")
+				deployed := time.Now()
+				file := decode[struct{ Results resultsFile }](b, run.expect(0).stdout.String()).Results
+				b.ReportMetric(time.Since(began).Seconds(), "study-s")
+				b.ReportMetric(float64(time.Since(deployed).Microseconds())/float64(file.Lab.Links), "µs/link")
+				b.ReportMetric(mebibytes(b, fmt.Sprintf("/proc/%d/status", u.processes("local-cluster")[0]), "VmHWM"), "peak-MiB")
+				b.ReportMetric(float64(file.Lab.Links), "links")
+				b.ReportMetric(0, "ns/op")
+				equal(b, "delivered", file.Trials[0].Steps[0].Pairs.Delivered, 2000)
+				u.do("down", "--all")
+			}
 		})
 	}
 }

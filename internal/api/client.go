@@ -116,8 +116,8 @@ func (c Client) Down(ctx context.Context, lab string) error {
 }
 
 // Show fetches a router's state.
-func (c Client) Show(ctx context.Context, lab, node string) (bus.Router, error) {
-	return call[bus.Router](ctx, c, http.MethodGet, labPath(lab)+"/router?node="+url.QueryEscape(node), nil)
+func (c Client) Show(ctx context.Context, lab, node string) (results.Router, error) {
+	return call[results.Router](ctx, c, http.MethodGet, labPath(lab)+"/router?node="+url.QueryEscape(node), nil)
 }
 
 // Logs fetches a router's recent events and its output.

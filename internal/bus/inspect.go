@@ -1,15 +1,15 @@
 package bus
 
 import (
-	"net/netip"
 	"time"
 
+	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
 // The commands that look inside a lab.
 var (
-	Show = Verb[NodeRequest, Router]{"show", false}
+	Show = Verb[NodeRequest, results.Router]{"show", false}
 	Logs = Verb[NodeRequest, []LogLine]{"logs", false}
 	// Trace sends a packet that each router on its way reports in an event.
 	Trace = Verb[TraceRequest, None]{"trace", true}
@@ -21,31 +21,6 @@ var (
 type NodeRequest struct {
 	Ref
 	Node topology.NodeID `json:"node"`
-}
-
-// Router is a router's state, in a form that suits any protocol.
-type Router struct {
-	Node      string     `json:"node"`
-	Loopback  netip.Addr `json:"loopback"`
-	Simulated bool       `json:"simulated,omitempty"`
-	// Addresses are the protocol's own, primary first.
-	Addresses []string          `json:"addresses"`
-	Tables    []Table           `json:"tables"`
-	Counters  map[string]uint64 `json:"counters"`
-}
-
-// A Table is one of a router's tables.
-type Table struct {
-	Name    string  `json:"name"`
-	Entries []Entry `json:"entries"`
-}
-
-// An Entry leads to a node.
-type Entry struct {
-	Port      int      `json:"port,omitempty"`
-	Interface string   `json:"interface,omitempty"`
-	Node      string   `json:"node"`
-	Addresses []string `json:"addresses"`
 }
 
 // A LogLine is an event, or with no time a line of the router's own output.

@@ -12,6 +12,7 @@ import (
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/report"
+	"github.com/tierlab/tierlab/internal/results"
 )
 
 // look fetches something from a lab, and prints it.
@@ -30,13 +31,13 @@ func (a *app) showCommand() *cobra.Command {
 		Use: "show LAB NODE", Short: "Show a router's addresses and tables", Args: arguments("LAB", "NODE"),
 		RunE: func(command *cobra.Command, args []string) error {
 			ctx := command.Context()
-			_, err := look(ctx, a, args[0], func(c api.Client) (bus.Router, error) { return c.Show(ctx, args[0], args[1]) }, printRouter)
+			_, err := look(ctx, a, args[0], func(c api.Client) (results.Router, error) { return c.Show(ctx, args[0], args[1]) }, printRouter)
 			return err
 		},
 	}
 }
 
-func printRouter(w io.Writer, router bus.Router) error {
+func printRouter(w io.Writer, router results.Router) error {
 	addresses := "none"
 	if len(router.Addresses) > 0 {
 		addresses = strings.Join(router.Addresses, ", ")

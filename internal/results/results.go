@@ -111,6 +111,8 @@ type Step struct {
 	Pairs  *Pairs       `json:"pairs"`
 	Flows  *Flows       `json:"flows"`
 	Expect *Expectation `json:"expect,omitempty"`
+	// Routers holds the state of each live router after the step, if the study records tables.
+	Routers []Router `json:"routers,omitempty"`
 }
 
 // Pairs counts ordered pairs of live routers.

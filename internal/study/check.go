@@ -14,10 +14,11 @@ import (
 
 // Limits that keep a study's load and memory bounded.
 const (
-	maxSteps      = 10_000
-	maxPairs      = 1_000_000
-	maxProbeRate  = 100_000
-	maxNameLength = 200
+	maxSteps        = 10_000
+	maxPairs        = 1_000_000
+	maxProbeRate    = 100_000
+	maxRecordedRows = 1_000_000
+	maxNameLength   = 200
 )
 
 // A keyError is a fault in the value of one key.
@@ -154,6 +155,9 @@ func (p *Plan) Check() error {
 	if err := tiers.CheckDepth(&p.Lab); err != nil {
 		return err
 	}
-	_, err := p.Schedule(1)
+	actions, err := p.Schedule(1)
+	if rows := (size + 2*len(p.Lab.Links)) * len(actions) * p.Study.Trials; p.Study.RecordTables && rows > maxRecordedRows {
+		return badKey("record_tables", "that would be about %d rows of tables, and the limit is %d", rows, maxRecordedRows)
+	}
 	return err
 }

@@ -53,9 +53,10 @@ func parse(file *source.File) (Study, map[string]int, error) {
 		"sim": mapping(fields{
 			"delay": duration(&s.Sim.Delay), "jitter": duration(&s.Sim.Jitter), "loss": share(&s.Sim.Loss), "repeat": share(&s.Sim.Repeat), "reorder": share(&s.Sim.Reorder),
 		}),
-		"probes":  mapping(fields{"flows": whole(&s.Probes.Flows), "rate": whole(&s.Probes.Rate), "pairs": pairsField(&s.Probes.Pairs)}),
-		"timeout": duration(&s.Timeout),
-		"steps":   stepsField(&s.Steps),
+		"probes":        mapping(fields{"flows": whole(&s.Probes.Flows), "rate": whole(&s.Probes.Rate), "pairs": pairsField(&s.Probes.Pairs)}),
+		"record_tables": toggle(&s.RecordTables),
+		"timeout":       duration(&s.Timeout),
+		"steps":         stepsField(&s.Steps),
 	})(d, "", top)
 	if err == nil && s.Topology.File == "" {
 		err = file.Errorf(d.lines["topology"], "the study names no topology; add one, as in topology: {file: lab.clab.yml}")

@@ -67,8 +67,10 @@ type Study struct {
 	TRP       TRPOptions `json:"trp"`
 	Sim       SimOptions `json:"sim"`
 	Probes    Probes     `json:"probes"`
-	Timeout   Duration   `json:"timeout"`
-	Steps     []Step     `json:"steps"`
+	// RecordTables keeps every router's addresses and tables after each step.
+	RecordTables bool     `json:"record_tables"`
+	Timeout      Duration `json:"timeout"`
+	Steps        []Step   `json:"steps"`
 }
 
 // Topology names a topology file, and says which lab to make of it.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -67,7 +68,7 @@ type Router interface {
 	Renumber(number uint32) error
 	// Census and Show emit the router's events so far before they return.
 	Census(ctx context.Context) (bus.Census, error)
-	Show(ctx context.Context) (bus.Router, error)
+	Show(ctx context.Context) (results.Router, error)
 	Trace(ctx context.Context, to topology.NodeID, token uint32) error
 	Close() error
 }

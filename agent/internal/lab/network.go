@@ -10,6 +10,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/agent/internal/probe"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -43,7 +44,7 @@ type Network interface {
 	// Stream runs a task until stop is called.
 	Stream(task probe.Task) (stop func())
 
-	Show(ctx context.Context, node topology.NodeID) (bus.Router, error)
+	Show(ctx context.Context, node topology.NodeID) (results.Router, error)
 	Trace(ctx context.Context, from, to topology.NodeID, token uint32) error
 	// Output returns what a router has printed.
 	Output(node topology.NodeID) string

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/host"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -59,7 +60,7 @@ func (n *network) Census(ctx context.Context) (bus.Census, error) {
 	return sum, err
 }
 
-func (n *network) Show(ctx context.Context, id topology.NodeID) (view bus.Router, err error) {
+func (n *network) Show(ctx context.Context, id topology.NodeID) (view results.Router, err error) {
 	err = n.askLive(ctx, id, func(ctx context.Context) error {
 		view, err = n.nodes[id].router.Show(ctx)
 		return err

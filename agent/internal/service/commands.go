@@ -8,6 +8,7 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/lab"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
 )
 
 func (s *Service) subscribe(ctx context.Context) error {
@@ -27,9 +28,9 @@ func (s *Service) subscribe(ctx context.Context) error {
 	)
 }
 
-func show(l *lab.Lab, ctx context.Context, request bus.NodeRequest) (bus.Router, error) {
+func show(l *lab.Lab, ctx context.Context, request bus.NodeRequest) (results.Router, error) {
 	if err := l.CheckNodes(request.Node); err != nil {
-		return bus.Router{}, err
+		return results.Router{}, err
 	}
 	return l.Show(ctx, request.Node)
 }

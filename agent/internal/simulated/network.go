@@ -13,6 +13,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/lab"
 	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/internal/topology/tiers"
@@ -141,7 +142,7 @@ func (n *network) Census(context.Context) (sum bus.Census, _ error) {
 	return sum, nil
 }
 
-func (n *network) Show(_ context.Context, id topology.NodeID) (bus.Router, error) {
+func (n *network) Show(_ context.Context, id topology.NodeID) (results.Router, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	view := trp.View(n.nodes[id], n.sim.Status(int(id)), n.sim.State(int(id)))

@@ -78,8 +78,24 @@ func (s *step) run(ctx context.Context, trial *results.Trial) (results.Step, err
 		allowed := reach.Allowed(&s.Plan.Lab, working, s.Plan.Study.Policy == study.Strict, pairs)
 		out.Pairs, out.Expect = countPairs(connected.Count(), allowed, delivered, s.action.Expect)
 		s.census = status.Census
+		out.Routers, err = s.recordTables(ctx)
 	}
-	return out, nil
+	return out, err
+}
+
+func (s *step) recordTables(ctx context.Context) (routers []results.Router, err error) {
+	for n := range topology.NodeID(len(s.Plan.Lab.Nodes)) {
+		if !s.Plan.Study.RecordTables || s.action.Standing.Nodes[n] != "" {
+			continue
+		}
+		router, err := bus.Show.Call(ctx, s.Agent, bus.NodeRequest{Ref: s.Ref, Node: n})
+		if err != nil {
+			return nil, err
+		}
+		router.Counters = nil
+		routers = append(routers, router)
+	}
+	return routers, nil
 }
 
 // touches reports whether the step breaks or mends a link, or a router at its end.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/routerd/control"
 )
@@ -119,10 +120,10 @@ func (r *router) Census(ctx context.Context) (bus.Census, error) {
 	return Census(*message.Status), nil
 }
 
-func (r *router) Show(ctx context.Context) (bus.Router, error) {
+func (r *router) Show(ctx context.Context) (results.Router, error) {
 	message, err := r.ask(ctx, control.Request{Op: control.OpState})
 	if err != nil {
-		return bus.Router{}, err
+		return results.Router{}, err
 	}
 	return View(r.site.Node, *message.Status, *message.State), nil
 }

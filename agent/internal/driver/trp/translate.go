@@ -10,6 +10,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/routerd/control"
@@ -105,12 +106,12 @@ func Census(status control.Status) bus.Census {
 }
 
 // View puts a router's state in the bus's terms.
-func View(node driver.Node, status control.Status, state control.State) bus.Router {
+func View(node driver.Node, status control.Status, state control.State) results.Router {
 	names := node.Slice.Graph.Nodes
-	table := func(name string, rows []control.Entry) bus.Table {
-		t := bus.Table{Name: name, Entries: []bus.Entry{}}
+	table := func(name string, rows []control.Entry) results.Table {
+		t := results.Table{Name: name, Entries: []results.Entry{}}
 		for _, row := range rows {
-			entry := bus.Entry{Port: row.Port, Node: row.Router.String(), Addresses: row.Addresses}
+			entry := results.Entry{Port: row.Port, Node: row.Router.String(), Addresses: row.Addresses}
 			if n := topology.NodeAt(row.Router); topology.Prefix.Contains(row.Router) && n >= 0 && int(n) < len(names) {
 				entry.Node = names[n].Name
 			}
@@ -121,9 +122,9 @@ func View(node driver.Node, status control.Status, state control.State) bus.Rout
 		}
 		return t
 	}
-	return bus.Router{
+	return results.Router{
 		Node: names[node.ID].Name, Loopback: topology.Loopback(node.ID), Addresses: state.Addresses,
-		Tables: []bus.Table{
+		Tables: []results.Table{
 			table("up", state.Up), table("down", state.Down), table("trunk", state.Trunk), table("core", state.Core),
 			table("detour", state.Detours), table("directory", state.Directory),
 		},

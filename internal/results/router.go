@@ -1,0 +1,28 @@
+package results
+
+import "net/netip"
+
+// Router is a router's state, in a form that suits any protocol.
+type Router struct {
+	Node      string     `json:"node"`
+	Loopback  netip.Addr `json:"loopback"`
+	Simulated bool       `json:"simulated,omitempty"`
+	// Addresses are the protocol's own, primary first.
+	Addresses []string          `json:"addresses"`
+	Tables    []Table           `json:"tables"`
+	Counters  map[string]uint64 `json:"counters,omitempty"`
+}
+
+// A Table is one of a router's tables.
+type Table struct {
+	Name    string  `json:"name"`
+	Entries []Entry `json:"entries"`
+}
+
+// An Entry leads to a node.
+type Entry struct {
+	Port      int      `json:"port,omitempty"`
+	Interface string   `json:"interface,omitempty"`
+	Node      string   `json:"node"`
+	Addresses []string `json:"addresses"`
+}
