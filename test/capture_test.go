@@ -37,7 +37,7 @@ func TestCaptureAndDissector(t *testing.T) {
 	u.do("up", u.write("lab.yml", "topology: {file: net.txt, core: [a, b, c]}\ntimers: {hello: 250ms}"))
 	u.try("capture", "lab", "a").expect(2, "a has 4 ports", "a:eth1")
 	u.try("capture", "lab", "a:eth9").expect(2, "no port")
-	captures := []*job{u.start("capture", "lab", "a:eth1"), u.start("capture", "lab", "x:1"), u.start("capture", "lab", "z")}
+	captures := []*job{u.start("capture", "lab", "a:eth1"), u.start("capture", "lab", "x:1"), u.start("capture", "lab", "z"), u.start("capture", "lab", "b:eth2")}
 	for _, capture := range captures {
 		capture.await("capturing on")
 	}
