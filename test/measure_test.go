@@ -124,3 +124,50 @@ func TestACrashVoidsOneTrial(t *testing.T) {
 	equal(t, "validity", []bool{trials[0].Valid, strings.Contains(trials[0].Reason, "router k"), trials[1].Valid}, []bool{false, true, true})
 	u.expectNothingLeft()
 }
+
+func TestACrashShowsInALabThatIsUp(t *testing.T) {
+	need(t)
+	u := newUser(t)
+	u.do("up", Shipped("reference.clab.yml"), "--hello", "200ms")
+	Must(0, syscall.Kill(u.router("reference", "k"), syscall.SIGKILL))(t)
+	eventually(t, "ls to show it", func() bool { return decode[[]struct{ Crashed int }](t, u.do("ls", "--json"))[0].Crashed == 1 })
+	u.try("logs", "reference", "k").expect(0, "router k was ended by SIGKILL")
+}
+
+func TestAPermanentCutIsNeverAnOutageOfZero(t *testing.T) {
+	u := newUser(t)
+	for _, settings := range []string{"probes: {rate: 2}", "timers: {hello: 10ms}"} {
+		steps := u.steps(u.study("reference", "runtime: sim\nsteps: [{fault: link-down, link: [g, m]}, {fault: restore}]\n"+settings))
+		equal(t, settings, []any{steps[1].Outage, steps[1].Flows.Unrecovered, steps[2].Outage}, []any{nil, 24, nil})
+	}
+}
+
+func TestAStepDoesNotDependOnThoseBeforeIt(t *testing.T) {
+	u := newUser(t)
+	last := func(before string) []any {
+		s := u.steps(u.study("reference", "runtime: sim\nsteps: ["+before+", {fault: restore}, {fault: link-silent, link: [c, g]}]"))[3]
+		return []any{s.Flows.Crossing, *s.Convergence, int(*s.PacketsLost) / s.Flows.Crossing / 10}
+	}
+	equal(t, "after a cut, and after an idle step", last("{fault: link-down, link: [b, g]}"), last("{fault: restore}"))
+}
+
+func TestARestoreKeepsTheFlowsOfWhatItUndoes(t *testing.T) {
+	u := newUser(t)
+	steps := u.steps(u.study("reference", "runtime: sim\nsteps: [{fault: link-down, link: [b, g]}, {fault: renumber, node: each, to: 9}, {fault: restore}]"))
+	equal(t, "crossing flows", []int{steps[3].Flows.Crossing, steps[8].Flows.Crossing}, []int{steps[2].Flows.Crossing, steps[1].Flows.Crossing})
+}
+
+func TestNeighboursLostToALossyLinkAreMarked(t *testing.T) {
+	u := newUser(t)
+	run := u.try("run", "--json", u.study("reference", "runtime: sim\nsim: {loss: 5%}\ntimers: {missed: 2}\ntrials: 12\nsteps: [{fault: link-down, link: [h, i]}]"))
+	marked := 0
+	for _, trial := range decode[resultsFile](t, run.stdout.String()).Trials {
+		if s := trial.Steps[len(trial.Steps)-1]; s.Fault == "link-down" && s.Converged && *s.Convergence > 0 {
+			equal(t, "a trunk's cut took time, and is marked", s.Saturated, true)
+			marked++
+		}
+	}
+	if marked == 0 {
+		t.Error("no trial lost a neighbour, so this tests nothing")
+	}
+}

@@ -85,7 +85,9 @@ type Lab struct {
 	Nodes    int            `json:"nodes"`
 	Links    int            `json:"links"`
 	Faults   int            `json:"faults"`
-	Started  time.Time      `json:"started"`
+	// Crashed counts the routers that have ended unasked.
+	Crashed int       `json:"crashed"`
+	Started time.Time `json:"started"`
 }
 
 // A Trace is the way that one packet took.

@@ -145,7 +145,7 @@ type Measurements struct {
 	Flows   []FlowResult `json:"flows"`
 	// Busy is the share of the host's processor time that was in use until the lab settled.
 	Busy float64 `json:"busy"`
-	// Stall is the latest that a flow's packet was sent.
+	// Stall is the latest that a flow's packet was sent, until the lab settled.
 	Stall time.Duration `json:"stall_ns"`
 }
 
@@ -155,6 +155,9 @@ type Traffic struct {
 	Hello   int64 `json:"hello"`
 	Lookup  int64 `json:"lookup"`
 }
+
+// EdgePackets is how many packets before a step, and at its end, decide whether a flow was up then.
+const EdgePackets = 5
 
 // A FlowResult is what one flow saw.
 type FlowResult struct {

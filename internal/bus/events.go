@@ -51,8 +51,9 @@ const HeartbeatInterval = time.Second
 
 // A Heartbeat says that an agent is there, and what it runs.
 type Heartbeat struct {
-	Host        Host `json:"host"`
-	Deployments []ID `json:"deployments"`
+	Host Host `json:"host"`
+	// Crashes has every deployment, with the number of its routers that have crashed.
+	Crashes map[ID]int `json:"crashes"`
 }
 
 // A Host is a machine with an agent.

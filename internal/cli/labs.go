@@ -75,10 +75,13 @@ func (a *app) list(command *cobra.Command, _ []string) error {
 			a.notice("no lab is up%s", sudoHint())
 			return nil
 		}
-		rows := [][]string{{"LAB", "STATE", "PROTOCOL", "RUNTIME", "ROUTERS", "LINKS", "FAULTS", "HOST", "AGE"}}
+		rows := [][]string{{"LAB", "STATE", "PROTOCOL", "RUNTIME", "ROUTERS", "LINKS", "FAULTS", "CRASHED", "HOST", "AGE"}}
 		for _, l := range labs {
 			age := time.Since(l.Started).Round(time.Second).String()
-			rows = append(rows, []string{l.Name, string(l.State), string(l.Protocol), string(l.Runtime), strconv.Itoa(l.Nodes), strconv.Itoa(l.Links), strconv.Itoa(l.Faults), string(l.Host), age})
+			rows = append(rows, []string{
+				l.Name, string(l.State), string(l.Protocol), string(l.Runtime), strconv.Itoa(l.Nodes), strconv.Itoa(l.Links),
+				strconv.Itoa(l.Faults), strconv.Itoa(l.Crashed), string(l.Host), age,
+			})
 		}
 		return report.Table(w, rows)
 	})
@@ -98,7 +101,7 @@ func (a *app) downCommand() *cobra.Command {
 func (a *app) down(command *cobra.Command, names []string) error {
 	ctx, removed := command.Context(), []string{}
 	if a.noCluster() && os.Geteuid() != 0 {
-		return usageErrorf("no lab is up%s", sudoHint())
+		a.notice("no lab is up%s", sudoHint())
 	}
 	// Starting the local cluster is what removes the routers of one that was killed.
 	err := a.connected(ctx, func(client api.Client) (err error) {

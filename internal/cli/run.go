@@ -5,7 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -112,6 +115,8 @@ func (a *app) execute(ctx context.Context, submission *api.Submission) (started 
 		if started, err = client.Submit(steady, *submission); err != nil {
 			return err
 		}
+		// A closed pipe, as after head, must not cost the results.
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 		a.describe(started.Lab, &submission.Plan)
 		takenDown := make(chan error, 1)
 		keep := context.AfterFunc(ctx, func() {

@@ -72,10 +72,13 @@ func stepNotes(t results.Trial, s results.Step) (notes []string) {
 		notes = append(notes, "not valid: "+t.Reason)
 	}
 	if s.Saturated {
-		notes = append(notes, "saturated, so the host may have set these figures: "+strings.Join(s.Saturation, "; "))
+		notes = append(notes, "saturated, so the host or dropped frames may have set these figures: "+strings.Join(s.Saturation, "; "))
 	}
 	if s.Flows != nil && s.Flows.Unrecovered > 0 {
 		notes = append(notes, fmt.Sprintf("%d of %d flows never recovered, and are no part of the outage or the losses", s.Flows.Unrecovered, s.Flows.Count))
+	}
+	if s.Flows != nil && s.Flows.DownBefore > 0 {
+		notes = append(notes, fmt.Sprintf("%d of %d flows were down before the step, and are no part of the outage or the losses", s.Flows.DownBefore, s.Flows.Count))
 	}
 	if s.Unaddressed != nil && *s.Unaddressed > 0 {
 		notes = append(notes, fmt.Sprintf("%d live router(s) had no address: no way up to tier 1 within 63 tiers", *s.Unaddressed))

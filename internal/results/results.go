@@ -143,7 +143,7 @@ type Expectation struct {
 func (f *File) Failures() (failures []string) {
 	for _, t := range f.Trials {
 		name := fmt.Sprintf("%s trial %d", t.Protocol, t.Trial)
-		if !t.Valid {
+		if !t.Valid && t.Reason != f.Error {
 			failures = append(failures, fmt.Sprintf("%s is not valid: %s", name, t.Reason))
 		}
 		for _, s := range t.Steps {

@@ -156,6 +156,11 @@ func (p *Plan) Check() error {
 		return err
 	}
 	actions, err := p.Schedule(1)
+	// What a random router's fault leaves possible differs from trial to trial.
+	chancy := slices.ContainsFunc(p.Study.Steps, func(s Step) bool { return s.Node == Random })
+	for trial := 2; chancy && err == nil && trial <= p.Study.Trials; trial++ {
+		_, err = p.Schedule(trial)
+	}
 	if rows := (size + 2*len(p.Lab.Links)) * len(actions) * p.Study.Trials; p.Study.RecordTables && rows > maxRecordedRows {
 		return badKey("record_tables", "that would be about %d rows of tables, and the limit is %d", rows, maxRecordedRows)
 	}

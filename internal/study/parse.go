@@ -107,7 +107,12 @@ func stepsField(to *[]Step) field {
 			}
 			known := fields{
 				"fault": text(&step.Fault), "link": linkField(&step.Link), "node": text(&step.Node), "to": whole(&step.To),
-				"expect": mapping(fields{"delivered": delivered}),
+				"expect": func(d *decoder, path string, node *yaml.Node) error {
+					if len(node.Content) == 0 {
+						return d.file.Errorf(node.Line, "%s: say what is expected, as in expect: {delivered: 1.0}", path)
+					}
+					return mapping(fields{"delivered": delivered})(d, path, node)
+				},
 			}
 			if err := mapping(known)(d, stepPath(i), source.Resolve(item)); err != nil {
 				return err

@@ -9,9 +9,6 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// edgePackets is how many packets before a step, and at its end, decide whether a flow was up then.
-const edgePackets = 5
-
 // Flows sends a steady stream of probes for each pair, staggered across the interval.
 type Flows struct {
 	pairs    []topology.Pair
@@ -66,13 +63,13 @@ func (f *Flows) Arrive(at bus.Instant, node topology.NodeID, mark Mark) {
 }
 
 // Results judges the packets sent from zero until end, in a step whose last change came at settled.
-// It also returns the sender's longest stall.
+// It also returns the sender's longest stall while the lab was changing.
 func (f *Flows) Results(zero, settled, end bus.Instant) (results []bus.FlowResult, longestStall time.Duration) {
 	for _, packets := range f.packets {
 		results = append(results, f.judge(packets, zero, settled, end))
 	}
 	for _, s := range f.stall {
-		if s.at >= zero && s.at.Add(-s.length) <= end {
+		if s.at >= zero && s.at.Add(-s.length) <= settled.Add(f.interval) {
 			longestStall = max(longestStall, s.length)
 		}
 	}
@@ -86,7 +83,7 @@ func (f *Flows) judge(packets []packet, zero, settled, end bus.Instant) (result 
 	}
 	// lastArrival looks among the last few packets before an index.
 	lastArrival := func(before int) (int, bool) {
-		for i := before - 1; i >= max(before-edgePackets, 0); i-- {
+		for i := before - 1; i >= max(before-bus.EdgePackets, 0); i-- {
 			if packets[i].arrived != 0 {
 				return i, true
 			}
@@ -96,6 +93,7 @@ func (f *Flows) judge(packets []packet, zero, settled, end bus.Instant) (result 
 	var first, last int
 	first, result.UpBefore = lastArrival(sentBefore(zero.Add(-f.transit))) // later ones may have met the fault on their way
 	last, result.UpAfter = lastArrival(sentBefore(end))
+	result.UpAfter = result.UpAfter && packets[last].sent >= settled
 	if !result.UpBefore || !result.UpAfter {
 		return result
 	}

@@ -49,6 +49,17 @@ func TestFlows(t *testing.T) {
 	}
 }
 
+func TestPacketsFromBeforeTheFaultShowNoRecovery(t *testing.T) {
+	flows := NewFlows([]topology.Pair{{0, 1}}, 500*time.Millisecond, 0)
+	for now := 500 * ms; now < 6000*ms; {
+		sent := now
+		now, _ = flows.Step(now, func(_ topology.Pair, mark Mark) { flows.Arrive(unless(sent >= 4000*ms, sent), 1, mark) })
+	}
+	if got, _ := flows.Results(4000*ms, 4001*ms, 5000*ms); got[0] != (bus.FlowResult{UpBefore: true}) {
+		t.Errorf("got %+v", got[0])
+	}
+}
+
 func unless(condition bool, at bus.Instant) bus.Instant {
 	if condition {
 		return 0

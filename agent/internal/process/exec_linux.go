@@ -64,8 +64,11 @@ func (n *network) Exec(ctx context.Context, id topology.NodeID, program bus.Prog
 
 // supervise passes signals to a program's process group until it ends, and returns its status as a shell would.
 func supervise(ctx context.Context, cmd *exec.Cmd, signals <-chan syscall.Signal) int {
-	ended := make(chan error, 1)
-	go func() { ended <- cmd.Wait() }()
+	ended := make(chan struct{})
+	go func() {
+		_ = cmd.Wait() // the process state says how it ended
+		close(ended)
+	}()
 	for cancelled := ctx.Done(); ; {
 		select {
 		case signal := <-signals:

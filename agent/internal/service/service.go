@@ -6,9 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"maps"
-	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -40,7 +39,8 @@ type deployment struct {
 	deployed func() (*lab.Lab, error)
 	close    func() error
 	// users counts the commands at work in the lab.
-	users sync.WaitGroup
+	users   sync.WaitGroup
+	crashes atomic.Int32
 }
 
 func (s *Service) name() bus.HostName { return bus.HostName(s.Host.Name) }
@@ -52,7 +52,7 @@ func (s *Service) Run(ctx context.Context) error {
 		return fmt.Errorf("subscribing to commands: %w", err)
 	}
 	for ticks := time.Tick(bus.HeartbeatInterval); ctx.Err() == nil; {
-		if err := bus.Heartbeats(s.name()).Publish(s.Conn, bus.Heartbeat{Host: s.Host, Deployments: s.list(false)}); err != nil {
+		if err := bus.Heartbeats(s.name()).Publish(s.Conn, bus.Heartbeat{Host: s.Host, Crashes: s.list(false)}); err != nil {
 			slog.Warn("sending a heartbeat", "error", err)
 		}
 		select {
@@ -61,19 +61,23 @@ func (s *Service) Run(ctx context.Context) error {
 		}
 	}
 	var errs []error
-	for _, id := range s.list(true) {
+	for id := range s.list(true) {
 		_, err := s.remove(ctx, bus.Ref{Deployment: id})
 		errs = append(errs, err)
 	}
 	return errors.Join(errs...)
 }
 
-// list returns the deployments. After a final list, no more are taken.
-func (s *Service) list(final bool) []bus.ID {
+// list returns the deployments and their crashes. After a final list, no more are taken.
+func (s *Service) list(final bool) map[bus.ID]int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.closed = final
-	return slices.Sorted(maps.Keys(s.deployments))
+	crashes := map[bus.ID]int{}
+	for id, d := range s.deployments {
+		crashes[id] = int(d.crashes.Load())
+	}
+	return crashes
 }
 
 func (s *Service) deploy(ctx context.Context, slice bus.Slice) (bus.Timers, error) {
@@ -96,7 +100,14 @@ func (s *Service) deploy(ctx context.Context, slice bus.Slice) (bus.Timers, erro
 func (s *Service) newDeployment(ctx context.Context, runtime lab.Runtime, slice *bus.Slice) *deployment {
 	d := &deployment{}
 	d.ctx, d.cancel = context.WithCancelCause(ctx)
-	publish := func(batch bus.Batch) error { return bus.Events(s.name(), slice.Deployment).Publish(s.Conn, batch) }
+	publish := func(batch bus.Batch) error {
+		for _, event := range batch.Events {
+			if event.Kind == bus.Crashed {
+				d.crashes.Add(1)
+			}
+		}
+		return bus.Events(s.name(), slice.Deployment).Publish(s.Conn, batch)
+	}
 	d.deployed = sync.OnceValues(func() (*lab.Lab, error) { return lab.Deploy(d.ctx, runtime, slice, publish) })
 	d.close = sync.OnceValue(func() error {
 		d.cancel(errRemoved)

@@ -26,6 +26,7 @@ type agent struct {
 	alive   context.Context
 	lose    context.CancelCauseFunc
 	silence *time.Timer
+	crashes map[bus.ID]int
 }
 
 func (c *Cluster) hear(beat bus.Heartbeat) {
@@ -38,14 +39,14 @@ func (c *Cluster) hear(beat bus.Heartbeat) {
 		slog.Error("registering a host", "host", name, "error", err)
 		return
 	}
-	c.keepAlive(beat.Host)
+	c.keepAlive(beat.Host, beat.Crashes)
 	wanted := map[bus.ID]bool{}
 	c.store.View(func(s *state.State) {
 		for _, lab := range s.Labs {
 			wanted[lab.Placement.Deployment] = true
 		}
 	})
-	for _, id := range beat.Deployments {
+	for id := range beat.Crashes {
 		if !wanted[id] {
 			go func() {
 				if err := c.remove(state.Placement{Deployment: id, Host: name, Boot: beat.Host.Boot}); err != nil {
@@ -77,18 +78,19 @@ func (c *Cluster) register(host bus.Host) error {
 	return nil
 }
 
-func (c *Cluster) keepAlive(host bus.Host) {
+func (c *Cluster) keepAlive(host bus.Host, crashes map[bus.ID]int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	name := bus.HostName(host.Name)
 	if old := c.agents[name]; old != nil {
 		if old.host.Boot == host.Boot && old.alive.Err() == nil {
 			old.silence.Reset(hostTimeout)
+			old.crashes = crashes
 			return
 		}
 		old.lose(trial.Invalid("the agent on host %s restarted", name))
 	}
-	a := &agent{host: host}
+	a := &agent{host: host, crashes: crashes}
 	a.alive, a.lose = context.WithCancelCause(context.Background())
 	a.silence = time.AfterFunc(hostTimeout, func() { a.lose(trial.Invalid("host %s stopped answering", name)) })
 	c.agents[name] = a

@@ -86,14 +86,19 @@ func (c *Cluster) Close() {
 
 // Labs lists the labs by name.
 func (c *Cluster) Labs() []api.Lab {
-	labs := []api.Lab{}
+	labs, deployments := []api.Lab{}, []bus.ID{}
 	c.store.View(func(s *state.State) {
 		for _, name := range slices.Sorted(maps.Keys(s.Labs)) {
-			labs = append(labs, s.Describe(s.Labs[name]))
+			labs, deployments = append(labs, s.Describe(s.Labs[name])), append(deployments, s.Labs[name].Placement.Deployment)
 		}
 	})
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	for i, lab := range labs {
-		if r := c.live(lab.Run); r != nil && r.progress.abandoned() {
+		if a := c.agents[lab.Host]; a != nil {
+			labs[i].Crashed = a.crashes[deployments[i]]
+		}
+		if r := c.runs[lab.Run]; r != nil && r.progress.abandoned() {
 			labs[i].State = api.Abandoned
 		}
 	}

@@ -42,9 +42,11 @@ func (s *step) fill(out *results.Step, verdict converge.Verdict, status bus.Stat
 	} else {
 		out.Timeout = s.detector.Why()
 	}
-	if !s.simulated() {
-		out.Saturation = load.reasons()
+	if s.simulated() {
+		// No host delays a simulation. Its links can still drop enough hellos to lose a neighbour.
+		load.lag, load.jitter = 0, 0
 	}
+	out.Saturation = load.reasons()
 	out.Saturated = len(out.Saturation) > 0
 }
 
@@ -53,23 +55,21 @@ func (s *step) fillFlows(out *results.Step, flows []bus.FlowResult) (outage time
 		return 0
 	}
 	out.Flows = &results.Flows{Count: len(flows), Crossing: s.flowsCrossing, Interval: *results.Measured(s.Plan.Study.Probes.Interval())}
-	lost, crossed, crossedAndSurvived := 0, false, false
+	lost, measured := 0, 0
 	for i, flow := range flows {
 		switch {
 		case !flow.UpBefore:
 			out.Flows.DownBefore++
-			continue
 		case !flow.UpAfter:
 			out.Flows.Unrecovered++
 		default:
-			outage, lost = max(outage, flow.Outage), lost+flow.Lost
-		}
-		if i < s.flowsCrossing {
-			crossed, crossedAndSurvived = true, crossedAndSurvived || flow.UpAfter
+			if outage, lost = max(outage, flow.Outage), lost+flow.Lost; i < s.flowsCrossing || s.flowsCrossing == 0 {
+				measured++
+			}
 		}
 	}
-	// If nothing that the fault hit came back, the bystanders' outage of 0 would be no measurement of it.
-	if out.Flows.DownBefore+out.Flows.Unrecovered == len(flows) || crossed && !crossedAndSurvived {
+	// Without a flow that crosses the fault, the bystanders' outage of 0 would be no measurement of it.
+	if measured == 0 {
 		return 0
 	}
 	out.Outage, out.PacketsLost = results.Measured(outage), &lost
@@ -117,7 +117,7 @@ func (l load) reasons() (reasons []string) {
 	note(l.busy >= busyShare, "the host's processors were %.0f%% busy", 100*l.busy)
 	note(sets(l.lag, l.convergence), "a router waited %v for a processor", l.lag.Round(time.Millisecond))
 	note(sets(l.applying, l.convergence), "applying the step took %v", l.applying.Round(time.Millisecond))
-	note(l.outage > 0 && sets(l.stall, l.outage), "probes were sent up to %v late", l.stall.Round(time.Millisecond))
+	note(sets(l.stall, l.outage), "probes were sent up to %v late", l.stall.Round(time.Millisecond))
 	note(l.outage > 0 && sets(l.jitter, l.outage), "probes were delayed by up to %v after the lab had settled", l.jitter.Round(time.Millisecond))
 	note(l.overruns > 0, "%d frames were dropped for lack of room", l.overruns)
 	note(l.falseLosses > 0, "%d times a neighbour was lost on a link that the step did not touch", l.falseLosses)

@@ -3,6 +3,7 @@ package trial
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/seed"
@@ -14,6 +15,29 @@ import (
 // candidatesPerFlow is how many pairs are tried in the search for flows that cross a fault.
 const candidatesPerFlow = 16
 
+// crossers are the pairs that crossed a fault, and the number of faults that stood with it.
+type crossers struct {
+	faults int
+	pairs  []topology.Pair
+}
+
+// flowsNeed returns how long the flows must run undisturbed to show whether they are up.
+func (s *step) flowsNeed() time.Duration {
+	if len(s.flows) == 0 {
+		return 0
+	}
+	return (bus.EdgePackets+1)*s.Plan.Study.Probes.Interval() + 4*s.timers.Transit
+}
+
+// pause lets a time go by on the lab's clock.
+func (s *step) pause(ctx context.Context, d time.Duration) error {
+	status, err := s.sync(ctx, 0, false)
+	if err == nil {
+		_, err = s.sync(ctx, status.Now.Add(d), false)
+	}
+	return err
+}
+
 // startFlows starts the step's flows: first those that cross the fault, then random ones.
 func (s *step) startFlows(ctx context.Context) error {
 	probes := s.Plan.Study.Probes
@@ -23,10 +47,23 @@ func (s *step) startFlows(ctx context.Context) error {
 	working := s.before.Working(&s.Plan.Lab)
 	var crossing []topology.Pair
 	if s.action.Fault == study.Restore {
-		crossing, s.crossing = s.crossing, nil
+		s.crossings = slices.DeleteFunc(s.crossings, func(c crossers) bool {
+			undone := c.faults > s.action.Standing.Count()
+			if undone {
+				crossing = append(crossing, c.pairs...)
+			}
+			return undone
+		})
 	} else {
 		// Real packets show which pairs cross, so the choice needs no knowledge of the protocol.
 		candidates := s.candidates(working, candidatesPerFlow*probes.Flows)
+		// A first packet may follow what its sender cached in an earlier step, so it is the second that is watched.
+		if _, err := bus.Sweep.Call(ctx, s.Agent, bus.SweepRequest{Ref: s.Ref, Pairs: candidates}); err != nil {
+			return err
+		}
+		if err := s.pause(ctx, warmUp+4*s.timers.Transit); err != nil {
+			return err
+		}
 		swept, err := bus.Sweep.Call(ctx, s.Agent, bus.SweepRequest{Ref: s.Ref, Pairs: candidates, Watch: s.action.Links})
 		if err != nil {
 			return err
@@ -36,7 +73,7 @@ func (s *step) startFlows(ctx context.Context) error {
 				crossing = append(crossing, pair)
 			}
 		}
-		s.crossing = append(s.crossing, crossing...)
+		s.crossings = append(s.crossings, crossers{s.action.Standing.Count(), crossing})
 	}
 	crossing = s.distinct(crossing, probes.Flows)
 	s.flows = s.distinct(slices.Concat(crossing, reach.Connected(working).Sample(2*probes.Flows, s.random("flows"))), probes.Flows)

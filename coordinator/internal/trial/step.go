@@ -17,9 +17,8 @@ const (
 	// A command is scheduled this far ahead, and the gate further for each router that must hear of it.
 	lead          = 20 * time.Millisecond
 	leadPerRouter = 200 * time.Microsecond
-	// Flows run for this long and this many packets before a fault, so that it finds their caches warm.
-	warmUp        = 250 * time.Millisecond
-	warmUpPackets = 6
+	// Flows run for at least this long before a fault, so that it finds their caches warm.
+	warmUp = 250 * time.Millisecond
 )
 
 // A step measures one action.
@@ -54,8 +53,10 @@ func (s *step) run(ctx context.Context, trial *results.Trial) (results.Step, err
 	if !s.simulated() {
 		s.Hooks.Progress("  %s: applied", out.Label())
 	}
+	timers := s.timers
+	timers.Hold = max(timers.Hold, s.flowsNeed())
 	s.detector = converge.New(converge.Step{
-		Zero: s.applied.At, Timeout: time.Duration(s.Plan.Study.Timeout), Timers: s.timers, Silent: s.action.Fault.Silent(),
+		Zero: s.applied.At, Timeout: time.Duration(s.Plan.Study.Timeout), Timers: timers, Silent: s.action.Fault.Silent(),
 		Hit: func(e bus.Event) bool { return s.touches(e.Link) },
 	})
 	verdict, status, err := s.follow(ctx, pairs)
@@ -125,7 +126,7 @@ func (s *step) apply(ctx context.Context, trial *results.Trial) error {
 	if start {
 		request.At = status.Now.Add(lead + time.Duration(len(s.Plan.Lab.Nodes))*leadPerRouter)
 	} else {
-		earliest := status.Now.Add(lead + 4*s.timers.Transit + max(warmUp, warmUpPackets*s.Plan.Study.Probes.Interval()))
+		earliest := status.Now.Add(lead + max(warmUp, s.flowsNeed()))
 		request.At = atPhase(s.gate, earliest, time.Duration(s.Plan.Study.Timers.Hello), s.action.Phase)
 	}
 	sinceRequest := time.Since(s.Requested)

@@ -6,12 +6,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/study"
-	"github.com/tierlab/tierlab/internal/topology"
 )
 
 // A Trial is one protocol's run through a plan.
@@ -32,8 +32,8 @@ type Trial struct {
 	census bus.Census
 	// events have come in and wait for the next detector.
 	events []bus.Event
-	// crossing remembers the flows that crossed the standing faults, for the step that restores them.
-	crossing []topology.Pair
+	// crossings remembers the flows that crossed the standing faults, for the step that restores them.
+	crossings []crossers
 }
 
 // Hooks connect a trial to the rest of the coordinator.
@@ -88,6 +88,13 @@ func (t *Trial) run(ctx context.Context, result *results.Trial) error {
 	}
 	result.Timers = &results.Timers{
 		Hello: *results.Measured(time.Duration(settings.Timers.Hello)), Dead: *results.Measured(t.timers.Dead), Hold: *results.Measured(t.timers.Hold),
+	}
+	quiet := t.timers.Hold
+	if slices.ContainsFunc(actions, func(a study.Action) bool { return a.Fault.Silent() }) {
+		quiet = 2 * t.timers.Dead
+	}
+	if quiet > time.Duration(settings.Timeout) {
+		t.Hooks.Progress("  with these timers a step may need %v to converge and be confirmed, and the timeout is %v", quiet, time.Duration(settings.Timeout))
 	}
 	for i := range actions {
 		s := &step{Trial: t, index: i, action: actions[i]}

@@ -44,7 +44,8 @@ func TestSaturation(t *testing.T) {
 		load load
 		want string
 	}{
-		{load{convergence: 2 * ms, lag: ms, applying: ms, busy: 0.6, stall: 50 * ms}, ""},
+		{load{convergence: 2 * ms, lag: ms, applying: ms, busy: 0.6, jitter: 50 * ms}, ""},
+		{load{convergence: 2 * ms, stall: 50 * ms}, "sent up to 50ms late"},
 		{load{convergence: 3500 * ms, lag: 40 * ms, outage: 3500 * ms, jitter: 80 * ms}, ""},
 		{load{convergence: 50 * ms, lag: 40 * ms}, "waited 40ms"},
 		{load{busy: 0.97}, "97% busy"},
@@ -64,6 +65,10 @@ func TestFlowsThatNeverRecoverAreCountedApart(t *testing.T) {
 	s.fillFlows(&some, []bus.FlowResult{dead, {UpBefore: true, UpAfter: true, Outage: time.Second, Lost: 100}, bystander})
 	if *some.Outage != 1 || *some.PacketsLost != 100 || some.Flows.Unrecovered != 1 {
 		t.Errorf("got outage %v, %d lost and %+v", *some.Outage, *some.PacketsLost, some.Flows)
+	}
+	var healed results.Step
+	if s.fillFlows(&healed, []bus.FlowResult{{UpAfter: true}, {UpAfter: true}, bystander}); healed.Outage != nil || healed.Flows.DownBefore != 2 {
+		t.Errorf("the end of a partition has an outage: %+v", healed)
 	}
 	if s.fillFlows(&none, []bus.FlowResult{dead, dead, bystander}); none.Outage != nil || none.PacketsLost != nil || none.Flows.Unrecovered != 2 {
 		t.Errorf("a fault that nothing survived has figures: %+v", none)

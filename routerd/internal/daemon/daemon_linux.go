@@ -30,11 +30,11 @@ type daemon struct {
 	buffer []byte
 	batch  batch
 
-	poller         *poller
-	links          *linkWatcher
-	urgent, steady *packetSocket
-	tun            int
-	client         *client
+	poller  *poller
+	links   *linkWatcher
+	sockets [lanes]*packetSocket
+	tun     int
+	client  *client
 
 	portByName  map[string]int
 	portByIndex map[int32]int
@@ -73,11 +73,10 @@ func (d *daemon) open(config control.Config, options Options) (err error) {
 	if d.poller, err = newPoller(d.clock.now()); err != nil {
 		return err
 	}
-	if d.urgent, err = openPacketSocket(false, len(config.Ports)); err != nil {
-		return err
-	}
-	if d.steady, err = openPacketSocket(true, len(config.Ports)); err != nil {
-		return err
+	for l := range lanes {
+		if d.sockets[l], err = openPacketSocket(l, len(config.Ports)); err != nil {
+			return err
+		}
 	}
 	if d.tun, err = openTUN(config.Loopback); err != nil {
 		return err
@@ -142,8 +141,11 @@ func (d *daemon) turn() error {
 			return err
 		}
 	}
-	if ready&frameSource != 0 {
-		d.readFrames(d.urgent, burst)
+	if ready&controlSource != 0 {
+		d.readFrames(controlLane, burst)
+	}
+	if ready&dataSource != 0 {
+		d.readFrames(dataLane, burst)
 	}
 	if ready&tunSource != 0 {
 		d.readPackets()
@@ -168,17 +170,14 @@ func (d *daemon) turn() error {
 func (d *daemon) start(now control.Instant) error {
 	d.lag, d.started, d.startAt = now.Sub(d.startAt), true, trp.Never
 	d.router.Start(now)
-	if err := d.poller.add(d.urgent.fd, frameSource); err != nil {
-		return err
-	}
-	return d.poller.add(d.tun, tunSource)
+	return errors.Join(d.poller.add(d.sockets[controlLane].fd, controlSource), d.poller.add(d.sockets[dataLane].fd, dataSource), d.poller.add(d.tun, tunSource))
 }
 
 func (d *daemon) tick(now control.Instant) {
 	// Enough to empty a full socket, yet finite under a flood.
 	backlog := (baseBuffer + len(d.indexByPort)*bufferPerPort) / 256
-	d.readFrames(d.steady, backlog)
-	d.readFrames(d.urgent, backlog)
+	d.readFrames(steadyLane, backlog)
+	d.readFrames(controlLane, backlog)
 	d.lag = max(d.lag, now.Sub(d.router.Deadline()))
 	d.router.Tick(now)
 }
@@ -193,16 +192,16 @@ func (d *daemon) setLink(link linkState) {
 	d.router.SetLink(d.clock.now(), port, link.carrier, min(link.mtu, maxFrame))
 }
 
-func (d *daemon) readFrames(socket *packetSocket, most int) {
+func (d *daemon) readFrames(l lane, most int) {
 	for count := batchSize; count == batchSize && most > 0; most -= count {
-		count = socket.read(&d.batch, d.buffer)
+		count = d.sockets[l].read(&d.batch, d.buffer)
 		for i := range count {
 			port := d.portByIndex[d.batch.links[i].Ifindex]
 			if port == 0 {
 				continue
 			}
 			now, arrived := d.clock.since(d.batch.stamps[i].at)
-			if socket == d.urgent {
+			if l == controlLane {
 				d.lag = max(d.lag, now.Sub(arrived))
 			}
 			d.router.Receive(now, arrived, port, d.buffer[i*maxFrame:][:d.batch.headers[i].size])
@@ -230,7 +229,7 @@ func (d *daemon) readPackets() {
 // act carries out the router's effects.
 func (d *daemon) act() {
 	effects := d.router.Flush(d.clock.now())
-	d.overruns += d.urgent.write(&d.batch, effects.Sends, d.indexByPort)
+	d.overruns += d.sockets[controlLane].write(&d.batch, effects.Sends, d.indexByPort)
 	for _, packet := range effects.Delivered {
 		_, _ = transfer(unix.SYS_WRITE, d.tun, packet) // IP allows the loss
 	}
@@ -257,7 +256,9 @@ func (d *daemon) answer(request control.Request) (message control.Message) {
 			message.Error = err.Error()
 		}
 	case control.OpStatus, control.OpState:
-		d.overruns += d.urgent.drops() + d.steady.drops()
+		for _, socket := range d.sockets {
+			d.overruns += socket.drops()
+		}
 		status := d.router.Status()
 		status.Overruns, status.LostEvents = d.overruns, d.client.lostEvents
 		if message.Status = &status; request.Op == control.OpState {

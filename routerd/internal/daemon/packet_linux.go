@@ -48,23 +48,44 @@ func (b *batch) point(i int, frame []byte) {
 	b.headers[i].Msghdr = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&b.links[i])), Namelen: unix.SizeofSockaddrLinklayer, Iov: &b.vectors[i], Iovlen: 1}
 }
 
-// openPacketSocket returns a socket for the steady hellos, or one for all other frames. The router
-// reads the first only when it is awake anyway, which saves most of an idle lab's wake-ups.
-func openPacketSocket(steady bool, ports int) (*packetSocket, error) {
+// A lane is the share of the frames that one socket takes.
+type lane int
+
+const (
+	// controlLane has the protocol's messages, which no queue of data holds up.
+	controlLane lane = iota
+	dataLane
+	// steadyLane has the hellos that hold no news. The router reads them only when it is awake
+	// anyway, which saves most of an idle lab's wake-ups.
+	steadyLane
+	lanes
+)
+
+func (l lane) filter() []unix.SockFilter {
+	const load, take = unix.BPF_LD | unix.BPF_B | unix.BPF_ABS, 1 << 17
+	verdict := func(of lane) unix.SockFilter {
+		if of == l {
+			return unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K, K: take}
+		}
+		return unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K}
+	}
+	return []unix.SockFilter{
+		{Code: load, K: wire.FlagsOffset},
+		{Code: unix.BPF_JMP | unix.BPF_JSET | unix.BPF_K, K: uint32(wire.FlagSteady), Jf: 1},
+		verdict(steadyLane),
+		{Code: load, K: wire.TypeOffset},
+		{Code: unix.BPF_JMP | unix.BPF_JGE | unix.BPF_K, K: uint32(wire.TypeData), Jf: 1},
+		verdict(dataLane),
+		verdict(controlLane),
+	}
+}
+
+func openPacketSocket(l lane, ports int) (*packetSocket, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, fmt.Errorf("opening a packet socket, which needs CAP_NET_RAW: %w", err)
 	}
-	test := unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JSET | unix.BPF_K, K: uint32(wire.FlagSteady), Jt: 1}
-	if steady {
-		test.Jt, test.Jf = 0, 1
-	}
-	filter := []unix.SockFilter{
-		{Code: unix.BPF_LD | unix.BPF_B | unix.BPF_ABS, K: wire.FlagsOffset},
-		test,
-		{Code: unix.BPF_RET | unix.BPF_K, K: 1 << 17},
-		{Code: unix.BPF_RET | unix.BPF_K, K: 0},
-	}
+	filter := l.filter()
 	size := baseBuffer + ports*bufferPerPort
 	for forced, plain := range map[int]int{unix.SO_RCVBUFFORCE: unix.SO_RCVBUF, unix.SO_SNDBUFFORCE: unix.SO_SNDBUF} {
 		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, size) != nil {

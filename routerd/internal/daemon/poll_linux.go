@@ -19,7 +19,8 @@ type source int32
 const (
 	timerSource source = 1 << iota
 	linkSource
-	frameSource
+	controlSource
+	dataSource
 	tunSource
 	listenSource
 	clientSource

@@ -76,6 +76,15 @@ func TestAMeshThatIsCutOffGoesQuietSoon(t *testing.T) {
 	checkQuiet(t, n)
 }
 
+func TestALateAnswerServesTheNextPacket(t *testing.T) {
+	plan := plain(5, 1, [2]int{0, 1}, [2]int{1, 2}, [2]int{2, 3}, [2]int{3, 4})
+	plan.Conditions.Delay = 400 * time.Millisecond
+	n := running(t, plan)
+	if n.Arrives(4, 3, 10*time.Second) || !n.Arrives(4, 3, 10*time.Second) {
+		t.Error("want the first packet lost to a look-up that takes 3.2 s, and the second delivered")
+	}
+}
+
 func TestQueuesAndCachesAreBounded(t *testing.T) {
 	n := running(t, plain(2, 1, [2]int{0, 1}))
 	n.Pause(0, true)

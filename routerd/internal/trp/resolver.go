@@ -17,8 +17,9 @@ const (
 	maxAsking   = 256
 	maxHeld     = 8
 	maxAttempts = 4
-	// A record in use is asked for again after this many hello intervals, which finds better addresses.
-	refreshHellos = 30
+	// A record in use is asked for again after this many hello intervals. That is as long as a lab must
+	// be quiet, so a path does not depend on the faults that are over.
+	refreshHellos = 2
 	// Unreachable notices leave at one for each noticeGap, after a burst.
 	noticeGap   = 200 * time.Microsecond
 	noticeBurst = 256
@@ -55,7 +56,8 @@ func (r *Router) SendIP(now control.Instant, payload []byte) {
 	t := r.target(id)
 	if !r.dispatch(t, packet) {
 		r.hold(t, packet)
-	} else if now.Sub(t.fetched) >= refreshHellos*r.config.Hello {
+	} else if now.Sub(t.fetched) >= refreshHellos*r.config.Hello && !t.resend.running() {
+		t.usable = append(t.usable[:0], t.record.Addresses...) // those that failed get another chance
 		r.ask(t)
 	}
 }
@@ -65,6 +67,7 @@ func (r *Router) SendIP(now control.Instant, payload []byte) {
 func (r *Router) Trace(now control.Instant, to netip.Addr, token uint32) {
 	r.now = now
 	id := wire.IDOf(to)
+	r.target(id).usable = nil
 	r.hold(r.target(id), wire.Packet{Type: wire.TypeTrace, Payload: wire.Trace{Target: id, Token: token}.Append(nil)})
 }
 
@@ -93,7 +96,6 @@ func (r *Router) dispatch(t *target, packet wire.Packet) bool {
 			return true
 		}
 		t.fail(packet.Destination)
-		t.fetched = r.now.Add(-refreshHellos * r.config.Hello)
 	}
 	return false
 }
@@ -170,11 +172,12 @@ func (r *Router) hearOfTarget(packet wire.Packet) error {
 			t.fail(record.Addresses[0])
 			r.ask(t)
 		}
+	case len(record.Addresses) > 0 && record.Version > t.record.Version:
+		// An answer that comes after the last attempt still serves the next packet.
+		t.record, t.usable = record, nil
+		r.endLookup(t)
 	case !t.resend.running():
 	case len(record.Addresses) > 0:
-		if record.Version > t.record.Version {
-			t.record, t.usable = record, nil
-		}
 		r.endLookup(t)
 	case t.attempts < replicas:
 		r.query(t)

@@ -125,6 +125,11 @@ func (r *Router) receive(p *port, arrived control.Instant, payload []byte) error
 	case wire.TypeCoreUpdate, wire.TypeCoreAck:
 		return r.hearCore(p, f)
 	default:
+		// After a pause, old data would only keep the routers from the news that follows it.
+		if f.Type >= wire.TypeData && r.now.Sub(arrived) > r.config.Hello {
+			r.unforwarded++
+			return nil
+		}
 		packet, err := wire.DecodePacket(f)
 		if err != nil {
 			return err
