@@ -15,8 +15,9 @@ func (r *Router) uplinkDetour(others []holding) (holding, bool) {
 		return holding{}, false
 	}
 	primary := r.self.holdings[0]
-	// A parent that withdraws is still heard, so its link is not lost.
-	if !r.self.detoured && primary.port.live() {
+	// A parent that is heard, and has withdrawn or may no longer be one, is not detoured to.
+	refuses := func(p *port) bool { return p.live() && p.heard.advert.Router == primary.parent() && r.offer(p) == 0 }
+	if !r.self.detoured && primary.port.live() || slices.ContainsFunc(r.ports, refuses) {
 		return holding{}, false
 	}
 	promotable := func(h holding) bool {
@@ -30,15 +31,14 @@ func (r *Router) uplinkDetour(others []holding) (holding, bool) {
 
 // throughSibling finds a neighbour that hears a holding's parent directly, and holds a current address from it.
 func (r *Router) throughSibling(h holding) (holding, bool) {
-	parent := h.path.Ancestors[len(h.path.Ancestors)-1]
 	for _, p := range r.ports {
 		if p.role != control.RoleAny || !p.live() || p.suspect || p.heard.advert.Detoured {
 			continue
 		}
 		ad := &p.heard.advert
 		for i, path := range ad.Paths {
-			if ad.Addresses[i].Parent() == h.address.Parent() && path.Ancestors[len(path.Ancestors)-1] == parent && !r.descendsFromSelf(path) {
-				return holding{h.address, p, path}, true
+			if detour := (holding{h.address, p, path}); ad.Addresses[i].Parent() == h.address.Parent() && detour.parent() == h.parent() && !r.descendsFromSelf(path) {
+				return detour, true
 			}
 		}
 	}

@@ -16,6 +16,9 @@ type holding struct {
 	path    wire.Path
 }
 
+// parent is for a holding below tier 1.
+func (h holding) parent() wire.ID { return h.path.Ancestors[len(h.path.Ancestors)-1] }
+
 func (h holding) equal(other holding) bool {
 	return h.address == other.address && h.port == other.port && h.path.RootBoot == other.path.RootBoot && slices.Equal(h.path.Ancestors, other.path.Ancestors)
 }
@@ -61,11 +64,11 @@ func (r *Router) descendsFromSelf(path wire.Path) bool {
 // concerns reports whether a change on a port can change the router's addresses. Most changes at a
 // hub cannot, and passing over them keeps its work in step with its ports.
 func (r *Router) concerns(p *port) bool {
-	if p.leadsUp || p.wanted {
+	if p.leadsUp || p.wanted || r.self.detoured {
 		return true
 	}
 	tier, own := r.offer(p), r.self.primary().Tier()
-	return tier != 0 && (p.role == control.RoleUp || own == 0 || tier < own || r.self.detoured)
+	return tier != 0 && (p.role == control.RoleUp || own == 0 || tier < own)
 }
 
 // chooseParents works out the router's addresses afresh from what its neighbours advertise. It
