@@ -93,7 +93,7 @@ func (a *app) root() *cobra.Command {
 	flags.String("config", "", "a YAML `file` of settings (default: "+defaultConfig()+")")
 	root.AddCommand(
 		a.runCommand(), a.upCommand(), a.listCommand(), a.downCommand(),
-		a.showCommand(), a.traceCommand(), a.execCommand(), a.logsCommand(),
+		a.showCommand(), a.traceCommand(), a.execCommand(), a.logsCommand(), a.topoCommand(),
 		a.coordinatorCommand(), a.agentCommand(), a.localCommand(), a.doctorCommand(), a.versionCommand(),
 	)
 	return root

@@ -14,8 +14,9 @@ import (
 func addTopologyFlags(flags *pflag.FlagSet) {
 	flags.String("format", "", "the topology's `format`: "+strings.Join(format.Names(), ", ")+" (default: told from the content)")
 	flags.Int("sample", 0, "keep a connected sample of `N` routers")
+	flags.String("pop", "", "keep one `city` of a Rocketfuel map")
 	flags.Uint64("seed", 1, "the `seed` of the sample and of every random choice")
-	flags.String("core", "", "the `rule` for tier 1: clique, dense, or nodes as in a,b,c (default: what suits the file)")
+	flags.String("core", "", "the `rule` for tier 1: clique, no-provider, backbone, dense, labels, or nodes as in a,b,c (default: what suits the file)")
 }
 
 func addLabFlags(flags *pflag.FlagSet) {
@@ -33,6 +34,7 @@ func (a *app) overrides(flags *pflag.FlagSet) (given []study.Override) {
 	for _, o := range []study.Override{
 		{Key: "topology.format", Flag: "format", Set: func(s *study.Study) { s.Topology.Format = format.Name(v.GetString("format")) }},
 		{Key: "topology.sample", Flag: "sample", Set: func(s *study.Study) { s.Topology.Sample = v.GetInt("sample") }},
+		{Key: "topology.pop", Flag: "pop", Set: func(s *study.Study) { s.Topology.Pop = v.GetString("pop") }},
 		{Key: "topology.core", Flag: "core", Set: func(s *study.Study) { s.Topology.Core = tiers.Rule(v.GetString("core")) }},
 		{Key: "seed", Flag: "seed", Set: func(s *study.Study) { s.Seed = seed.Seed(v.GetUint64("seed")) }},
 		{Key: "runtime", Flag: "runtime", Set: func(s *study.Study) { s.Runtime = study.Runtime(v.GetString("runtime")) }},

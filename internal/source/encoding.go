@@ -10,10 +10,11 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/unicode/norm"
 )
 
-// A byte-order mark can also stand in mid-file, where two files were joined.
-var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "", "\x1a", "")
+// A byte-order mark can also stand in mid-file, where two files were joined. BRITE ends a line with a zero byte.
+var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "", "\x1a", "", "\x00\n", "\n", "\x00\r\n", "\n")
 
 func decode(raw []byte) (string, error) {
 	if e := detect(raw); e != nil {
@@ -22,10 +23,12 @@ func decode(raw []byte) (string, error) {
 			return "", err
 		}
 	}
-	if bytes.IndexByte(raw, 0) >= 0 {
+	text := tidy.Replace(string(raw))
+	if strings.Contains(text, "\x00") {
 		return "", errors.New("this is not text, nor text compressed with gzip or bzip2")
 	}
-	return tidy.Replace(string(raw)), nil
+	// Some systems store an accent apart from its letter, and the name must be the same either way.
+	return norm.NFC.String(text), nil
 }
 
 // detect returns the text's encoding, or nil for UTF-8.

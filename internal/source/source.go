@@ -94,8 +94,10 @@ func Load(name string, r io.Reader) (*File, error) {
 	if strings.TrimSpace(f.Text) == "" {
 		return nil, f.Errorf(0, "the file is empty")
 	}
+	// XML has no use for lines, and some programs write all of it on one.
+	isXML := strings.HasPrefix(strings.TrimSpace(f.Text), "<")
 	for number, line := range f.Lines() {
-		if len(line) > MaxLine {
+		if len(line) > MaxLine && !isXML {
 			return nil, f.Errorf(number, "the line is longer than the limit of %d MiB", MaxLine>>20)
 		}
 	}

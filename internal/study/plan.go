@@ -85,7 +85,7 @@ func (l *loader) resolve() (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	lab, err := tiers.Build(read.Graph, tiers.Options{Core: want.Core, Sample: want.Sample, Seed: l.study.Seed})
+	lab, err := tiers.Build(read.Graph, tiers.Options{Core: want.Core, Sample: want.Sample, Pop: want.Pop, Seed: l.study.Seed})
 	if err != nil {
 		return nil, file.Errorf(0, "%w", err)
 	}

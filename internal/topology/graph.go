@@ -72,10 +72,15 @@ type Link struct {
 	Relation   Relation `json:"rel,omitempty"`
 	InterfaceA string   `json:"if_a,omitempty"`
 	InterfaceB string   `json:"if_b,omitempty"`
-	// Weight is the routing cost. Like Delay, it is zero where the file gave none.
+	// Weight is the routing cost, and Length the distance in the file's own unit. Like Delay, they
+	// are zero where the file gave none.
+	Length float64       `json:"-"`
 	Weight float64       `json:"-"`
 	Delay  time.Duration `json:"-"`
 }
+
+// Pair names the link's two routers, whichever way round it is.
+func (l Link) Pair() Pair { return Pair{min(l.A, l.B), max(l.A, l.B)} }
 
 // Flip returns the link with its ends exchanged, and so with a provider and customer exchanged too.
 func (l Link) Flip() Link {
@@ -120,14 +125,14 @@ func (g *Graph) Ends(id LinkID) []string {
 }
 
 // Find returns the router that a user means: by its name, else by its name in another case, its
-// label or its bare AS number, where that is unambiguous.
+// label or its bare number, where that is unambiguous.
 func (g *Graph) Find(name string) (NodeID, error) {
 	var near []NodeID
 	for i, n := range g.Nodes {
 		if n.Name == name {
 			return NodeID(i), nil
 		}
-		if strings.EqualFold(n.Name, name) || n.Label != "" && strings.EqualFold(n.Label, name) || strings.HasPrefix(n.Name, "as") && n.Name[2:] == name && strings.Trim(name, "0123456789") == "" {
+		if strings.EqualFold(n.Name, name) || n.Label != "" && strings.EqualFold(n.Label, name) || numbered(n.Name, name) {
 			near = append(near, NodeID(i))
 		}
 	}
@@ -142,6 +147,12 @@ func (g *Graph) Find(name string) (NodeID, error) {
 		names[i] = n.Name
 	}
 	return 0, fmt.Errorf("the lab has no node %s%s", source.Excerpt(name), source.Suggest(name, names))
+}
+
+// numbered reports whether a name is the one that a reader gives to a number in a file.
+func numbered(name, number string) bool {
+	prefix, ok := strings.CutSuffix(name, number)
+	return ok && (prefix == "as" || prefix == "r" || prefix == "n") && number != "" && strings.Trim(number, "0123456789") == ""
 }
 
 // Keep returns the graph of the chosen routers and every link among them, in the same order.

@@ -2,6 +2,7 @@ package format
 
 import (
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -12,16 +13,19 @@ import (
 var (
 	barRow     = regexp.MustCompile(`^\d+\s*\|\s*\d+\s*\|`)
 	spacedRow  = regexp.MustCompile(`^\d+\s+\d+\s+(-1|0|1|2)$`)
-	cliqueLine = regexp.MustCompile(`^#\s*(?:inferred|input) clique:(.*)`)
+	cliqueLine = regexp.MustCompile(`^(?:inferred|input) clique:(.*)`)
 )
 
 // isASRel knows CAIDA's files by their bars. The older form has spaces, and differs from an edge
-// list with small weights only by its rows of -1.
+// list with small weights only by its heading and its rows of -1.
 func isASRel(file *source.File) bool {
+	if commentedHeader(file) != nil {
+		return false
+	}
 	const sample = 1000
 	seen := 0
 	for _, row := range rows(file) {
-		if barRow.MatchString(row) || spacedRow.MatchString(row) && strings.HasSuffix(row, "-1") {
+		if barRow.MatchString(row) || spacedRow.MatchString(row) && (strings.HasSuffix(row, "-1") || seen == 0 && strings.Contains(head(file), "is a customer of")) {
 			return true
 		}
 		if seen++; seen == sample {
@@ -33,42 +37,63 @@ func isASRel(file *source.File) bool {
 
 func readASRel(b *builder) error {
 	type sighting struct {
-		line int
-		link topology.Link
+		line     int
+		provider topology.NodeID
+		relation topology.Relation
+		repeated bool
 	}
-	seen := map[topology.Pair]sighting{}
+	if err := b.readNodeComments(); err != nil {
+		return err
+	}
+	seen, count, repeats := map[topology.Pair]sighting{}, 0, 0
 	for line, row := range rows(b.file) {
 		link, err := readASRow(b, line, row)
 		if err != nil {
 			return err
 		}
-		first, repeated := seen[unordered(link)]
-		if !repeated {
-			seen[unordered(link)] = sighting{line, link}
-			if err := b.add(line, link); err != nil {
-				return err
-			}
-		} else if link.Relation != first.link.Relation || link.Relation == topology.Provider && link.A != first.link.A {
-			return b.file.Errorf(line, "%s contradicts line %d", source.Excerpt(row), first.line)
+		first, repeated := seen[link.Pair()]
+		switch count++; {
+		case !repeated:
+			seen[link.Pair()], err = sighting{line, link.A, link.Relation, link.A == link.B}, b.add(line, link)
+		case link.Relation != first.relation || link.Relation == topology.Provider && link.A != first.provider:
+			err = b.file.Errorf(line, "%s contradicts line %d", source.Excerpt(row), first.line)
+		default:
+			first.repeated, repeats = true, repeats+1
+			seen[link.Pair()] = first
+		}
+		if err != nil {
+			return err
 		}
 	}
-	for _, line := range b.file.Lines() {
-		if line[0] != '#' {
-			continue
+	if err := b.checkStatedCount(count); err != nil {
+		return err
+	}
+	if !strings.Contains(firstRow(b.file), "|") && (repeats > 0 || strings.Contains(head(b.file), "two links listed")) {
+		for _, link := range b.graph.Links {
+			if s := seen[link.Pair()]; !s.repeated {
+				return b.file.Errorf(s.line, "%w", errOneWay)
+			}
 		}
-		if match := cliqueLine.FindStringSubmatch(line); match != nil {
+	}
+	readClique(b)
+	return nil
+}
+
+func readClique(b *builder) {
+	for _, comment := range comments(b.file) {
+		if match := cliqueLine.FindStringSubmatch(comment); match != nil {
 			b.graph.Clique = nil
 			for number := range strings.FieldsSeq(match[1]) {
-				if id, ok := b.ids["as"+number]; ok {
+				if id, ok := b.ids["as"+number]; ok && !slices.Contains(b.graph.Clique, id) {
 					b.graph.Clique = append(b.graph.Clique, id)
 				}
 			}
 		}
 	}
-	return nil
 }
 
 func readASRow(b *builder, line int, row string) (topology.Link, error) {
+	row, _, _ = strings.Cut(row, "#")
 	fields, firstProvides := strings.Split(row, "|"), "-1"
 	if len(fields) == 1 {
 		// The older form reads the sign the other way round.

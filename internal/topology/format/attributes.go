@@ -31,10 +31,13 @@ const (
 
 	relationKey   attribute = "relation"
 	weightKey     attribute = "weight"
+	lengthKey     attribute = "length"
 	delayKey      attribute = "delay_ms"
 	interfaceAKey attribute = "source_interface"
 	interfaceBKey attribute = "target_interface"
 )
+
+const noRelation = "none"
 
 // attributes holds a node's or a link's fields as the file spells their values.
 type attributes map[attribute]string
@@ -42,22 +45,27 @@ type attributes map[attribute]string
 // synonyms are other programs' names for an attribute.
 var synonyms = map[attribute]attribute{
 	"lon": longitudeKey, "lat": latitudeKey, "cost": weightKey, "metric": weightKey,
-	"delay": delayKey, "latency": delayKey, "latency_ms": delayKey, "relationship": relationKey,
+	"delay": delayKey, "latency": delayKey, "latency_ms": delayKey, "relationship": relationKey, "rel": relationKey,
+	"distance": lengthKey, "dist": lengthKey,
 }
 
 func attributeNamed(name string) attribute {
-	key := attribute(strings.ToLower(name))
+	key := attribute(strings.Join(strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return !isWordRune(r) }), "_"))
 	return cmp.Or(synonyms[key], key)
 }
 
 // set stores a value on one line, and leaves out an empty one.
 func (a attributes) set(key attribute, value string) {
-	if strings.ContainsFunc(value, unicode.IsControl) {
-		value = strings.Join(strings.FieldsFunc(value, unicode.IsControl), " ")
-	}
-	if value = strings.TrimSpace(value); value != "" {
+	if value = oneLine(value); value != "" {
 		a[key] = value
 	}
+}
+
+func oneLine(text string) string {
+	if strings.ContainsFunc(text, unicode.IsControl) {
+		text = strings.Join(strings.FieldsFunc(text, unicode.IsControl), " ")
+	}
+	return strings.TrimSpace(strings.ToValidUTF8(text, "\ufffd"))
 }
 
 func parseNumber(text string) (float64, error) {
@@ -68,9 +76,14 @@ func parseNumber(text string) (float64, error) {
 	return value, nil
 }
 
-// parseMeasure reads a weight or a delay. The bound keeps a delay within a time.Duration.
+// parseMeasure reads a weight, a length or a delay, or a gap in a column of them as zero. The bound
+// keeps a delay within a time.Duration.
 func parseMeasure(text string) (float64, error) {
 	const largest = 1e12
+	switch strings.ToLower(text) {
+	case "", "nan", "na", "n/a", "none", "null", "-":
+		return 0, nil
+	}
 	value, err := parseNumber(text)
 	if err == nil && (value < 0 || value > largest) {
 		return 0, fmt.Errorf("%s is not a number from 0 to %g", source.Excerpt(text), largest)
@@ -80,6 +93,9 @@ func parseMeasure(text string) (float64, error) {
 
 // parseDelay reads milliseconds, or a time with its unit.
 func parseDelay(text string) (time.Duration, error) {
+	if text == "" {
+		return 0, nil
+	}
 	if delay, err := time.ParseDuration(strings.ReplaceAll(text, " ", "")); err == nil && delay >= 0 {
 		return delay, nil
 	}
@@ -130,18 +146,17 @@ func (b *builder) describeNode(line int, id topology.NodeID, a attributes) error
 // addDescribed adds a link with its attributes.
 func (b *builder) addDescribed(line int, link topology.Link, a attributes) (err error) {
 	link.InterfaceA, link.InterfaceB = a[interfaceAKey], a[interfaceBKey]
-	if text := a[weightKey]; text != "" {
-		if link.Weight, err = parseMeasure(text); err != nil {
-			return b.file.Errorf(line, "the weight %w", err)
-		}
+	if link.Weight, err = parseMeasure(a[weightKey]); err != nil {
+		return b.file.Errorf(line, "the weight %w", err)
 	}
-	if text := a[delayKey]; text != "" {
-		if link.Delay, err = parseDelay(text); err != nil {
-			return b.file.Errorf(line, "the delay %w", err)
-		}
+	if link.Length, err = parseMeasure(a[lengthKey]); err != nil {
+		return b.file.Errorf(line, "the length %w", err)
+	}
+	if link.Delay, err = parseDelay(a[delayKey]); err != nil {
+		return b.file.Errorf(line, "the delay %w", err)
 	}
 	switch relation := strings.ToLower(a[relationKey]); relation {
-	case "":
+	case "", noRelation:
 	case "peer", "p2p", "sibling":
 		link.Relation = topology.Peer
 	case "provider", "p2c":
@@ -176,4 +191,12 @@ func (b *builder) addAll(links []described, directed bool) error {
 		b.foldDirections()
 	}
 	return nil
+}
+
+// declareDescribed adds a router with its attributes.
+func (b *builder) declareDescribed(line int, key string, a attributes) error {
+	if _, err := b.declare(line, key); err != nil {
+		return err
+	}
+	return b.describeNode(line, b.ids[key], a)
 }

@@ -2,7 +2,6 @@ package format
 
 import (
 	"fmt"
-	"iter"
 	"strings"
 	"unicode"
 
@@ -86,38 +85,21 @@ func (b *builder) add(line int, link topology.Link) error {
 	case link.A == link.B:
 		b.selfLoops++
 	case len(b.graph.Links) == MaxLinks:
-		return b.file.Errorf(line, "the file has more than the limit of %d links", MaxLinks)
+		return b.tooManyLinks(line)
 	default:
 		b.graph.Links = append(b.graph.Links, link)
 	}
 	return nil
 }
 
-// unordered names the two routers of a link, whichever way round it is.
-func unordered(l topology.Link) topology.Pair { return topology.Pair{min(l.A, l.B), max(l.A, l.B)} }
-
-// rows yields the lines that are neither blank nor comments.
-func rows(file *source.File) iter.Seq2[int, string] {
-	return func(yield func(int, string) bool) {
-		for number, line := range file.Lines() {
-			if line[0] != '#' && line[0] != '%' && !yield(number, line) {
-				return
-			}
-		}
-	}
+func (b *builder) tooDeep(line int) error {
+	return b.file.Errorf(line, "the nesting is deeper than the limit of %d levels", maxNesting)
 }
 
-// firstRow returns the first line that is neither blank nor a comment.
-func firstRow(file *source.File) string {
-	for _, row := range rows(file) {
-		return row
-	}
-	return ""
+func (b *builder) secondGraph(line int) error {
+	return b.file.Errorf(line, "a second graph starts here; keep one in a file")
 }
 
-// head returns enough of a file's start to tell its format by.
-func head(file *source.File) string {
-	const enough = 1 << 16
-	text := strings.TrimSpace(file.Text)
-	return text[:min(len(text), enough)]
+func (b *builder) tooManyLinks(line int) error {
+	return b.file.Errorf(line, "the file has more than the limit of %d links", MaxLinks)
 }

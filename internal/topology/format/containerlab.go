@@ -5,7 +5,7 @@ import (
 	"maps"
 	"regexp"
 	"slices"
-	"strconv"
+	"strings"
 
 	"github.com/hellt/envsubst"
 	"github.com/srl-labs/containerlab/links"
@@ -17,18 +17,17 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// Where a containerlab file holds what containerlab itself has no field for.
-const (
-	tier1Label  = "tierlab.tier1"
-	relationVar = "tierlab.relation"
-)
+// clabPrefix marks the node labels and link vars that hold what containerlab has no field for.
+const clabPrefix = "tierlab."
 
 var (
 	topologyKey = regexp.MustCompile(`(?m)^[ {]*["']?topology["']?\s*:`)
 	templateTag = regexp.MustCompile(`(?m)^[^#\n]*\{\{`)
 )
 
-func isContainerlab(file *source.File) bool { return topologyKey.MatchString(file.Text) }
+func isContainerlab(file *source.File) bool {
+	return strings.Contains(file.Text, "topology") && topologyKey.MatchString(file.Text)
+}
 
 // A clabFile holds a file twice: as containerlab decodes it, and as a tree that knows order and lines.
 type clabFile struct {
@@ -137,28 +136,19 @@ func (f *clabFile) readNodes(tree *yaml.Node) error {
 			names, lines[name] = append(names, name), tree.Line
 		}
 	}
-	numbered, images := map[uint64]string{}, false
+	images := false
 	for _, name := range names {
 		if kind := f.decoded.GetNodeKind(name); kind == "bridge" || kind == "ovs-bridge" || kind == "host" {
-			return f.file.Errorf(lines[name], "node %q is a %s; a lab holds only routers and point-to-point links", name, kind)
+			f.notice("took the %s %q as one more router: a lab has only point-to-point links", kind, name)
 		}
 		id, err := f.node(lines[name], name)
+		if err == nil {
+			err = f.describeNode(lines[name], id, ours(f.decoded.GetNodeLabels(name)))
+		}
 		if err != nil {
 			return err
 		}
-		images = images || f.decoded.GetNodeImage(name) != ""
-		label, ok := f.decoded.GetNodeLabels(name)[tier1Label]
-		if !ok {
-			continue
-		}
-		number, err := strconv.ParseUint(label, 10, 32)
-		if err != nil || number == 0 {
-			return f.file.Errorf(lines[name], "the label %s of node %q is %q; expected a number from 1 up", tier1Label, name, label)
-		}
-		if other := numbered[number]; other != "" {
-			return f.file.Errorf(lines[name], "nodes %q and %q have the same %s", other, name, tier1Label)
-		}
-		numbered[number], f.graph.Nodes[id].Tier1 = name, uint32(number)
+		f.graph.Nodes[id].Name, images = name, images || f.decoded.GetNodeImage(name) != ""
 	}
 	if images {
 		f.notice("used the file as a bare graph: kinds, images, commands and addresses are ignored")
@@ -189,17 +179,19 @@ func (f *clabFile) readLink(line int, definition *links.LinkDefinition) error {
 		f.used[key] = line
 	}
 	a, b := veth.Endpoints[0], veth.Endpoints[1]
-	link := topology.Link{A: f.ids[a.Node], B: f.ids[b.Node], InterfaceA: a.Iface, InterfaceB: b.Iface}
-	if value, ok := veth.Vars[relationVar]; ok {
-		switch relation := fmt.Sprint(value); relation {
-		case "peer", "provider":
-			link.Relation = topology.Relation(relation)
-		case "customer":
-			link.Relation = topology.Provider
-			link = link.Flip()
-		default:
-			return f.file.Errorf(line, "%s is %q; expected provider, customer or peer", relationVar, relation)
+	fields := ours(veth.Vars)
+	fields.set(interfaceAKey, a.Iface)
+	fields.set(interfaceBKey, b.Iface)
+	return f.addDescribed(line, topology.Link{A: f.ids[a.Node], B: f.ids[b.Node]}, fields)
+}
+
+// ours picks the attributes out of a node's labels or a link's vars.
+func ours[V any](fields map[string]V) attributes {
+	a := attributes{}
+	for key, value := range fields {
+		if name, ok := strings.CutPrefix(key, clabPrefix); ok {
+			a.set(attribute(name), fmt.Sprint(value))
 		}
 	}
-	return f.add(line, link)
+	return a
 }

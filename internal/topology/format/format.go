@@ -1,8 +1,10 @@
-// Package format reads topology files.
+// Package format reads and writes topology files.
 package format
 
 import (
 	"fmt"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/tierlab/tierlab/internal/source"
@@ -14,11 +16,21 @@ type Name string
 
 // The formats.
 const (
-	Containerlab Name = "containerlab"
-	ASRel        Name = "as-rel"
-	GraphML      Name = "graphml"
-	Rocketfuel   Name = "rocketfuel"
-	EdgeList     Name = "edges"
+	ASLinks             Name = "as-links"
+	ASRel               Name = "as-rel"
+	BRITE               Name = "brite"
+	Containerlab        Name = "containerlab"
+	CSV                 Name = "csv"
+	DOT                 Name = "dot"
+	EdgeList            Name = "edges"
+	GML                 Name = "gml"
+	GraphBase           Name = "gt-itm"
+	GraphBaseAlt        Name = "gt-itm-alt"
+	GraphML             Name = "graphml"
+	Inet                Name = "inet"
+	Rocketfuel          Name = "rocketfuel"
+	RocketfuelLatencies Name = "rocketfuel-latencies"
+	RocketfuelWeights   Name = "rocketfuel-weights"
 )
 
 // readers is in the order of detection. An edge list is whatever is nothing else.
@@ -28,10 +40,20 @@ var readers = []struct {
 	read    func(*builder) error
 }{
 	{GraphML, isGraphML, readGraphML},
+	{DOT, isDOT, readDOT},
+	{GML, isGML, readGML},
+	{GraphBase, isGraphBase, readGraphBase},
+	{GraphBaseAlt, isGraphBaseAlt, readGraphBaseAlt},
+	{BRITE, isBRITE, readBRITE},
 	{Rocketfuel, isRocketfuel, readRocketfuel},
+	{RocketfuelLatencies, isLatencies, readLatencies},
+	{RocketfuelWeights, isIntra, readWeights},
+	{ASLinks, isASLinks, readASLinks},
+	{Inet, isInet, readInet},
 	{Containerlab, isContainerlab, readContainerlab},
 	{ASRel, isASRel, readASRel},
 	{EdgeList, func(*source.File) bool { return true }, readEdges},
+	{CSV, func(*source.File) bool { return false }, readEdges},
 }
 
 // A Topology is a file as read.
@@ -47,11 +69,17 @@ func Names() (names []string) {
 	for _, r := range readers {
 		names = append(names, string(r.name))
 	}
+	slices.Sort(names)
 	return names
 }
 
 // Read reads a topology in the named format, or in the one that its content shows if name is empty.
 func Read(file *source.File, name Name) (*Topology, error) {
+	if name == "" {
+		if err := refuseOtherKinds(file); err != nil {
+			return nil, err
+		}
+	}
 	for _, r := range readers {
 		if r.name != name && (name != "" || !r.matches(file)) {
 			continue
@@ -70,4 +98,26 @@ func Read(file *source.File, name Name) (*Topology, error) {
 		return &Topology{Graph: &b.graph, Format: r.name, Notices: b.notices}, nil
 	}
 	return nil, &source.Error{Err: fmt.Errorf("unknown format %q; use %s", name, strings.Join(Names(), ", "))}
+}
+
+// otherKinds are files that users may take for a topology, and what to tell them.
+var otherKinds = []struct {
+	firstRow *regexp.Regexp
+	advice   string
+}{
+	{regexp.MustCompile(`^(ts|geo|hier)\s+\d+(\s+\d+)?$`), "this is a GT-ITM specification; make a graph of it with topo generate transit-stub --spec, or else give --format edges"},
+	{regexp.MustCompile(`^version https://git-lfs`), "this is a Git LFS pointer, not the file that it stands for"},
+	{regexp.MustCompile(`(?i)^<(!doctype html|html)`), "this is a web page, not a topology"},
+}
+
+func refuseOtherKinds(file *source.File) error {
+	for line, row := range rows(file) {
+		for _, kind := range otherKinds {
+			if kind.firstRow.MatchString(row) && commentedHeader(file) == nil {
+				return file.Errorf(line, "%s", kind.advice)
+			}
+		}
+		break
+	}
+	return nil
 }

@@ -27,7 +27,7 @@ func TestRead(t *testing.T) {
 		{"# comment\n 1 | 2 | -1 \n\n1|2|-1\n3|3|0", "as1>as2", "1 self-loop"},
 		{"1 2 -1\n2 1 1\n2\t3\t2\n3\t2\t2\n", "as2>as1 as2=as3", ""},
 		{"a b\nb   c # why\n", "a-b b-c", ""},
-		{"1 2 1\n2 3 2\n", "1-2 2-3", "only the two columns"},
+		{"1 2 1\n2 3 2\n", "1-2 2-3", "as the weight"},
 		{"a b {'weight': 2}\nb c {}\n", "a-b b-c", ""},
 		{"New York,Boston\nBoston,\"Washington, DC\"\n,\n", "New_York-Boston Boston-Washington_DC", ""},
 		{"My network\n\nid;Target;Source\n1;b;a\n2;c;b\n", "a-b b-c", ""},
@@ -70,8 +70,7 @@ func TestRefusals(t *testing.T) {
 		clab + "    - endpoints: [a:e1, null]\n": "f:7: the endpoint",
 		clab + "    - endpoints: [a:e1, z:e1]\n": `f:7: the link names node "z"`,
 		clab + "    - endpoints: [a:e1, b:e1]\n    - endpoints: [a:e1, b:e2]\n":                        "f:8: the endpoint a:e1 is already used on line 7",
-		clab + "    - {endpoints: [a:e1, b:e1], vars: {tierlab.relation: boss}}\n":                     `f:7: tierlab.relation is "boss"`,
-		strings.Replace(clab, "{}", "{kind: bridge}", 1) + "    - endpoints: [a:e1, b:e1]\n":           `f:4: node "a" is a bridge`,
+		clab + "    - {endpoints: [a:e1, b:e1], vars: {tierlab.relation: boss}}\n":                     `f:7: the relation is "boss"`,
 		strings.Replace(clab, "{}", "{labels: {tierlab.tier1: x}}", 1) + "    - endpoints: [a:e, b:e]": "f:4: the label",
 	} {
 		_, err := Read(Text(t, text), "")

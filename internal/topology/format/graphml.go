@@ -83,7 +83,7 @@ func (r *graphMLReader) enter(e *element) error {
 	case len(r.open) == 0 && kind != "graphml":
 		return r.file.Errorf(e.line, "this XML file is not GraphML: it holds %s", source.Excerpt("<"+kind+">"))
 	case len(r.open) == maxNesting:
-		return r.file.Errorf(e.line, "the nesting is deeper than the limit of %d levels", maxNesting)
+		return r.tooDeep(e.line)
 	case kind == "hyperedge":
 		return r.file.Errorf(e.line, "a hyperedge joins many nodes, and a lab has only point-to-point links")
 	case kind == "key":
@@ -93,7 +93,7 @@ func (r *graphMLReader) enter(e *element) error {
 		}
 	case kind == "graph" && len(r.open) == 1:
 		if r.graphs++; r.graphs > 1 {
-			return r.file.Errorf(e.line, "a second graph starts here; keep one in a file")
+			return r.secondGraph(e.line)
 		}
 		r.directed = e.attr("edgedefault") == "directed"
 	case kind == "node" || kind == "edge":
@@ -119,10 +119,7 @@ func (r *graphMLReader) leave() error {
 	case "NodeLabel": // yEd's
 		r.describe(labelKey, e)
 	case "node":
-		if _, err := r.declare(e.line, e.attr("id")); err != nil {
-			return err
-		}
-		return r.describeNode(e.line, r.ids[e.attr("id")], e.attributes)
+		return r.declareDescribed(e.line, e.attr("id"), e.attributes)
 	case "edge":
 		r.links = append(r.links, described{e.line, e.attr("source"), e.attr("target"), e.attributes})
 	}

@@ -22,7 +22,7 @@ func rocketfuelCity(place string) string {
 	if place == "T" || place == "?" {
 		return ""
 	}
-	return strings.TrimSpace(strings.ReplaceAll(place, "+", " "))
+	return oneLine(strings.ReplaceAll(place, "+", " "))
 }
 
 // readRocketfuel reads a .cch map. Addresses outside the provider are no routers of it, and are left out.
@@ -46,7 +46,7 @@ func readRocketfuel(b *builder) error {
 		if err != nil {
 			return err
 		}
-		n.City, n.Label = rocketfuelCity(match[2]), strings.Clone(match[4])
+		n.City, n.Label = rocketfuelCity(match[2]), strings.Clone(oneLine(match[4]))
 		routers = append(routers, router{line, n.Name, match[3]})
 	}
 	seen := map[topology.Pair]bool{}
@@ -56,8 +56,8 @@ func readRocketfuel(b *builder) error {
 				continue
 			}
 			link, err := b.between(r.line, r.key, "r"+strings.Trim(field, "<>"))
-			if err == nil && !seen[unordered(link)] {
-				seen[unordered(link)], err = true, b.add(r.line, link)
+			if err == nil && !seen[link.Pair()] {
+				seen[link.Pair()], err = true, b.add(r.line, link)
 			}
 			if err != nil {
 				return err

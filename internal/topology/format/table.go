@@ -12,6 +12,8 @@ import (
 type record struct {
 	line   int
 	fields []string
+	// dictionary holds the attributes with which networkx ends a row.
+	dictionary string
 }
 
 // readTable splits a file into records at commas, semicolons, tabs, bars or spaces, whichever it uses.
@@ -27,7 +29,10 @@ func readTable(file *source.File) ([]record, error) {
 			return nil, file.Errorf(line, "%w in %s", err, source.Excerpt(row))
 		}
 		if len(fields) > 0 {
-			records = append(records, record{line, fields})
+			records = append(records, record{line: line, fields: fields})
+			if _, dictionary, ok := strings.Cut(row, " {"); ok && separator == ' ' {
+				records[len(records)-1].dictionary = dictionary
+			}
 		}
 		if len(records) > MaxLinks {
 			return nil, file.Errorf(line, "the file has more than the limit of %d links", MaxLinks)
@@ -41,6 +46,7 @@ func findSeparator(file *source.File) rune {
 	const sample, candidates = 50, "\t;|,"
 	split, total := map[rune]int{}, 0
 	for _, row := range rows(file) {
+		row, _, _ = strings.Cut(row, " {")
 		for _, separator := range candidates {
 			if fields, _ := splitRow(row, separator); len(fields) > 1 {
 				split[separator]++
@@ -61,6 +67,10 @@ func findSeparator(file *source.File) rune {
 }
 
 func splitRow(row string, separator rune) (fields []string, err error) {
+	if separator == ' ' && !strings.HasPrefix(row, `"`) {
+		row, _, _ = strings.Cut(row, " #")
+		row, _, _ = strings.Cut(row, " {")
+	}
 	switch quoted := strings.Contains(row, `"`); {
 	case quoted:
 		reader := csv.NewReader(strings.NewReader(row))
@@ -71,9 +81,6 @@ func splitRow(row string, separator rune) (fields []string, err error) {
 			return nil, errors.New("a quotation mark is not closed")
 		}
 	case separator == ' ':
-		row, _, _ = strings.Cut(row, " #")
-		// networkx ends each row with the link's attributes.
-		row, _, _ = strings.Cut(row, " {")
 		fields = strings.Fields(row)
 	default:
 		fields = strings.Split(row, string(separator))

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/tierlab/tierlab/internal/seed"
+	. "github.com/tierlab/tierlab/internal/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -14,7 +15,7 @@ var update = flag.Bool("update", false, "rewrite the demo's topology")
 
 func TestDemoIsWhatTheGeneratorMakes(t *testing.T) {
 	const path = "../../../labs/demo-1000.as-rel.txt"
-	g := PowerLaw(1000, 8, seed.Seed(1).Stream("generate"))
+	g := Must(PowerLaw(1000, 8, seed.Seed(1).Stream("generate")))(t)
 	want := []byte("# A synthetic AS graph in CAIDA's as-rel format: provider|customer|-1 and peer|peer|0.\n" +
 		"# It was grown by preferential attachment, with private AS numbers, and describes no real network.\n# input clique:")
 	for _, n := range g.Clique {

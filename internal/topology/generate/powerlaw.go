@@ -2,6 +2,7 @@
 package generate
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -10,14 +11,17 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// firstAS starts the range of AS numbers for private use, so that none is mistaken for a real network.
+// firstAS starts the range of AS numbers for private use. That holds 1,023, and a larger graph runs on past it.
 const firstAS = 64512
 
 // PowerLaw returns an AS graph with relationships. It grows from a clique: each new AS buys transit
 // from one to three earlier ones, chosen in proportion to their customers, and those that sell
 // transit then peer with each other.
-func PowerLaw(size, clique int, random *rand.Rand) *topology.Graph {
+func PowerLaw(size, clique int, random *rand.Rand) (*topology.Graph, error) {
 	const transitShare, peersPerTransit = 0.15, 4
+	if err := cmp.Or(atLeast("nodes", size, max(2, clique)), atLeast("clique", clique, 1), fits(float64(size), 3*float64(size)+pairs(clique))); err != nil {
+		return nil, err
+	}
 	g, linked := &topology.Graph{}, map[topology.Pair]bool{}
 	link := func(a, b topology.NodeID, relation topology.Relation) bool {
 		pair := topology.Pair{min(a, b), max(a, b)}
@@ -50,5 +54,5 @@ func PowerLaw(size, clique int, random *rand.Rand) *topology.Graph {
 	for range peersPerTransit * len(transit) / 2 {
 		link(seed.Pick(random, transit), seed.Pick(random, transit), topology.Peer)
 	}
-	return g
+	return g, nil
 }

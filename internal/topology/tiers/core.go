@@ -15,21 +15,24 @@ type Rule string
 
 // Labels takes the tier-1 numbers that the file gives.
 const (
-	Backbone Rule = "backbone"
-	Clique   Rule = "clique"
-	Dense    Rule = "dense"
-	Labels   Rule = "labels"
+	Backbone   Rule = "backbone"
+	Clique     Rule = "clique"
+	Dense      Rule = "dense"
+	Labels     Rule = "labels"
+	NoProvider Rule = "no-provider"
 )
 
 func (l *Lab) chooseCore() (err error) {
 	g := l.Graph
 	switch {
 	case l.Core != "":
+	case l.wholeBackbone != nil && len(l.cityCore()) > 0:
+		l.Core = Backbone
 	case len(g.Core()) > 0:
 		l.Core = Labels
 	case g.HasRelations():
 		l.Core = Clique
-	case g.HasCities() && len(backbone(g)) > 0:
+	case g.HasCities() && len(BackboneRouters(g)) > 0:
 		l.Core = Backbone
 	default:
 		l.Core = Dense
@@ -42,10 +45,24 @@ func (l *Lab) chooseCore() (err error) {
 		}
 		return nil
 	case Clique:
-		core = l.clique()
+		var declared bool
+		if core, declared = CliqueOf(g); !declared && len(g.Clique) > 0 {
+			l.notice("the file's declared clique is not fully meshed; chose a clique of provider-free ASes")
+		}
 	case Backbone:
-		if core = backbone(g); len(core) == 0 {
+		if core = BackboneRouters(g); l.wholeBackbone != nil {
+			core = l.cityCore()
+			l.noticeOutsiders(core)
+		}
+		if len(core) == 0 {
 			return errors.New("the core rule is backbone, but no link joins two known cities")
+		}
+	case NoProvider:
+		if !g.HasRelations() {
+			return errors.New("the core rule is no-provider, but the file gives no relationships")
+		}
+		if core = providerFree(g.Adjacency(nil)); len(core) == 0 {
+			return errors.New("the core rule is no-provider, but every node has a provider")
 		}
 	case Dense:
 		core = dense(g.Adjacency(nil))
@@ -77,18 +94,6 @@ func named(g *topology.Graph, rule Rule) (core []topology.NodeID, err error) {
 	return core, nil
 }
 
-// backbone returns the routers with a link from one known city to another.
-func backbone(g *topology.Graph) (core []topology.NodeID) {
-	for n, edges := range g.Adjacency(nil) {
-		city := g.Nodes[n].City
-		leaves := func(e topology.Edge) bool { return g.Nodes[e.To].City != "" && g.Nodes[e.To].City != city }
-		if city != "" && slices.ContainsFunc(edges, leaves) {
-			core = append(core, topology.NodeID(n))
-		}
-	}
-	return core
-}
-
 // byDegree returns the routers with the best connected first.
 func byDegree(adjacency topology.Adjacency) []topology.NodeID {
 	order := make([]topology.NodeID, len(adjacency))
@@ -116,16 +121,13 @@ func greedyClique(adjacency topology.Adjacency, candidates []topology.NodeID) (c
 	return clique
 }
 
-// clique returns the file's declared clique where it is one, or else a clique of provider-free routers.
-func (l *Lab) clique() []topology.NodeID {
-	adjacency := l.Graph.Adjacency(nil)
-	if declared := l.Graph.Clique; len(declared) > 0 {
-		if len(greedyClique(adjacency, declared)) == len(declared) {
-			return declared
-		}
-		l.notice("the file's declared clique is not fully meshed; chose a clique of provider-free ASes")
+// CliqueOf returns the file's declared clique where it is one, or else a clique of provider-free routers.
+func CliqueOf(g *topology.Graph) (clique []topology.NodeID, declared bool) {
+	adjacency := g.Adjacency(nil)
+	if len(g.Clique) > 0 && len(greedyClique(adjacency, g.Clique)) == len(g.Clique) {
+		return g.Clique, true
 	}
-	free := slices.DeleteFunc(byDegree(adjacency), func(n topology.NodeID) bool { return count(adjacency[n], topology.Up) > 0 })
+	free := providerFree(adjacency)
 	if len(free) == 0 { // every router is in or under a cycle of providers
 		free = byDegree(adjacency)
 	}
@@ -133,7 +135,12 @@ func (l *Lab) clique() []topology.NodeID {
 	slices.SortStableFunc(free, func(a, b topology.NodeID) int {
 		return count(adjacency[b], topology.Down) - count(adjacency[a], topology.Down)
 	})
-	return greedyClique(adjacency, free)
+	return greedyClique(adjacency, free), false
+}
+
+// providerFree returns the routers with no provider, the best connected first.
+func providerFree(adjacency topology.Adjacency) []topology.NodeID {
+	return slices.DeleteFunc(byDegree(adjacency), func(n topology.NodeID) bool { return count(adjacency[n], topology.Up) > 0 })
 }
 
 func count(edges []topology.Edge, role topology.Role) (n int) {

@@ -17,7 +17,11 @@ type Options struct {
 	Core Rule
 	// Sample is the number of routers to keep, or zero for all.
 	Sample int
-	Seed   seed.Seed
+	// Hold names routers that a sample must keep, such as the cores of other snapshots of the graph.
+	Hold []string
+	// Pop is the one city to keep, or empty for all.
+	Pop  string
+	Seed seed.Seed
 }
 
 // A Lab is a graph ready to run.
@@ -26,6 +30,8 @@ type Lab struct {
 	// Core is the rule that chose tier 1.
 	Core    Rule
 	Notices []string
+	// wholeBackbone names the backbone routers of the whole map, in the lab of one city.
+	wholeBackbone map[string]bool
 }
 
 func (l *Lab) notice(format string, args ...any) {
@@ -34,7 +40,14 @@ func (l *Lab) notice(format string, args ...any) {
 
 // Build makes a lab of g, which it does not change.
 func Build(g *topology.Graph, options Options) (*Lab, error) {
-	lab := &Lab{Graph: largestPart(g), Core: options.Core}
+	lab := &Lab{Core: options.Core}
+	if options.Pop != "" {
+		var err error
+		if g, err = lab.keepCity(g, options.Pop); err != nil {
+			return nil, err
+		}
+	}
+	lab.Graph = largestPart(g)
 	if left := len(g.Nodes) - len(lab.Graph.Nodes); left > 0 {
 		lab.notice("kept the largest connected part: left out %d node(s) and %d link(s)", left, len(g.Links)-len(lab.Graph.Links))
 	}
@@ -47,14 +60,23 @@ func Build(g *topology.Graph, options Options) (*Lab, error) {
 	if err := lab.chooseCore(); err != nil {
 		return nil, err
 	}
-	adopters := adopt(lab.Graph)
+	var adopters []topology.NodeID
+	if lab.Core != NoProvider {
+		adopters = adopt(lab.Graph)
+	}
 	if options.Sample > 0 {
-		chosen := sample(lab.Graph, options.Sample, options.Seed.Stream("sample"))
+		chosen, err := sample(lab.Graph, options)
+		if err != nil {
+			return nil, err
+		}
 		adopters = slices.DeleteFunc(adopters, func(n topology.NodeID) bool { return !chosen[n] })
 		lab.Graph = lab.Graph.Keep(chosen)
 	}
 	if len(adopters) > 0 {
 		lab.notice("%d router(s) had no way up to the core, and adopted the neighbour nearest to it as a provider", len(adopters))
+	}
+	if stranded := census(lab.Graph)[0]; stranded > 0 {
+		lab.notice("%d router(s) have no way up to the core, and get no TRP address", stranded)
 	}
 	if parts := len(coreParts(lab.Graph)); parts > 1 {
 		lab.notice("the core's own links leave it in %d parts, and TRP carries no traffic between them", parts)
@@ -71,13 +93,16 @@ func CheckDepth(g *topology.Graph) error {
 }
 
 // Counts returns the number of routers in each tier, from tier 1.
-func Counts(g *topology.Graph) []int {
+func Counts(g *topology.Graph) []int { return census(g)[1:] }
+
+// census counts the routers by tier. Those with no way up are in tier 0.
+func census(g *topology.Graph) []int {
 	tiers := g.Adjacency(nil).Tiers(g.Core())
 	counts := make([]int, slices.Max(tiers)+1)
 	for _, tier := range tiers {
 		counts[tier]++
 	}
-	return counts[1:]
+	return counts
 }
 
 func mark(size int, nodes []topology.NodeID) []bool {

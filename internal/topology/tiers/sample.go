@@ -1,6 +1,7 @@
 package tiers
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"slices"
 
@@ -20,30 +21,51 @@ type sampler struct {
 	left int
 }
 
-// sample marks exactly size routers of a connected graph in which all can climb to the core.
-func sample(g *topology.Graph, size int, random *rand.Rand) []bool {
+// sample marks exactly the asked number of a connected graph's routers, all of which can climb to the core.
+func sample(g *topology.Graph, options Options) ([]bool, error) {
+	size, random := options.Sample, options.Seed.Stream("sample")
 	s := &sampler{adjacency: g.Adjacency(nil), random: random, chosen: make([]bool, len(g.Nodes)), left: size}
 	core := g.Core()
 	s.tiers = s.adjacency.Tiers(core)
 	s.room = make([]int, slices.Max(s.tiers)+1)
-	// A small sample keeps part of the core, to leave room for the tiers below.
-	kept := min(len(core), max(2, size/3, size-(len(g.Nodes)-len(core))))
-	for _, n := range s.bestOfCore(core, kept) {
-		s.take(n)
-	}
 	var others []topology.NodeID
 	for n, tier := range s.tiers {
 		if tier > 1 {
 			others = append(others, topology.NodeID(n))
 		}
 	}
+	if climbers := len(core) + len(others); size > climbers {
+		return nil, fmt.Errorf("a sample of %d is larger than the %d nodes that have a way up to the core", size, climbers)
+	}
+	// A small sample keeps part of the core, to leave room for the tiers below.
+	for _, n := range s.bestOfCore(core, min(len(core), max(2, size/3, size-len(others)))) {
+		s.take(n)
+	}
+	if err := s.hold(g, options.Hold); err != nil {
+		return nil, err
+	}
 	s.shareOut(others)
 	seed.Shuffle(random, others)
 	for _, n := range others {
 		s.tryWithParents(n)
 	}
-	s.fill(append(others, core...))
-	return s.chosen
+	if !s.fill(append(others, core...)) {
+		return nil, fmt.Errorf("the core is split, and its best part has too few nodes under it for a connected sample of %d", size)
+	}
+	return s.chosen, nil
+}
+
+// hold takes the named routers that the graph has, each with one way up.
+func (s *sampler) hold(g *topology.Graph, names []string) error {
+	for i, node := range g.Nodes {
+		if s.tiers[i] > 0 && slices.Contains(names, node.Name) {
+			s.takeWayUp(topology.NodeID(i))
+		}
+	}
+	if s.left < 0 {
+		return fmt.Errorf("the sample needs %d more nodes to hold the core and the nodes that it must keep", -s.left)
+	}
+	return nil
 }
 
 func (s *sampler) take(n topology.NodeID) {
@@ -88,7 +110,7 @@ func (s *sampler) shareOut(others []topology.NodeID) {
 }
 
 func (s *sampler) isParent(of topology.NodeID, e topology.Edge) bool {
-	return e.Role == topology.Up || e.Role == topology.Any && s.tiers[e.To] < s.tiers[of]
+	return e.Role == topology.Up && s.tiers[e.To] > 0 || e.Role == topology.Any && s.tiers[e.To] < s.tiers[of]
 }
 
 // tryWithParents takes n if there is room for all that it needs.
@@ -131,8 +153,9 @@ func (s *sampler) takeWithParents(n topology.NodeID, taken *[]topology.NodeID) b
 	return s.takeWithParents(first, taken) && (len(others) == 0 || s.takeWithParents(others[0], taken))
 }
 
-// fill makes up the number with whoever hangs from a chosen router.
-func (s *sampler) fill(order []topology.NodeID) {
+// fill makes up the number with whoever hangs from a chosen router. It fails where only peer
+// links lead on, toward another part of a split core, and that part does not fit.
+func (s *sampler) fill(order []topology.NodeID) bool {
 	for s.left > 0 {
 		before := s.left
 		for _, n := range order {
@@ -141,9 +164,28 @@ func (s *sampler) fill(order []topology.NodeID) {
 				s.take(n)
 			}
 		}
-		if s.left == before {
-			// Only peer links lead on, toward another part of a split core.
-			s.take(order[slices.IndexFunc(order, func(n topology.NodeID) bool { return s.tiers[n] == 1 && !s.chosen[n] })])
+		if s.left < before {
+			continue
+		}
+		touches := func(n topology.NodeID) bool {
+			return !s.chosen[n] && slices.ContainsFunc(s.adjacency[n], func(e topology.Edge) bool { return s.chosen[e.To] })
+		}
+		next := slices.IndexFunc(order, touches)
+		if next < 0 {
+			return false
+		}
+		s.takeWayUp(order[next])
+	}
+	return s.left == 0
+}
+
+// takeWayUp takes n and one chain of parents above it, whatever room there is.
+func (s *sampler) takeWayUp(n topology.NodeID) {
+	for !s.chosen[n] {
+		s.take(n)
+		above := slices.DeleteFunc(slices.Clone(s.adjacency[n]), func(e topology.Edge) bool { return !e.Climbs() || s.tiers[e.To] != s.tiers[n]-1 })
+		if s.tiers[n] > 1 {
+			n = above[max(0, slices.IndexFunc(above, func(e topology.Edge) bool { return s.chosen[e.To] }))].To
 		}
 	}
 }

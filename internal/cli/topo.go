@@ -1,0 +1,109 @@
+package cli
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/internal/topology/format"
+	"github.com/tierlab/tierlab/internal/topology/tiers"
+)
+
+func (a *app) topoCommand() *cobra.Command {
+	return group("topo", "Convert, generate, analyse and route topologies; needs no root",
+		a.convertCommand(), a.generateCommand(), a.statsCommand(), a.policyCommand(), a.routeCommand())
+}
+
+// group returns a command that only holds others. Cobra by itself would answer a mistyped one with help and success.
+func group(name, short string, children ...*cobra.Command) *cobra.Command {
+	var names []string
+	for _, child := range children {
+		names = append(names, child.Name())
+	}
+	command := &cobra.Command{
+		Use: name, Short: short,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return fmt.Errorf("%s needs one of %s", name, strings.Join(names, ", "))
+			}
+			return fmt.Errorf("%s has no %s%s; it has %s", name, source.Excerpt(args[0]), source.Suggest(args[0], names), strings.Join(names, ", "))
+		},
+		Run:                func(*cobra.Command, []string) {},
+		FParseErrWhitelist: cobra.FParseErrWhitelist{UnknownFlags: true},
+	}
+	command.AddCommand(children...)
+	return command
+}
+
+// An input is a topology file as read.
+type input struct {
+	*format.Topology
+	name, sha256 string
+}
+
+func (a *app) notices(list []string) {
+	for _, text := range list {
+		a.notice("note: %s", text)
+	}
+}
+
+func (a *app) readTopology(path string) (*input, error) {
+	file, err := source.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	read, err := format.Read(file, format.Name(a.settings.GetString("format")))
+	if err != nil {
+		return nil, err
+	}
+	a.notices(read.Notices)
+	return &input{read, file.Name, file.SHA256}, nil
+}
+
+func (in *input) blame(err error) error { return &source.Error{File: in.name, Err: err} }
+
+func (a *app) seed() seed.Seed { return seed.Seed(a.settings.GetUint64("seed")) }
+
+func (a *app) labOptions() tiers.Options {
+	v := a.settings
+	return tiers.Options{Core: tiers.Rule(v.GetString("core")), Sample: v.GetInt("sample"), Pop: v.GetString("pop"), Seed: a.seed()}
+}
+
+func (a *app) buildLab(in *input) (*tiers.Lab, error) {
+	lab, err := tiers.Build(in.Graph, a.labOptions())
+	if err != nil {
+		return nil, in.blame(err)
+	}
+	a.notices(lab.Notices)
+	in.Notices = append(in.Notices, lab.Notices...)
+	return lab, nil
+}
+
+// readGraph returns the whole graph of a file, or its lab if a flag asks for one.
+func (a *app) readGraph(path string) (*input, *topology.Graph, error) {
+	in, err := a.readTopology(path)
+	if err != nil {
+		return nil, nil, err
+	}
+	if o := a.labOptions(); o.Core == "" && o.Sample == 0 && o.Pop == "" {
+		return in, in.Graph, nil
+	}
+	lab, err := a.buildLab(in)
+	if err != nil {
+		return nil, nil, err
+	}
+	return in, lab.Graph, nil
+}
+
+// title returns a file's name without its folder and extensions, or a fallback for a stream.
+func title(path, fallback string) string {
+	if name, _, _ := strings.Cut(filepath.Base(path), "."); name != "" && name != "-" {
+		return name
+	}
+	return fallback
+}

@@ -1,0 +1,48 @@
+package cli
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/internal/topology/generate"
+)
+
+// rewriter returns a command that reads a topology, and writes what change makes of it.
+func (a *app) rewriter(use, short string, change func(*topology.Graph) (*topology.Graph, error)) *cobra.Command {
+	command := &cobra.Command{
+		Use: use, Short: short, Args: arguments("FILE"),
+		RunE: func(_ *cobra.Command, args []string) error {
+			out, err := a.graphOutput(args[0])
+			if err != nil {
+				return err
+			}
+			in, g, err := a.readGraph(args[0])
+			if err != nil {
+				return err
+			}
+			if g, err = change(g); err != nil {
+				return usageErrorf("%w", err)
+			}
+			return a.writeGraph(out, g, title(args[0], "lab"), in.Notices)
+		},
+	}
+	addTopologyFlags(command.Flags())
+	addGraphOutputFlags(command.Flags())
+	return command
+}
+
+func (a *app) convertCommand() *cobra.Command {
+	command := a.rewriter("convert FILE", "Write a topology, or the lab made from it, in another format", func(g *topology.Graph) (*topology.Graph, error) { return g, nil })
+	command.Example = "  tierlab topo convert Abilene.gml -o abilene.clab.yml\n  tierlab topo convert 20100101.as-rel.txt.bz2 --sample 100 --to dot"
+	return command
+}
+
+func (a *app) fromASCommand() *cobra.Command {
+	routers := generate.Random(1, 0.5)
+	command := a.rewriter("from-as FILE", "Transit and stub domains from an AS graph, with each AS as one router or many", func(g *topology.Graph) (*topology.Graph, error) {
+		return generate.FromASGraph(g, routers, a.seed().Stream("generate"))
+	})
+	command.Flags().IntVar(&routers.Size, "routers", routers.Size, "the mean number of routers in an AS")
+	command.Flags().Float64Var(&routers.Alpha, "density", routers.Alpha, "the `chance` of a link between two routers of an AS")
+	return command
+}

@@ -1,0 +1,159 @@
+package cli
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/tierlab/tierlab/internal/statedir"
+	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/internal/topology/format"
+)
+
+func addOutputFlags(flags *pflag.FlagSet, usage string) {
+	flags.StringP("output", "o", "", usage)
+	flags.Bool("force", false, "replace the output file if it exists")
+}
+
+func addGraphOutputFlags(flags *pflag.FlagSet) {
+	addOutputFlags(flags, "the `file` to write, whose name gives the format (default: standard output)")
+	flags.String("to", "", "the `format` to write: "+strings.Join(format.Writable(), ", ")+" (default: from the file's name, else containerlab)")
+}
+
+// A destination is where a topo command writes. Its path is empty for standard output.
+type destination struct {
+	path string
+	// stream marks a device or a pipe, which cannot be replaced.
+	stream bool
+}
+
+// destination checks the output before any work is done. It is never one of the inputs.
+func (a *app) destination(inputs ...string) (destination, error) {
+	d := destination{path: a.settings.GetString("output")}
+	if d.path == "" || d.path == "-" {
+		return destination{}, nil
+	}
+	existing, err := os.Stat(d.path)
+	if errors.Is(err, fs.ErrNotExist) {
+		if folder, err := os.Stat(filepath.Dir(d.path)); err != nil || !folder.IsDir() {
+			return d, usageErrorf("cannot write %s: there is no folder %s", d.path, filepath.Dir(d.path))
+		}
+		return d, nil
+	}
+	if err != nil {
+		return d, usageErrorf("cannot write %s: %w", d.path, errors.Unwrap(err))
+	}
+	if existing.IsDir() {
+		return d, usageErrorf("cannot write %s: it is a folder", d.path)
+	}
+	if d.stream = !existing.Mode().IsRegular(); d.stream {
+		return d, nil
+	}
+	for _, path := range inputs {
+		read, err := os.Stat(path)
+		if path == "-" {
+			read, err = os.Stdin.Stat()
+		}
+		if err == nil && os.SameFile(read, existing) {
+			return d, usageErrorf("cannot write %s: it is the input", d.path)
+		}
+	}
+	if !a.settings.GetBool("force") {
+		return d, usageErrorf("cannot write %s: it exists already; choose another name, or add --force", d.path)
+	}
+	return d, nil
+}
+
+// write replaces the file whole or not at all.
+func (d destination) write(data []byte) error {
+	if d.stream {
+		return os.WriteFile(d.path, data, 0o644)
+	}
+	path := d.path
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	err := statedir.WriteFile(path, data, 0o644)
+	if errors.Is(err, fs.ErrPermission) {
+		return usageErrorf("cannot write %s: %w", d.path, fs.ErrPermission)
+	}
+	if err == nil {
+		handOver(path)
+	}
+	return err
+}
+
+// writeText writes to the file, in gzip if its name says so. With no file it returns the text.
+func (d destination) writeText(text []byte) (unwritten string, err error) {
+	if d.path == "" {
+		return string(text), nil
+	}
+	if strings.HasSuffix(strings.ToLower(d.path), ".gz") {
+		var packed bytes.Buffer
+		packer := gzip.NewWriter(&packed)
+		_, err = packer.Write(text)
+		if err = errors.Join(err, packer.Close()); err != nil {
+			return "", err
+		}
+		text = packed.Bytes()
+	}
+	return "", d.write(text)
+}
+
+// A graphOutput is a destination and the format for it.
+type graphOutput struct {
+	destination
+	format format.Name
+}
+
+func (a *app) graphOutput(inputs ...string) (out graphOutput, err error) {
+	if out.destination, err = a.destination(inputs...); err != nil {
+		return out, err
+	}
+	switch out.format = format.Name(a.settings.GetString("to")); {
+	case strings.HasSuffix(strings.ToLower(out.path), ".bz2"):
+		err = usageErrorf("cannot write %s: tierlab reads bzip2, but writes only .gz", out.path)
+	case out.format != "":
+	case out.path == "":
+		out.format = format.Containerlab
+	default:
+		out.format, err = format.OfPath(out.path)
+	}
+	return out, err
+}
+
+// written is what convert and generate report. Text is the file's content, where it has no file to go to.
+type written struct {
+	File    string      `json:"file,omitempty"`
+	Format  format.Name `json:"format"`
+	Nodes   int         `json:"nodes"`
+	Links   int         `json:"links"`
+	Notices []string    `json:"notices,omitempty"`
+	Text    string      `json:"text,omitempty"`
+}
+
+func (a *app) writeGraph(out graphOutput, g *topology.Graph, name string, earlier []string) error {
+	document, err := format.Encode(g, out.format, title(out.path, name))
+	if err != nil {
+		return err
+	}
+	a.notices(document.Notices)
+	report := written{File: out.path, Format: out.format, Nodes: len(g.Nodes), Links: document.Links, Notices: append(earlier, document.Notices...)}
+	if report.Text, err = out.writeText(document.Bytes()); err != nil {
+		return err
+	}
+	if out.path != "" {
+		a.notice("wrote %d nodes and %d links to %s, as %s", report.Nodes, report.Links, out.path, out.format)
+	}
+	return present(a, report, func(w io.Writer) error {
+		_, err := io.WriteString(w, report.Text)
+		return err
+	})
+}
