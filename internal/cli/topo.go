@@ -46,9 +46,9 @@ type input struct {
 	name, sha256 string
 }
 
-func (a *app) notices(list []string) {
+func (a *app) notices(path string, list ...string) {
 	for _, text := range list {
-		a.notice("note: %s", text)
+		a.notice("%s: %s", filepath.Base(path), text)
 	}
 }
 
@@ -61,7 +61,7 @@ func (a *app) readTopology(path string) (*input, error) {
 	if err != nil {
 		return nil, err
 	}
-	a.notices(read.Notices)
+	a.notices(file.Name, read.Notices...)
 	return &input{read, file.Name, file.SHA256}, nil
 }
 
@@ -79,7 +79,7 @@ func (a *app) buildLab(in *input) (*tiers.Lab, error) {
 	if err != nil {
 		return nil, in.blame(err)
 	}
-	a.notices(lab.Notices)
+	a.notices(in.name, lab.Notices...)
 	in.Notices = append(in.Notices, lab.Notices...)
 	return lab, nil
 }

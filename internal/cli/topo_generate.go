@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"fmt"
 	"math/rand/v2"
 
 	"github.com/spf13/cobra"
@@ -126,7 +127,7 @@ func (a *app) drawFromSpec(path string, seeded bool, random *rand.Rand) (*topolo
 		random = spec.Seed.Stream("generate")
 	}
 	if spec.Graphs > 1 {
-		a.notice("note: the file asks for %d graphs; this is one, and each --seed gives another", spec.Graphs)
+		a.notices(file.Name, fmt.Sprintf("the file asks for %d graphs; this is one, and each --seed gives another", spec.Graphs))
 	}
 	return spec.Graph(random)
 }

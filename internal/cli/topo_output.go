@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"errors"
 	"io"
@@ -144,7 +145,7 @@ func (a *app) writeGraph(out graphOutput, g *topology.Graph, name string, earlie
 	if err != nil {
 		return err
 	}
-	a.notices(document.Notices)
+	a.notices(cmp.Or(out.path, "standard output"), document.Notices...)
 	report := written{File: out.path, Format: out.format, Nodes: len(g.Nodes), Links: document.Links, Notices: append(earlier, document.Notices...)}
 	if report.Text, err = out.writeText(document.Bytes()); err != nil {
 		return err

@@ -41,7 +41,7 @@ func (a *app) readMap(path string) (*input, *policy.Map, error) {
 		return nil, nil, err
 	}
 	m := policy.NewMap(g)
-	a.notices(m.Notices)
+	a.notices(in.name, m.Notices...)
 	return in, m, nil
 }
 

@@ -139,7 +139,7 @@ func (a *app) tables(m *policy.Map) (*policy.Tables, error) {
 		return nil, err
 	}
 	if m.Graph.HasRelations() && len(rules.Exports) == 0 {
-		a.notice("note: the policy has no export rule, so relationships restrict no route; topo policy writes rules to start from")
+		a.notices(file.Name, "the policy has no export rule, so relationships restrict no route; topo policy writes rules to start from")
 	}
 	return policy.NewTables(m, rules), nil
 }

@@ -162,7 +162,7 @@ func (b *builder) addDescribed(line int, link topology.Link, a attributes) (err 
 	case "provider", "p2c":
 		link.Relation = topology.Provider
 	case "customer", "c2p":
-		link.Relation = topology.Provider
+		link.Relation, b.fromCustomer[len(b.graph.Links)] = topology.Provider, link.A != link.B
 		link = link.Flip()
 	default:
 		return b.file.Errorf(line, "the relation is %s; expected provider, customer or peer", source.Excerpt(a[relationKey]))

@@ -18,13 +18,15 @@ const (
 
 // A builder gathers what a reader finds in a file.
 type builder struct {
-	file      *source.File
-	graph     topology.Graph
-	ids       map[string]topology.NodeID
-	keys      []string
-	numbered  map[uint32]topology.NodeID
-	selfLoops int
-	notices   []string
+	file     *source.File
+	graph    topology.Graph
+	ids      map[string]topology.NodeID
+	keys     []string
+	numbered map[uint32]topology.NodeID
+	// fromCustomer marks the provider links that the file gave customer first.
+	fromCustomer map[int]bool
+	selfLoops    int
+	notices      []string
 }
 
 func (b *builder) notice(format string, args ...any) {

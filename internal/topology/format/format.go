@@ -84,7 +84,7 @@ func Read(file *source.File, name Name) (*Topology, error) {
 		if r.name != name && (name != "" || !r.matches(file)) {
 			continue
 		}
-		b := &builder{file: file, ids: map[string]topology.NodeID{}, numbered: map[uint32]topology.NodeID{}}
+		b := &builder{file: file, ids: map[string]topology.NodeID{}, numbered: map[uint32]topology.NodeID{}, fromCustomer: map[int]bool{}}
 		if err := r.read(b); err != nil {
 			return nil, err
 		}

@@ -4,7 +4,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tierlab/tierlab/internal/source"
 	. "github.com/tierlab/tierlab/internal/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 )
@@ -36,6 +35,25 @@ func TestRead(t *testing.T) {
 		{"node1,node2\na,b\n", "a-b", "line 1 as a header"},
 		{"node1,node2\nnode2,node3\n", "node1-node2 node2-node3", ""},
 		{"a b\nb a\nb c\nc b\n", "a-b b-c", "both directions"},
+		{"Links of my test network\na b\nb c\n", "a-b b-c", "line 1 as a title"},
+		{"Backbone\n\na,b\nb,c\n", "a-b b-c", "line 1 as a title"},
+		{"My network;;\nleft;right;km\na;b;1\nb;c;2\n", "a-b b-c", "line 2 as a header"},
+		{"My network\n1 2\n2 3\n", "1-2 2-3", "line 1 as a header"},
+		{"from,to,Relationship,note\na,b,customer,x\nb,c,Peer,y\n", "b>a b=c", `column(s) "note"`},
+		{"from,to,rel\na,b,provider\nb,a,customer\n", "a>b", "both directions"},
+		{"from,to,rel\na,b,provider\nb,a,provider\n", "a>b b>a", ""},
+		{"from,to,cost\na,b,1\nb,a,2\n", "a-b", "kept the larger"},
+		{"# source target\nsource target\ntarget source\n", "source-target target-source", ""},
+		{"D 1 2\nI 2 3_4 1\nD 2 1\n", "as1-as2 as2-as3_4", "1 link(s) that were seen only across a gap"},
+		{"digraph { a -> b -> a; b -> {c d}; {c d} -> b }", "a-b b-c b-d", "both directions"},
+		{"strict graph g {\n a -- b; b -- a\n subgraph s { edge [relation=provider]; b -- c } c -- d }", "a-b b>c c-d", ""},
+		{"Creator \"x\"\ngraph\n[ edge [source 1 target 2] node [id 1 label \"K&#246;ln\"] node [id 2 graphics [x 1 y 2]] ]", "Koln-2", "safe"},
+		{
+			`<graphml><key id="r" for="edge" attr.name="relation"><default>peer</default></key><graph><edge source="a" target="b"/>` +
+				`<node id="a"><data key="g"><y:NodeLabel>Left</y:NodeLabel></data></node><node id="b"/></graph></graphml>`,
+			"Left=b", "",
+		},
+		{strings.Replace(clab, "{}", "{kind: bridge}", 1) + "    - endpoints: [a:e1, b:e1]\n", "a-b", `the bridge "a" as one more router`},
 		{"a b\nb a\nb c\n", "a-b b-a b-c", "1 repeated row"},
 		{clab + "    - endpoints: [a:e1, b:e1]\n      vars: {tierlab.relation: customer}\n", "b>a", ""},
 		{
@@ -54,66 +72,36 @@ func TestRead(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
-		"# nothing\n":                            "f: the file holds no link",
-		"1|2|-1\n1|x|0\n":                        `f:2: "x" is not an AS number`,
-		"1|2|-1\n3|4":                            "f:2: expected two AS numbers",
-		"1|2|-1\n3|4|7\n":                        `f:2: the relationship is "7"`,
-		"1|2|-1\n\n2|1|-1\n":                     "f:3: \"2|1|-1\" contradicts line 1",
-		"a b\nc\n":                               "f:2: expected two node names",
-		"a b\nb c d\n":                           "f:2: expected two node names and then only numbers",
-		"a b 1\nb c\n":                           "f:2: found 2 columns",
-		"a,b\n\"b,c\n":                           "f:2: a quotation mark is not closed",
-		"a b\nb c\x1b[2J\n":                      "f:2: the name",
-		"name: x\ntopology:\n":                   "needs topology.nodes",
-		clab + "    - null\n":                    "f:7: expected a link",
-		clab + "    - endpoints: [a:e1]\n":       "f:7: a link needs exactly two endpoints",
-		clab + "    - endpoints: [a:e1, null]\n": "f:7: the endpoint",
-		clab + "    - endpoints: [a:e1, z:e1]\n": `f:7: the link names node "z"`,
+		"# nothing\n":                                     "f: the file holds no link",
+		"1|2|-1\n1|x|0\n":                                 `f:2: "x" is not an AS number`,
+		"1|2|-1\n3|4":                                     "f:2: expected two AS numbers",
+		"1|2|-1\n3|4|7\n":                                 `f:2: the relationship is "7"`,
+		"1|2|-1\n\n2|1|-1\n":                              "f:3: \"2|1|-1\" contradicts line 1",
+		"My network\na b\nb c\n":                          `f:1: "My network" may be a title`,
+		"a;b;1,500\nb;c;2\n":                              "f:1: the comma in 1,500",
+		"source,target\nNew York, NY,Boston\n":            "f:2: found 3 columns",
+		"source,target,weight\na,b,heavy\n":               `f:2: the weight "heavy" is not a number`,
+		"1 2 -1\n2 1 1\n2 3 -1\n":                         "f:3: this format lists each link in both directions",
+		"ts 1 47\n3 0 0\n":                                "f:1: this is a GT-ITM specification",
+		"<?xml version=\"1.0\"?>\n<gexf/>":                "f:2: this XML file is not GraphML",
+		"graph [ node [id 1]\nnode [id 1] ]":              `f:2: node "1" is listed twice`,
+		"graph [ node [id 1]\nedge [source 1 target 2] ]": `f:2: a link names node "2"`,
+		"graph {\n a -- b\n c -- -- }":                    "f:3: this is not valid DOT",
+		"a b\nc\n":                                        "f:2: expected two node names",
+		"a b\nb c d\n":                                    "f:2: expected two node names and then only numbers",
+		"a b 1\nb c\n":                                    "f:2: found 2 columns",
+		"a,b\n\"b,c\n":                                    "f:2: a quotation mark is not closed",
+		"a b\nb c\x1b[2J\n":                               "f:2: the name",
+		"name: x\ntopology:\n":                            "needs topology.nodes",
+		clab + "    - null\n":                             "f:7: expected a link",
+		clab + "    - endpoints: [a:e1]\n":                "f:7: a link needs exactly two endpoints",
+		clab + "    - endpoints: [a:e1, null]\n":          "f:7: the endpoint",
+		clab + "    - endpoints: [a:e1, z:e1]\n":          `f:7: the link names node "z"`,
 		clab + "    - endpoints: [a:e1, b:e1]\n    - endpoints: [a:e1, b:e2]\n":                        "f:8: the endpoint a:e1 is already used on line 7",
 		clab + "    - {endpoints: [a:e1, b:e1], vars: {tierlab.relation: boss}}\n":                     `f:7: the relation is "boss"`,
 		strings.Replace(clab, "{}", "{labels: {tierlab.tier1: x}}", 1) + "    - endpoints: [a:e, b:e]": "f:4: the label",
 	} {
 		_, err := Read(Text(t, text), "")
 		WantError(t, err, want)
-	}
-}
-
-// The counts were made from the files by other programs.
-func TestPublishedFiles(t *testing.T) {
-	for name, want := range map[string][2]int{
-		"caida-as-rel/19980101.as-rel.txt":           {3233, 5773},
-		"caida-as-rel/20100101.as-rel.txt.bz2":       {33486, 94797},
-		"caida-as-rel/20240801.as-rel2.txt.bz2":      {77242, 571873},
-		"caida-as-rel/as-rel-2010.txt":               {33559, 75787},
-		"caida-as-rel/as-rel.20080818.a0.01000.txt":  {25881, 52407},
-		"caida-as-rel/as-caida20071105.txt":          {26475, 53381},
-		"rocketfuel/7018.cch":                        {11800, 14293},
-		"rocketfuel/7018.r0.cch":                     {656, 2078},
-		"rocketfuel/1755.cch":                        {300, 548},
-		"rocketfuel/1755.r0.cch":                     {172, 381},
-		"topology-zoo/Abilene.graphml":               {11, 14},
-		"topology-zoo/Kdl.graphml":                   {754, 899},
-		"topology-zoo/Ntt.graphml":                   {47, 216},
-		"containerlab/srl-labs/frr01.clab.yml":       {6, 6},
-		"containerlab/srl-labs/st.clab.yml":          {13, 9},
-		"containerlab/sflow-rt/clos5.yml":            {15, 16},
-		"containerlab/herakles-now/bgp-lab.clab.yml": {7, 7},
-		"containerlab/thangphan205/pcio.clab.yml":    {13, 12},
-	} {
-		t.Run(name, func(t *testing.T) {
-			g := Must(Read(Must(source.Read(Real(t, name)))(t), ""))(t).Graph
-			if got := [2]int{len(g.Nodes), len(g.Links)}; got != want {
-				t.Errorf("got %v nodes and links, want %v", got, want)
-			}
-			if att, err := g.Find("as7018"); err == nil && g.HasRelations() {
-				roles := map[topology.Role]int{}
-				for _, e := range g.Adjacency(nil)[att] {
-					roles[e.Role]++
-				}
-				if roles[topology.Down] < 25 || roles[topology.Up] > 1 {
-					t.Errorf("AT&T has %d customers and %d providers", roles[topology.Down], roles[topology.Up])
-				}
-			}
-		})
 	}
 }

@@ -1,6 +1,7 @@
 package tiers
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"reflect"
@@ -37,6 +38,8 @@ func TestCore(t *testing.T) {
 		{links: "h-a h-b h-c a-b a-x", want: "hab"},
 		{links: "a-b b-c x-y", want: "ab", notice: "left out 2 node(s) and 1 link(s)"},
 		{links: "a=b a=c b=c a>x b>y c>z z>w q=z", want: "abc", notice: "1 router(s) had no way up"},
+		{links: "a=b a>x b>y c>y", rule: NoProvider, want: "abc", notice: "in 2 parts"},
+		{links: "a>x x=p p>q q>r r>p", rule: NoProvider, want: "a", notice: "3 router(s) have no way up"},
 		{links: "a=b a=c b=c a>x", declared: []topology.NodeID{1, 2}, want: "bc"},
 		{links: "a=b b=c a>x a>y c>z", declared: []topology.NodeID{0, 1, 2}, want: "ab", notice: "not fully meshed"},
 	} {
@@ -56,7 +59,8 @@ func TestRefusals(t *testing.T) {
 	}
 	for want, options := range map[string]Options{
 		"larger than the graph": {Sample: 72}, "at least 2": {Sample: 1}, `no node "z"`: {Core: "n1,z"},
-		"twice": {Core: "n1,n1"}, "71 tiers deep": {Core: "n0"},
+		"twice": {Core: "n1,n1"}, "71 tiers deep": {Core: "n0"}, "no relationships": {Core: NoProvider},
+		"two known cities": {Core: Backbone}, "no cities": {Pop: "Bern"}, "needs 11 more nodes": {Core: "n30", Sample: 10, Hold: []string{"n50"}},
 	} {
 		_, err := Build(graphtest.Sketch(chain), options)
 		WantError(t, err, want)
@@ -131,9 +135,65 @@ func TestSampleOfTheInternetKeepsItsShape(t *testing.T) {
 	}
 }
 
-func TestBackboneOfATT(t *testing.T) {
-	lab := Must(Build(Must(format.Read(Must(source.Read(Real(t, "rocketfuel/7018.cch")))(t), ""))(t).Graph, Options{}))(t)
-	if got := Counts(lab.Graph); lab.Core != Backbone || got[0] != 331 || len(lab.Graph.Nodes) != 11745 {
-		t.Errorf("the rule %s gives %d routers in tiers %v (%q)", lab.Core, len(lab.Graph.Nodes), got, lab.Notices)
+func TestSampleHoldsTheNamedRouters(t *testing.T) {
+	g := graphtest.Sketch("a=b a>c a>d a>e b>f b>g f>h h>i")
+	for s := range seed.Seed(10) {
+		lab := Must(Build(g, Options{Sample: 6, Seed: s, Hold: []string{"i", "gone"}}))(t).Graph
+		if _, err := lab.Find("i"); err != nil || len(lab.Nodes) != 6 || !graphtest.Joined(lab, graphtest.All(lab), -1) {
+			t.Errorf("seed %d gives %v", s, lab)
+		}
+	}
+}
+
+func TestSampleUnderAnyCoreIsSoundOrRefused(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		g := graphtest.Connected(t, true)
+		options := Options{Core: rapid.SampledFrom([]Rule{NoProvider, "n0,n1"}).Draw(t, "core"), Sample: rapid.IntRange(2, len(g.Nodes)).Draw(t, "sample")}
+		lab, err := Build(g, options)
+		if err != nil {
+			return
+		}
+		if s := lab.Graph; len(s.Nodes) != options.Sample || !graphtest.Joined(s, graphtest.All(s), -1) || slices.Contains(s.Adjacency(nil).Tiers(s.Core()), 0) {
+			t.Fatalf("the sample of %v is %v", g, s)
+		}
+	})
+}
+
+func TestOneCity(t *testing.T) {
+	// Of the city's backbone routers, a and b have a link to each other, and c has none to them.
+	g := graphtest.Sketch("a-b b-m m-c m-n a-x b-x c-y x-y n-u")
+	for i, n := range g.Nodes {
+		g.Nodes[i].City = cmp.Or(map[string]string{"x": "Portland, OR", "y": "Portland, ME"}[n.Name], "St. Paul, MN")
+	}
+	g.Nodes[len(g.Nodes)-1].City = ""
+	if whole := Must(Build(g, Options{}))(t); whole.Core != Backbone || coreNames(whole.Graph) != "abcxy" {
+		t.Errorf("the whole map's core is %s", coreNames(whole.Graph))
+	}
+	for _, name := range []string{"St. Paul, MN", "st paul", "St.+Paul,+MN"} {
+		lab := Must(Build(g, Options{Pop: name}))(t)
+		if got := fmt.Sprint(coreNames(lab.Graph), Counts(lab.Graph), lab.Notices); !strings.HasPrefix(got, "ab[2 1 2] [1 backbone router(s)") {
+			t.Errorf("%s: got %s", name, got)
+		}
+	}
+	for name, want := range map[string]string{"Portland": "could mean", "Portland, OR": "no link joins", "St. Pual": `did you mean "St. Paul"`} {
+		_, err := Build(g, Options{Pop: name})
+		WantError(t, err, want)
+	}
+}
+
+// Another program made the counts.
+func TestTiersOfPublishedFiles(t *testing.T) {
+	for _, c := range []struct {
+		file    string
+		options Options
+		want    []int
+	}{
+		{"caida-as-rel/as-rel-2010.txt", Options{Core: NoProvider}, []int{9, 9207, 17931, 5658, 723, 30, 1}},
+		{"rocketfuel/7018.cch", Options{}, []int{331}},
+	} {
+		lab := Must(Build(Must(format.Read(Must(source.Read(Real(t, c.file)))(t), ""))(t).Graph, c.options))(t)
+		if got := Counts(lab.Graph); !slices.Equal(got[:len(c.want)], c.want) {
+			t.Errorf("%s: got the tiers %v", c.file, got)
+		}
 	}
 }
