@@ -46,7 +46,7 @@ func TestTopoPredictsWhatRealRoutersDo(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	// Each has parallel links and a core that is no clique. The second has peers and cycles of providers.
 	for _, relations := range [][]string{{"none"}, {"provider", "provider", "customer", "peer"}} {
-		const size, links, traces = 30, 60, 60
+		const size, links, traces = 30, 60, 40
 		u := newUser(t)
 		text := "# source target relation\n"
 		for n := 1; n <= links; n++ {

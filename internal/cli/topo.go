@@ -43,7 +43,7 @@ func group(name, short string, children ...*cobra.Command) *cobra.Command {
 // An input is a topology file as read.
 type input struct {
 	*format.Topology
-	name, sha256 string
+	name string
 }
 
 func (a *app) notices(path string, list ...string) {
@@ -62,7 +62,7 @@ func (a *app) readTopology(path string) (*input, error) {
 		return nil, err
 	}
 	a.notices(file.Name, read.Notices...)
-	return &input{read, file.Name, file.SHA256}, nil
+	return &input{read, file.Name}, nil
 }
 
 func (in *input) blame(err error) error { return &source.Error{File: in.name, Err: err} }
@@ -80,7 +80,6 @@ func (a *app) buildLab(in *input) (*tiers.Lab, error) {
 		return nil, in.blame(err)
 	}
 	a.notices(in.name, lab.Notices...)
-	in.Notices = append(in.Notices, lab.Notices...)
 	return lab, nil
 }
 

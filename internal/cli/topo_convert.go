@@ -16,14 +16,14 @@ func (a *app) rewriter(use, short string, change func(*topology.Graph) (*topolog
 			if err != nil {
 				return err
 			}
-			in, g, err := a.readGraph(args[0])
+			_, g, err := a.readGraph(args[0])
 			if err != nil {
 				return err
 			}
 			if g, err = change(g); err != nil {
 				return usageErrorf("%w", err)
 			}
-			return a.writeGraph(out, g, title(args[0], "lab"), in.Notices)
+			return a.writeGraph(out, g, title(args[0], "lab"))
 		},
 	}
 	addTopologyFlags(command.Flags())

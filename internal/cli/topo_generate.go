@@ -30,7 +30,7 @@ func (a *app) generator(name, short string, setUp func(*pflag.FlagSet) drawer) *
 		if err != nil {
 			return usageErrorf("%w", err)
 		}
-		return a.writeGraph(out, g, name, nil)
+		return a.writeGraph(out, g, name)
 	}
 	return command
 }

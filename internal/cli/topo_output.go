@@ -132,21 +132,20 @@ func (a *app) graphOutput(inputs ...string) (out graphOutput, err error) {
 
 // written is what convert and generate report. Text is the file's content, where it has no file to go to.
 type written struct {
-	File    string      `json:"file,omitempty"`
-	Format  format.Name `json:"format"`
-	Nodes   int         `json:"nodes"`
-	Links   int         `json:"links"`
-	Notices []string    `json:"notices,omitempty"`
-	Text    string      `json:"text,omitempty"`
+	File   string      `json:"file,omitempty"`
+	Format format.Name `json:"format"`
+	Nodes  int         `json:"nodes"`
+	Links  int         `json:"links"`
+	Text   string      `json:"text,omitempty"`
 }
 
-func (a *app) writeGraph(out graphOutput, g *topology.Graph, name string, earlier []string) error {
+func (a *app) writeGraph(out graphOutput, g *topology.Graph, name string) error {
 	document, err := format.Encode(g, out.format, title(out.path, name))
 	if err != nil {
 		return err
 	}
 	a.notices(cmp.Or(out.path, "standard output"), document.Notices...)
-	report := written{File: out.path, Format: out.format, Nodes: len(g.Nodes), Links: document.Links, Notices: append(earlier, document.Notices...)}
+	report := written{File: out.path, Format: out.format, Nodes: len(g.Nodes), Links: document.Links}
 	if report.Text, err = out.writeText(document.Bytes()); err != nil {
 		return err
 	}

@@ -15,9 +15,7 @@ import (
 
 type analysis struct {
 	Format format.Name `json:"format"`
-	SHA256 string      `json:"sha256"`
 	*stats.Stats
-	Notices []string `json:"notices,omitempty"`
 }
 
 func (a *app) statsCommand() *cobra.Command {
@@ -37,7 +35,7 @@ func (a *app) statsCommand() *cobra.Command {
 			if city, err := tiers.FindCity(in.Graph, a.labOptions().Pop); err == nil {
 				figures.Cities = slices.DeleteFunc(figures.Cities, func(c stats.City) bool { return c.Name != city })
 			}
-			return present(a, analysis{in.Format, in.sha256, figures, in.Notices}, func(w io.Writer) error { return printSections(w, figures.Sections()) })
+			return present(a, analysis{in.Format, figures}, func(w io.Writer) error { return printSections(w, figures.Sections()) })
 		},
 	}
 	addTopologyFlags(command.Flags())

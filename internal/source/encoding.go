@@ -14,24 +14,26 @@ import (
 )
 
 // A byte-order mark can also stand in mid-file, where two files were joined. BRITE ends a line with a zero byte.
-var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "", "\x1a", "", "\x00\n", "\n", "\x00\r\n", "\n")
+var tidy = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\ufeff", "", "\x1a", "", "\u00a0", " ", "\x00\n", "\n", "\x00\r\n", "\n")
 
-func decode(raw []byte) (string, error) {
+// decode also reports whether it had to guess the encoding.
+func decode(raw []byte) (text string, guessed bool, err error) {
 	if e := detect(raw); e != nil {
-		var err error
 		if raw, err = e.NewDecoder().Bytes(raw); err != nil {
-			return "", err
+			return "", false, err
 		}
+	} else if guessed = !utf8.Valid(raw); guessed {
+		raw = fromLatin1(raw)
 	}
-	text := tidy.Replace(string(raw))
+	text = tidy.Replace(string(raw))
 	if strings.Contains(text, "\x00") {
-		return "", errors.New("this is not text, nor text compressed with gzip or bzip2")
+		return "", false, errors.New("this is not text, nor text compressed with gzip or bzip2")
 	}
 	// Some systems store an accent apart from its letter, and the name must be the same either way.
-	return norm.NFC.String(text), nil
+	return norm.NFC.String(text), guessed, nil
 }
 
-// detect returns the text's encoding, or nil for UTF-8.
+// detect returns the text's encoding, or nil for one of single bytes.
 func detect(raw []byte) encoding.Encoding {
 	starts := func(prefix string) bool { return bytes.HasPrefix(raw, []byte(prefix)) }
 	// Without a mark, UTF-16 shows by the zero byte of each of its first two characters.
@@ -45,9 +47,21 @@ func detect(raw []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	case starts("\xfe\xff") || zeros(0):
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case !utf8.Valid(raw):
-		return charmap.Windows1252
 	default:
 		return nil
 	}
+}
+
+// fromLatin1 reads the bytes that are not UTF-8 as Windows's Latin-1, so that one stray byte does
+// not garble the rest of a file.
+func fromLatin1(raw []byte) []byte {
+	text := make([]byte, 0, len(raw))
+	for len(raw) > 0 {
+		r, size := utf8.DecodeRune(raw)
+		if r == utf8.RuneError && size == 1 {
+			r = charmap.Windows1252.DecodeByte(raw[0])
+		}
+		text, raw = utf8.AppendRune(text, r), raw[size:]
+	}
+	return text
 }

@@ -28,6 +28,8 @@ type File struct {
 	Text string
 	// SHA256 is the checksum of the bytes as stored.
 	SHA256 string
+	// Latin1 is set if some bytes were not UTF-8, and were taken for Latin-1.
+	Latin1 bool
 }
 
 // An Error is a fault in what the user gave. File and Line are set where they are known.
@@ -88,7 +90,7 @@ func Load(name string, r io.Reader) (*File, error) {
 	if raw, err = decompress(raw); err != nil {
 		return nil, f.Errorf(0, "decompressing: %w", err)
 	}
-	if f.Text, err = decode(raw); err != nil {
+	if f.Text, f.Latin1, err = decode(raw); err != nil {
 		return nil, f.Errorf(0, "%w", err)
 	}
 	if strings.TrimSpace(f.Text) == "" {

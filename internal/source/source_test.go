@@ -25,6 +25,7 @@ func TestEveryWayOfSavingGivesTheSameText(t *testing.T) {
 	for name, raw := range map[string]string{
 		"UTF-8 with a mark":     "\xef\xbb\xbf" + want,
 		"CRLF":                  "a é\r\nb\r\n",
+		"a no-break space":      "a\u00a0é\nb\n",
 		"CR":                    "a é\rb\r",
 		"Latin-1":               "a \xe9\nb\n",
 		"UTF-16LE":              "\xff\xfea\x00 \x00\xe9\x00\r\x00\n\x00b\x00\n\x00",
@@ -49,5 +50,11 @@ func TestRefusals(t *testing.T) {
 	} {
 		_, err := source.Load("f", strings.NewReader(raw))
 		WantError(t, err, want)
+	}
+}
+
+func TestAStrayByteSpoilsNothingElse(t *testing.T) {
+	if got := Text(t, "Zürich \xa9\n"); got.Text != "Zürich ©\n" || !got.Latin1 || Text(t, "Zürich").Latin1 {
+		t.Errorf("got %+v", got)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/tierlab/tierlab/internal/source"
 	"github.com/tierlab/tierlab/internal/topology"
@@ -13,6 +14,7 @@ import (
 var (
 	barRow     = regexp.MustCompile(`^\d+\s*\|\s*\d+\s*\|`)
 	spacedRow  = regexp.MustCompile(`^\d+\s+\d+\s+(-1|0|1|2)$`)
+	asRowEnd   = regexp.MustCompile(`\d\s*[|\s]\s*(-1|0|1|2)\s*(\||$)`)
 	cliqueLine = regexp.MustCompile(`^(?:inferred|input) clique:(.*)`)
 )
 
@@ -45,9 +47,18 @@ func readASRel(b *builder) error {
 	if err := b.readNodeComments(); err != nil {
 		return err
 	}
-	seen, count, repeats := map[topology.Pair]sighting{}, 0, 0
+	seen, count, repeats, titles, spaced := map[topology.Pair]sighting{}, 0, 0, 0, false
 	for line, row := range rows(b.file) {
+		if strings.Trim(row, "| \t") == "" {
+			continue
+		}
+		if count == 0 && titles < deepestHeader && !unicode.IsDigit(rune(row[0])) && !asRowEnd.MatchString(row) {
+			b.notice("took line %d as a title", line)
+			titles++
+			continue
+		}
 		link, err := readASRow(b, line, row)
+		spaced = !strings.Contains(row, "|")
 		if err != nil {
 			return err
 		}
@@ -68,7 +79,7 @@ func readASRel(b *builder) error {
 	if err := b.checkStatedCount(count); err != nil {
 		return err
 	}
-	if !strings.Contains(firstRow(b.file), "|") && (repeats > 0 || strings.Contains(head(b.file), "two links listed")) {
+	if spaced && (repeats > 0 || strings.Contains(head(b.file), "two links listed")) {
 		for _, link := range b.graph.Links {
 			if s := seen[link.Pair()]; !s.repeated {
 				return b.file.Errorf(s.line, "%w", errOneWay)

@@ -20,6 +20,9 @@ import (
 // clabPrefix marks the node labels and link vars that hold what containerlab has no field for.
 const clabPrefix = "tierlab."
 
+// maxContainerlab is lower than the limit for other files, as decoding takes a hundred times the text's size in memory.
+const maxContainerlab = 32 << 20
+
 var (
 	topologyKey = regexp.MustCompile(`(?m)^[ {]*["']?topology["']?\s*:`)
 	templateTag = regexp.MustCompile(`(?m)^[^#\n]*\{\{`)
@@ -37,6 +40,9 @@ type clabFile struct {
 }
 
 func readContainerlab(b *builder) (err error) {
+	if len(b.file.Text) > maxContainerlab {
+		return b.file.Errorf(0, "the content is larger than the limit of %d MiB for a containerlab file", maxContainerlab>>20)
+	}
 	// The known causes are checked below. This covers the rest of what containerlab's code assumes.
 	defer func() {
 		if cause := recover(); cause != nil {

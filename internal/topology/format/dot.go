@@ -31,6 +31,9 @@ type dotReader struct {
 }
 
 func readDOT(b *builder) error {
+	if err := b.checkDOTLimits(); err != nil {
+		return err
+	}
 	file, err := dot.ParseString(b.file.Text)
 	if err != nil {
 		match := dotProblem.FindStringSubmatch(err.Error())
@@ -62,6 +65,29 @@ func readDOT(b *builder) error {
 	}
 	if graph.Directed {
 		b.foldDirections()
+	}
+	return nil
+}
+
+// checkDOTLimits looks before the parser does, as that keeps all that is open in memory.
+func (b *builder) checkDOTLimits() error {
+	text, depth, quoted := b.file.Text, 0, false
+	if strings.Count(text, "--")+strings.Count(text, "->") > MaxLinks {
+		return b.tooManyLinks(0)
+	}
+	for i := 0; i < len(text); i++ {
+		switch c := text[i]; {
+		case c == '\\':
+			i++
+		case c == '"':
+			quoted = !quoted
+		case c == '}' && !quoted:
+			depth--
+		case c == '{' && !quoted:
+			if depth++; depth > maxNesting {
+				return b.tooDeep(1 + strings.Count(text[:i], "\n"))
+			}
+		}
 	}
 	return nil
 }

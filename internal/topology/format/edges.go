@@ -26,6 +26,9 @@ func readEdges(b *builder) error {
 	if len(data) == 0 {
 		return nil
 	}
+	if err := b.checkLayout(table, data); err != nil {
+		return err
+	}
 	columns := b.columns(table, data)
 	fields := attributes{}
 	for _, r := range data {

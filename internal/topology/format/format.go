@@ -85,6 +85,9 @@ func Read(file *source.File, name Name) (*Topology, error) {
 			continue
 		}
 		b := &builder{file: file, ids: map[string]topology.NodeID{}, numbered: map[uint32]topology.NodeID{}, fromCustomer: map[int]bool{}}
+		if b.detected = name == ""; file.Latin1 {
+			b.notice("the text is not UTF-8, and was read as Latin-1; if names look wrong, save it as UTF-8")
+		}
 		if err := r.read(b); err != nil {
 			return nil, err
 		}
@@ -110,7 +113,14 @@ var otherKinds = []struct {
 	{regexp.MustCompile(`(?i)^<(!doctype html|html)`), "this is a web page, not a topology"},
 }
 
+var spreadsheetError = regexp.MustCompile(`^(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)[\s,;|]`)
+
 func refuseOtherKinds(file *source.File) error {
+	for line, comment := range comments(file) {
+		if spreadsheetError.MatchString(comment) {
+			return file.Errorf(line, "the row starts with a spreadsheet's error, not a node's name")
+		}
+	}
 	for line, row := range rows(file) {
 		for _, kind := range otherKinds {
 			if kind.firstRow.MatchString(row) && commentedHeader(file) == nil {

@@ -85,6 +85,23 @@ func (b *builder) findLayout(records []record) (layout, []record) {
 	return layout{0, 1, nil}, records
 }
 
+// checkLayout refuses a table that would be misread as a plain list of links.
+func (b *builder) checkLayout(table layout, data []record) error {
+	for _, i := range [...]int{table.from, table.to} {
+		if table.header != nil && slices.Contains(linkKeys, attributeNamed(table.header[i])) {
+			return b.file.Errorf(0, "the column %s cannot hold nodes' names; head the two that do with source and target", source.Excerpt(table.header[i]))
+		}
+	}
+	unlikeAS := func(r record) bool {
+		return len(r.fields) < 3 || isWord(r.fields[0]) || isWord(r.fields[1]) || !slices.Contains([]string{"-1", "0", "1", "2"}, r.fields[2])
+	}
+	if b.detected && !slices.ContainsFunc(data, unlikeAS) && slices.ContainsFunc(data, func(r record) bool { return r.fields[2] == "-1" }) {
+		return b.file.Errorf(data[0].line, "these look like AS relationships, but only bars or spaces between whole numbers show which way -1 points; "+
+			"write provider|customer|-1, or give --format edges to leave them out")
+	}
+	return nil
+}
+
 func isWord(field string) bool { return field != "" && !number.MatchString(field) }
 
 // isLinkRow reports whether a row can be a link with no header to explain it: two names, then only numbers.

@@ -160,6 +160,8 @@ func TestLimits(t *testing.T) {
 		"graph {" + strings.Repeat("{\n", deep) + strings.Repeat("}\n", deep) + "}":  "the nesting is deeper than the limit of 64",
 		"topology: " + strings.Repeat("[\n ", deep):                                  "exceeded max depth",
 		"graph { {" + group.String() + "} -- {" + group.String() + "} }":             "the limit of 8000000 links",
+		strings.Repeat("1 2\n", MaxLinks+1):                                          "f:8000001: the file has more than the limit",
+		"topology:\n" + strings.Repeat("#"+group.String()+"\n", 2000):                "the limit of 32 MiB",
 		"99999999999999999999 99999999999\n0 1 1\n":                                  "cut short",
 		`<?xml version="1.0"?><!DOCTYPE g [<!ENTITY a "aa">]><graphml>&a;</graphml>`: "invalid character entity &a;",
 	} {

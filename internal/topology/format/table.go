@@ -8,6 +8,8 @@ import (
 	"github.com/tierlab/tierlab/internal/source"
 )
 
+var errOpenQuote = errors.New("a quotation mark is not closed")
+
 // A record is one row of a table of text.
 type record struct {
 	line   int
@@ -18,25 +20,42 @@ type record struct {
 
 // readTable splits a file into records at commas, semicolons, tabs, bars or spaces, whichever it uses.
 func readTable(file *source.File) ([]record, error) {
-	separator := findSeparator(file)
-	var records []record
+	const longestField = 50 // lines
+	total := 0
+	for line := range rows(file) {
+		if total++; total > MaxLinks {
+			return nil, file.Errorf(line, "the file has more than the limit of %d links", MaxLinks)
+		}
+	}
+	separator, records := findSeparator(file), make([]record, 0, total)
+	// A field in quotation marks may run over several lines, which wait here.
+	var open []string
+	var start int
 	for line, row := range rows(file) {
 		if strings.HasPrefix(row, "sep=") && len(records) == 0 {
 			continue // Excel's hint
 		}
-		fields, err := splitRow(row, separator)
-		if err != nil {
-			return nil, file.Errorf(line, "%w in %s", err, source.Excerpt(row))
+		if len(open) == 0 {
+			start = line
 		}
-		if len(fields) > 0 {
-			records = append(records, record{line: line, fields: fields})
+		open = append(open, row)
+		row = strings.Join(open, " ")
+		fields, err := splitRow(row, separator)
+		if err != nil && len(open) < longestField {
+			continue
+		}
+		if err != nil {
+			break
+		}
+		if open = open[:0]; len(fields) > 0 {
+			records = append(records, record{line: start, fields: fields})
 			if _, dictionary, ok := strings.Cut(row, " {"); ok && separator == ' ' {
 				records[len(records)-1].dictionary = dictionary
 			}
 		}
-		if len(records) > MaxLinks {
-			return nil, file.Errorf(line, "the file has more than the limit of %d links", MaxLinks)
-		}
+	}
+	if len(open) > 0 {
+		return nil, file.Errorf(start, "%w in %s", errOpenQuote, source.Excerpt(open[0]))
 	}
 	return records, nil
 }
@@ -78,7 +97,7 @@ func splitRow(row string, separator rune) (fields []string, err error) {
 		if fields, err = reader.Read(); errors.Is(err, csv.ErrBareQuote) {
 			fields = strings.Split(row, string(separator))
 		} else if err != nil {
-			return nil, errors.New("a quotation mark is not closed")
+			return nil, errOpenQuote
 		}
 	case separator == ' ':
 		fields = strings.Fields(row)

@@ -92,8 +92,8 @@ func Encode(g *topology.Graph, name Name, title string) (*Document, error) {
 		if len(lost) > 0 {
 			d.notice("the %s format has no place for: %s", name, strings.Join(lost, ", "))
 		}
-		if d.Len() > source.MaxSize {
-			d.notice("the text is larger than the %d MiB that tierlab reads; an edge list or .alt file is smaller", source.MaxSize>>20)
+		if d.Len() > source.MaxSize || name == Containerlab && d.Len() > maxContainerlab {
+			d.notice("the text is too large for tierlab to read back; an edge list or .alt file is smaller")
 		}
 		return d, nil
 	}

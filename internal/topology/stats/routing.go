@@ -54,7 +54,7 @@ type Paths struct {
 func paths(lab *topology.Graph, net *model.Network, random *rand.Rand) (p Paths) {
 	// Each destination costs a search of the whole lab, so there are fewer of them than of sources.
 	const exactUpTo, sampledDestinations = 1000, 250
-	size, adjacency := len(lab.Nodes), lab.Adjacency(nil)
+	size, search := len(lab.Nodes), newSearch(lab)
 	destinations := random.Perm(size)
 	if p.Sampled = size > exactUpTo; p.Sampled {
 		destinations = destinations[:sampledDestinations]
@@ -63,16 +63,16 @@ func paths(lab *topology.Graph, net *model.Network, random *rand.Rand) (p Paths)
 	var total, worst float64
 	var path []topology.NodeID
 	for _, to := range destinations {
-		_, depth := adjacency.Spread([]topology.NodeID{topology.NodeID(to)}, nil)
+		distance := search.from(topology.NodeID(to))
 		for i := range min(size, exactUpTo) - 1 {
 			if p.Sampled {
 				i = random.IntN(size - 1)
 			}
 			from, arrived := (to+1+i)%size, false
 			p.Pairs++
-			p.Shortest.add(depth[from] - 1)
+			p.Shortest.add(int(distance[from]))
 			if path, arrived = net.Path(path[:0], topology.NodeID(from), topology.NodeID(to)); arrived {
-				stretch := float64(len(path)-1) / float64(depth[from]-1)
+				stretch := float64(len(path)-1) / float64(distance[from])
 				hops.add(len(path) - 1)
 				p.Delivered, total, worst = p.Delivered+1, total+stretch, max(worst, stretch)
 			}
