@@ -94,7 +94,8 @@ func TestTopoGenerate(t *testing.T) {
 		equal(t, line, []int{got.Nodes, got.Components}, []int{nodes, 1})
 	}
 	draw := func(seed string) string { return u.do("topo", "generate", "power-law", "--seed", seed) }
-	equal(t, "seeds that agree", []bool{draw("4") == draw("4"), draw("4") == draw("5")}, []bool{true, false})
+	first := draw("4")
+	equal(t, "seeds that agree", []bool{first == draw("4"), first == draw("5")}, []bool{true, false})
 }
 
 func TestTopoPolicyAndRoute(t *testing.T) {

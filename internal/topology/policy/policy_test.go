@@ -15,6 +15,7 @@ import (
 	"github.com/tierlab/tierlab/internal/source"
 	. "github.com/tierlab/tierlab/internal/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/internal/topology/format"
 	"github.com/tierlab/tierlab/internal/topology/generate"
 	"github.com/tierlab/tierlab/internal/topology/graphtest"
 )
@@ -255,4 +256,12 @@ func BenchmarkHop(b *testing.B) {
 	}
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(hops), "ns/hop")
 	b.ReportMetric(float64(len(m.of)), "nodes")
+}
+
+// Another program counted the pairs that no valley-free path joins.
+func TestRoutesOfTheInternetJoinTheValleyFreePairs(t *testing.T) {
+	g := Must(format.Read(Must(source.Read(Real(t, "caida-as-rel/19980101.as-rel.txt")))(t), ""))(t).Graph
+	if got := Must(NewTables(NewMap(g), ByRelationships(false)).Complete())(t); got != 643_658 {
+		t.Errorf("%d pairs have no route", got)
+	}
 }

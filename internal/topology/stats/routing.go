@@ -68,9 +68,10 @@ func paths(lab *topology.Graph, net *model.Network, random *rand.Rand) (p Paths)
 			if p.Sampled {
 				i = random.IntN(size - 1)
 			}
-			from, arrived := (to+1+i)%size, false
+			from := (to + 1 + i) % size
 			p.Pairs++
 			p.Shortest.add(int(distance[from]))
+			var arrived bool
 			if path, arrived = net.Path(path[:0], topology.NodeID(from), topology.NodeID(to)); arrived {
 				stretch := float64(len(path)-1) / float64(distance[from])
 				hops.add(len(path) - 1)

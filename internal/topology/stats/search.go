@@ -25,11 +25,11 @@ func newSearch(g *topology.Graph) *search {
 
 // from returns each router's hops from one. The result holds until the next call.
 func (s *search) from(start topology.NodeID) []int32 {
-	hops, queue := s.hops, append(s.queue[:0], start)
+	hops, queue := s.hops, s.queue[:0]
 	for i := range hops {
 		hops[i] = -1
 	}
-	hops[start] = 0
+	hops[start], queue = 0, append(queue, start)
 	for i := 0; len(queue) < len(hops); i++ {
 		n := queue[i]
 		for _, next := range s.neighbours[s.starts[n]:s.starts[n+1]] {
