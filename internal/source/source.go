@@ -28,6 +28,8 @@ type File struct {
 	Text string
 	// SHA256 is the checksum of the bytes as stored.
 	SHA256 string
+	// Latin1 is set if some bytes were not UTF-8, and were taken for Latin-1.
+	Latin1 bool
 }
 
 // An Error is a fault in what the user gave. File and Line are set where they are known.
@@ -88,14 +90,16 @@ func Load(name string, r io.Reader) (*File, error) {
 	if raw, err = decompress(raw); err != nil {
 		return nil, f.Errorf(0, "decompressing: %w", err)
 	}
-	if f.Text, err = decode(raw); err != nil {
+	if f.Text, f.Latin1, err = decode(raw); err != nil {
 		return nil, f.Errorf(0, "%w", err)
 	}
 	if strings.TrimSpace(f.Text) == "" {
 		return nil, f.Errorf(0, "the file is empty")
 	}
+	// XML has no use for lines, and some programs write all of it on one.
+	isXML := strings.HasPrefix(strings.TrimSpace(f.Text), "<")
 	for number, line := range f.Lines() {
-		if len(line) > MaxLine {
+		if len(line) > MaxLine && !isXML {
 			return nil, f.Errorf(number, "the line is longer than the limit of %d MiB", MaxLine>>20)
 		}
 	}
