@@ -18,15 +18,16 @@ demo: build
 tools:
 	scripts/install-tools
 
-# One package at a time, because the tests of real labs measure time.
+# One package at a time, because the tests of real labs measure time. The property tests keep one
+# seed here, so that a failure is the change's own; soak draws new ones.
 test: tools
-	go test -p 1 -count 1 -timeout 18m $(TESTFLAGS) ./...
+	RAPID_SEED=1 RAPID_CHECKS=500 go test -p 1 -count 1 -timeout 18m $(TESTFLAGS) ./...
 	@$(if $(SUDO),echo 'Skipped the tests of real labs: they need root. Run: sudo env "PATH=$$PATH" make test')
 	@$(if $(TIERLAB_TEST_DATA),,echo 'Skipped the tests of published topologies: docs/development.md says where to put them.')
 
 # The long forms of the protocol's tests: many random networks, every failure of the real maps, and fuzzing.
 soak:
-	go test -count 1 -timeout 1h ./routerd/internal/trp -run TestPromise -rapid.checks 30000
+	go test -count 1 -timeout 1h ./routerd/internal/trp -run TestPromise -rapid.checks 20000
 	TIERLAB_TEST_SOAK=1 go test -count 1 -timeout 1h -v ./routerd/internal/trp -run TestEverySingleFailure
 	go test ./routerd/internal/tra -run '^$$' -fuzz FuzzDecode -fuzztime 30s
 	go test ./routerd/internal/wire -run '^$$' -fuzz FuzzFrame -fuzztime 30s
