@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/tierlab/tierlab/internal/seed"
 )
 
 // A route is a domain's path to the destination. It never changes, so paths share their ends.
@@ -92,14 +94,29 @@ func (m *Map) settle(book *rulebook, destination DomainID) ([]*route, error) {
 		if restless == nil {
 			restless = slices.Clone(x.changes)
 		}
-		// The exchange has no chance in it, so a state that comes again will do so for ever.
+		// The turns have no chance in them, so a state that comes again will do so for ever.
 		state := x.fingerprint()
-		if seen[state] || busiest > hopeless {
+		if (seen[state] || busiest > hopeless) && !x.settlesInRandomOrder() {
 			return nil, x.unsettled(restless)
 		}
 		seen[state] = true
 	}
 	return x.routes, nil
+}
+
+// settlesInRandomOrder goes on as real routers would, whose timing breaks some circles that fixed turns keep up.
+func (x *exchange) settlesInRandomOrder() bool {
+	const rounds = 200
+	random := seed.Seed(0).Stream("turns")
+	for range rounds {
+		for turns := len(x.queue); turns > 0 && len(x.queue) > 0; turns-- {
+			at, last := random.IntN(len(x.queue)), len(x.queue)-1
+			d := x.queue[at]
+			x.queue[at], x.queue = x.queue[last], x.queue[:last]
+			x.tell(d)
+		}
+	}
+	return len(x.queue) == 0
 }
 
 func (x *exchange) adopt(d DomainID, r *route) {
