@@ -2,20 +2,17 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"os"
-	"os/signal"
 	"strconv"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/report"
+	"github.com/tierlab/tierlab/internal/results"
 )
 
 // look fetches something from a lab, and prints it.
@@ -34,19 +31,22 @@ func (a *app) showCommand() *cobra.Command {
 		Use: "show LAB NODE", Short: "Show a router's addresses and tables", Args: arguments("LAB", "NODE"),
 		RunE: func(command *cobra.Command, args []string) error {
 			ctx := command.Context()
-			_, err := look(ctx, a, args[0], func(c api.Client) (bus.Router, error) { return c.Show(ctx, args[0], args[1]) }, printRouter)
+			_, err := look(ctx, a, args[0], func(c api.Client) (results.Router, error) { return c.Show(ctx, args[0], args[1]) }, printRouter)
 			return err
 		},
 	}
 }
 
-func printRouter(w io.Writer, router bus.Router) error {
+func printRouter(w io.Writer, router results.Router) error {
 	addresses := "none"
 	if len(router.Addresses) > 0 {
 		addresses = strings.Join(router.Addresses, ", ")
 	}
 	if len(router.Addresses) > 1 {
 		addresses = strings.Replace(addresses, ",", " (primary),", 1)
+	}
+	if router.Simulated {
+		router.Node += " (simulated)"
 	}
 	if _, err := fmt.Fprintf(w, "router     %s\nloopback   %s\naddresses  %s\n\n", router.Node, router.Loopback, addresses); err != nil {
 		return err
@@ -80,6 +80,9 @@ func (a *app) traceCommand() *cobra.Command {
 
 func printTrace(w io.Writer, trace api.Trace) error {
 	if trace.Forwarding != "" {
+		if trace.Simulated {
+			trace.Forwarding += " (simulated)"
+		}
 		_, err := fmt.Fprintf(w, "%s (%s) to %s (%s), forwarding address %s\n\n", trace.From, trace.Source, trace.To, trace.Destination, trace.Forwarding)
 		if err != nil {
 			return err
@@ -113,51 +116,4 @@ func printLog(w io.Writer, lines []bus.LogLine) error {
 		}
 	}
 	return nil
-}
-
-func (a *app) execCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:     "exec LAB NODE -- COMMAND...",
-		Short:   "Run a program in a router's network namespace",
-		Long:    "Run one of the host's programs in a router's network namespace, and exit with its status.\nThe lab's node names work there as host names.",
-		Example: "  tierlab exec reference l -- ping -c 3 m",
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) < 3 {
-				return errors.New("exec needs LAB and NODE, then -- and a command")
-			}
-			return nil
-		},
-		RunE: a.exec,
-	}
-}
-
-func (a *app) exec(command *cobra.Command, args []string) error {
-	dir, _ := os.Getwd() // with none, the program starts in /
-	request := api.Exec{Node: args[1], Program: bus.Program{Args: args[2:], Dir: dir}}
-	var stdout, stderr strings.Builder
-	streams := api.Streams{Stdin: os.Stdin, Stdout: a.stdout, Stderr: a.stderr}
-	if a.settings.GetBool("json") {
-		streams.Stdout, streams.Stderr = &stdout, &stderr
-	}
-	var status int
-	err := a.inLab(command.Context(), args[0], func(client api.Client) (err error) {
-		signals := make(chan os.Signal, 2)
-		signal.Notify(signals, os.Interrupt, syscall.SIGTERM)
-		defer signal.Stop(signals)
-		streams.Signals = signals
-		status, err = client.Exec(command.Context(), args[0], request, streams)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	document := struct {
-		Status int    `json:"status"`
-		Stdout string `json:"stdout"`
-		Stderr string `json:"stderr"`
-	}{status, stdout.String(), stderr.String()}
-	if err := present(a, document, func(io.Writer) error { return nil }); err != nil {
-		return err
-	}
-	return exitStatus(status)
 }

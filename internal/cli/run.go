@@ -5,7 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -92,6 +95,9 @@ func (a *app) prepare(ctx context.Context, path string, keep bool, overrides []s
 	if err := submission.Check(); err != nil {
 		return nil, usageErrorf("%w", err)
 	}
+	if submission.Plan.Study.Runtime == study.Sim {
+		return submission, nil
+	}
 	return submission, a.checkHost(ctx)
 }
 
@@ -109,6 +115,8 @@ func (a *app) execute(ctx context.Context, submission *api.Submission) (started 
 		if started, err = client.Submit(steady, *submission); err != nil {
 			return err
 		}
+		// A closed pipe, as after head, must not cost the results.
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 		a.describe(started.Lab, &submission.Plan)
 		takenDown := make(chan error, 1)
 		keep := context.AfterFunc(ctx, func() {

@@ -42,6 +42,9 @@ type Witness interface {
 	Packet(at Instant, router int, packet []byte)
 }
 
+// A Simulator sets up a simulation, in which no router has started.
+type Simulator func(Scenario, Witness) Simulation
+
 // A Simulation is routerd's state machine on a virtual clock, many times over. It is for one goroutine.
 type Simulation interface {
 	Now() Instant
@@ -52,6 +55,8 @@ type Simulation interface {
 	Kill(router int)
 	Pause(router int, paused bool)
 	SetLink(link int, state LinkState)
+	// Configure changes a router as OpConfigure does. Its ports stay on their links, and so in their order.
+	Configure(router int, config Config) error
 	SendIP(router int, packet []byte)
 	Trace(router int, to netip.Addr, token uint32)
 	// Status and State are zero for a router that does not run.

@@ -10,6 +10,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/agent/internal/probe"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -43,11 +44,13 @@ type Network interface {
 	// Stream runs a task until stop is called.
 	Stream(task probe.Task) (stop func())
 
-	Show(ctx context.Context, node topology.NodeID) (bus.Router, error)
+	Show(ctx context.Context, node topology.NodeID) (results.Router, error)
 	Trace(ctx context.Context, from, to topology.NodeID, token uint32) error
 	// Output returns what a router has printed.
 	Output(node topology.NodeID) string
 	Exec(ctx context.Context, node topology.NodeID, program bus.Program, terminal Terminal) (status int, err error)
+	// Capture writes a pcap of a router's end of a link, until the terminal gives a signal.
+	Capture(ctx context.Context, node topology.NodeID, link topology.LinkID, terminal Terminal) error
 
 	// Close returns once nothing of the network is left.
 	Close() error

@@ -9,13 +9,11 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// edgePackets is how many packets before a step, and at its end, decide whether a flow was up then.
-const edgePackets = 5
-
 // Flows sends a steady stream of probes for each pair, staggered across the interval.
 type Flows struct {
 	pairs    []topology.Pair
 	interval time.Duration
+	transit  time.Duration
 	packets  [][]packet
 
 	due   bus.Instant
@@ -31,8 +29,8 @@ type stall struct {
 }
 
 // NewFlows returns flows that run until their runtime stops them.
-func NewFlows(pairs []topology.Pair, interval time.Duration) *Flows {
-	return &Flows{pairs: pairs, interval: interval, packets: make([][]packet, len(pairs))}
+func NewFlows(pairs []topology.Pair, interval, transit time.Duration) *Flows {
+	return &Flows{pairs: pairs, transit: transit, interval: interval, packets: make([][]packet, len(pairs))}
 }
 
 // Step implements Task.
@@ -65,13 +63,13 @@ func (f *Flows) Arrive(at bus.Instant, node topology.NodeID, mark Mark) {
 }
 
 // Results judges the packets sent from zero until end, in a step whose last change came at settled.
-// It also returns the sender's longest stall.
+// It also returns the sender's longest stall while the lab was changing.
 func (f *Flows) Results(zero, settled, end bus.Instant) (results []bus.FlowResult, longestStall time.Duration) {
 	for _, packets := range f.packets {
 		results = append(results, f.judge(packets, zero, settled, end))
 	}
 	for _, s := range f.stall {
-		if s.at >= zero && s.at.Add(-s.length) <= end {
+		if s.at >= zero && s.at.Add(-s.length) <= settled.Add(f.interval) {
 			longestStall = max(longestStall, s.length)
 		}
 	}
@@ -85,7 +83,7 @@ func (f *Flows) judge(packets []packet, zero, settled, end bus.Instant) (result 
 	}
 	// lastArrival looks among the last few packets before an index.
 	lastArrival := func(before int) (int, bool) {
-		for i := before - 1; i >= max(before-edgePackets, 0); i-- {
+		for i := before - 1; i >= max(before-bus.EdgePackets, 0); i-- {
 			if packets[i].arrived != 0 {
 				return i, true
 			}
@@ -93,8 +91,9 @@ func (f *Flows) judge(packets []packet, zero, settled, end bus.Instant) (result 
 		return 0, false
 	}
 	var first, last int
-	first, result.UpBefore = lastArrival(sentBefore(zero))
+	first, result.UpBefore = lastArrival(sentBefore(zero.Add(-f.transit))) // later ones may have met the fault on their way
 	last, result.UpAfter = lastArrival(sentBefore(end))
+	result.UpAfter = result.UpAfter && packets[last].sent >= settled
 	if !result.UpBefore || !result.UpAfter {
 		return result
 	}
@@ -118,7 +117,7 @@ func (f *Flows) judge(packets []packet, zero, settled, end bus.Instant) (result 
 		switch lossless := j == i+1; {
 		case !lossless:
 			result.Outage = max(result.Outage, gap)
-		case packets[i].sent > settled.Add(f.interval):
+		case packets[i].sent > settled.Add(f.interval+3*f.transit):
 			// A packet has got through since the last change, so this delay is the host's.
 			result.Jitter = max(result.Jitter, gap)
 		case gap >= f.interval:

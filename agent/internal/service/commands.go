@@ -8,6 +8,7 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/lab"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
 )
 
 func (s *Service) subscribe(ctx context.Context) error {
@@ -27,9 +28,9 @@ func (s *Service) subscribe(ctx context.Context) error {
 	)
 }
 
-func show(l *lab.Lab, ctx context.Context, request bus.NodeRequest) (bus.Router, error) {
+func show(l *lab.Lab, ctx context.Context, request bus.NodeRequest) (results.Router, error) {
 	if err := l.CheckNodes(request.Node); err != nil {
-		return bus.Router{}, err
+		return results.Router{}, err
 	}
 	return l.Show(ctx, request.Node)
 }
@@ -76,10 +77,14 @@ func (s *Service) exec(l *lab.Lab, ctx context.Context, request bus.ExecRequest)
 	if err := output.Send(ctx, s.Conn, bus.Chunk{Started: true}); err != nil {
 		return result, err
 	}
-	result.Status, err = l.Exec(ctx, request.Node, request.Program, lab.Terminal{
+	terminal := lab.Terminal{
 		Stdin: stdin, Signals: signals,
 		Stdout: chunkWriter(func(b []byte) error { return output.Send(ctx, s.Conn, bus.Chunk{Stdout: b}) }),
 		Stderr: chunkWriter(func(b []byte) error { return output.Send(ctx, s.Conn, bus.Chunk{Stderr: b}) }),
-	})
+	}
+	if request.Capture != nil {
+		return result, l.Capture(ctx, request.Node, *request.Capture, terminal)
+	}
+	result.Status, err = l.Exec(ctx, request.Node, request.Program, terminal)
 	return result, err
 }

@@ -3,6 +3,7 @@ package trial
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/seed"
@@ -14,6 +15,29 @@ import (
 // candidatesPerFlow is how many pairs are tried in the search for flows that cross a fault.
 const candidatesPerFlow = 16
 
+// crossers are the pairs that crossed a fault, and the number of faults that stood with it.
+type crossers struct {
+	faults int
+	pairs  []topology.Pair
+}
+
+// flowsNeed returns how long the flows must run undisturbed to show whether they are up.
+func (s *step) flowsNeed() time.Duration {
+	if len(s.flows) == 0 {
+		return 0
+	}
+	return (bus.EdgePackets+1)*s.Plan.Study.Probes.Interval() + 4*s.timers.Transit
+}
+
+// pause lets a time go by on the lab's clock.
+func (s *step) pause(ctx context.Context, d time.Duration) error {
+	status, err := s.sync(ctx, 0, false)
+	if err == nil {
+		_, err = s.sync(ctx, status.Now.Add(d), false)
+	}
+	return err
+}
+
 // startFlows starts the step's flows: first those that cross the fault, then random ones.
 func (s *step) startFlows(ctx context.Context) error {
 	probes := s.Plan.Study.Probes
@@ -23,10 +47,23 @@ func (s *step) startFlows(ctx context.Context) error {
 	working := s.before.Working(&s.Plan.Lab)
 	var crossing []topology.Pair
 	if s.action.Fault == study.Restore {
-		crossing, s.crossing = s.crossing, nil
+		s.crossings = slices.DeleteFunc(s.crossings, func(c crossers) bool {
+			undone := c.faults > s.action.Standing.Count()
+			if undone {
+				crossing = append(crossing, c.pairs...)
+			}
+			return undone
+		})
 	} else {
 		// Real packets show which pairs cross, so the choice needs no knowledge of the protocol.
 		candidates := s.candidates(working, candidatesPerFlow*probes.Flows)
+		// A first packet may follow what its sender cached in an earlier step, so it is the second that is watched.
+		if _, err := bus.Sweep.Call(ctx, s.Agent, bus.SweepRequest{Ref: s.Ref, Pairs: candidates}); err != nil {
+			return err
+		}
+		if err := s.pause(ctx, warmUp+4*s.timers.Transit); err != nil {
+			return err
+		}
 		swept, err := bus.Sweep.Call(ctx, s.Agent, bus.SweepRequest{Ref: s.Ref, Pairs: candidates, Watch: s.action.Links})
 		if err != nil {
 			return err
@@ -36,10 +73,10 @@ func (s *step) startFlows(ctx context.Context) error {
 				crossing = append(crossing, pair)
 			}
 		}
-		s.crossing = append(s.crossing, crossing...)
+		s.crossings = append(s.crossings, crossers{s.action.Standing.Count(), crossing})
 	}
-	crossing = distinct(crossing, probes.Flows)
-	s.flows = distinct(slices.Concat(crossing, reach.Connected(working).Sample(2*probes.Flows, s.random("flows"))), probes.Flows)
+	crossing = s.distinct(crossing, probes.Flows)
+	s.flows = s.distinct(slices.Concat(crossing, reach.Connected(working).Sample(2*probes.Flows, s.random("flows"))), probes.Flows)
 	s.flowsCrossing = len(crossing)
 	_, err := bus.StartFlows.Call(ctx, s.Agent, bus.FlowsRequest{Ref: s.Ref, Pairs: s.flows, Interval: probes.Interval()})
 	return err
@@ -53,7 +90,9 @@ func (s *step) candidates(working topology.Adjacency, most int) []topology.Pair 
 	var ends []topology.NodeID
 	for _, id := range s.action.Links {
 		link := s.Plan.Lab.Links[id]
-		pairs, ends = append(pairs, topology.Pair{link.A, link.B}, topology.Pair{link.B, link.A}), append(ends, link.A, link.B)
+		if ends = append(ends, link.A, link.B); len(pairs) < 4 {
+			pairs = append(pairs, topology.Pair{link.A, link.B}, topology.Pair{link.B, link.A})
+		}
 	}
 	pick := func() topology.NodeID {
 		end := seed.Pick(random, ends)
@@ -71,14 +110,15 @@ func (s *step) candidates(working topology.Adjacency, most int) []topology.Pair 
 			pairs = append(pairs, pair)
 		}
 	}
-	return distinct(pairs, most)
+	return s.distinct(pairs, most)
 }
 
-// distinct returns the first few different pairs.
-func distinct(pairs []topology.Pair, most int) (kept []topology.Pair) {
+// distinct returns the first few different pairs, of routers that live through the step.
+func (s *step) distinct(pairs []topology.Pair, most int) (kept []topology.Pair) {
 	seen := map[topology.Pair]bool{}
+	down := func(n topology.NodeID) bool { return s.before.Nodes[n] != "" || s.action.Standing.Nodes[n] != "" }
 	for _, pair := range pairs {
-		if !seen[pair] && len(kept) < most {
+		if !seen[pair] && len(kept) < most && !slices.ContainsFunc(pair[:], down) {
 			seen[pair], kept = true, append(kept, pair)
 		}
 	}

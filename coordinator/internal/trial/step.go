@@ -3,7 +3,6 @@ package trial
 import (
 	"context"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/tierlab/tierlab/coordinator/internal/converge"
@@ -18,9 +17,8 @@ const (
 	// A command is scheduled this far ahead, and the gate further for each router that must hear of it.
 	lead          = 20 * time.Millisecond
 	leadPerRouter = 200 * time.Microsecond
-	// Flows run for this long and this many packets before a fault, so that it finds their caches warm.
-	warmUp        = 250 * time.Millisecond
-	warmUpPackets = 6
+	// Flows run for at least this long before a fault, so that it finds their caches warm.
+	warmUp = 250 * time.Millisecond
 )
 
 // A step measures one action.
@@ -41,7 +39,7 @@ func (s *step) random(purpose string) *rand.Rand {
 }
 
 func (s *step) run(ctx context.Context, trial *results.Trial) (results.Step, error) {
-	out := results.Step{Fault: s.action.Fault, Target: s.action.Target}
+	out := results.Step{Fault: s.action.Fault, Target: s.action.Target, To: s.action.To}
 	working := s.action.Standing.Working(&s.Plan.Lab)
 	connected, size := reach.Connected(working), int(s.Plan.Study.Probes.Pairs)
 	if s.Plan.Study.Probes.Pairs == study.AllPairs {
@@ -52,10 +50,14 @@ func (s *step) run(ctx context.Context, trial *results.Trial) (results.Step, err
 	if err := s.apply(ctx, trial); err != nil {
 		return out, err
 	}
-	s.Hooks.Progress("  %s: applied", out.Label())
+	if !s.simulated() {
+		s.Hooks.Progress("  %s: applied", out.Label())
+	}
+	timers := s.timers
+	timers.Hold = max(timers.Hold, s.flowsNeed())
 	s.detector = converge.New(converge.Step{
-		Zero: s.applied.At, Timeout: time.Duration(s.Plan.Study.Timeout), Timers: s.timers, Silent: s.action.Fault == study.LinkSilent,
-		Hit: func(e bus.Event) bool { return slices.Contains(s.action.Links, e.Link) },
+		Zero: s.applied.At, Timeout: time.Duration(s.Plan.Study.Timeout), Timers: timers, Silent: s.action.Fault.Silent(),
+		Hit: func(e bus.Event) bool { return s.touches(e.Link) },
 	})
 	verdict, status, err := s.follow(ctx, pairs)
 	if err != nil {
@@ -77,9 +79,33 @@ func (s *step) run(ctx context.Context, trial *results.Trial) (results.Step, err
 		allowed := reach.Allowed(&s.Plan.Lab, working, s.Plan.Study.Policy == study.Strict, pairs)
 		out.Pairs, out.Expect = countPairs(connected.Count(), allowed, delivered, s.action.Expect)
 		s.census = status.Census
+		out.Routers, err = s.recordTables(ctx)
 	}
-	return out, nil
+	return out, err
 }
+
+func (s *step) recordTables(ctx context.Context) (routers []results.Router, err error) {
+	for n := range topology.NodeID(len(s.Plan.Lab.Nodes)) {
+		if !s.Plan.Study.RecordTables || s.action.Standing.Nodes[n] != "" {
+			continue
+		}
+		router, err := bus.Show.Call(ctx, s.Agent, bus.NodeRequest{Ref: s.Ref, Node: n})
+		if err != nil {
+			return nil, err
+		}
+		router.Counters = nil
+		routers = append(routers, router)
+	}
+	return routers, nil
+}
+
+// touches reports whether the step breaks or mends a link, or a router at its end.
+func (s *step) touches(id topology.LinkID) bool {
+	link, before, after := s.Plan.Lab.Links[id], s.before, s.action.Standing
+	return before.Links[id] != after.Links[id] || before.Nodes[link.A] != after.Nodes[link.A] || before.Nodes[link.B] != after.Nodes[link.B]
+}
+
+func (s *step) simulated() bool { return s.Plan.Study.Runtime == study.Sim }
 
 // apply starts the flows, commits the faults, and has them applied at their instant.
 func (s *step) apply(ctx context.Context, trial *results.Trial) error {
@@ -100,12 +126,14 @@ func (s *step) apply(ctx context.Context, trial *results.Trial) error {
 	if start {
 		request.At = status.Now.Add(lead + time.Duration(len(s.Plan.Lab.Nodes))*leadPerRouter)
 	} else {
-		earliest := status.Now.Add(lead + max(warmUp, warmUpPackets*s.Plan.Study.Probes.Interval()))
+		earliest := status.Now.Add(lead + max(warmUp, s.flowsNeed()))
 		request.At = atPhase(s.gate, earliest, time.Duration(s.Plan.Study.Timers.Hello), s.action.Phase)
 	}
 	sinceRequest := time.Since(s.Requested)
 	if s.applied, err = bus.Apply.Call(ctx, s.Agent, request); err == nil && start {
-		s.gate, trial.Deploy = s.applied.At, results.Measured(sinceRequest+s.applied.At.Sub(status.Now))
+		if s.gate = s.applied.At; !s.simulated() {
+			trial.Deploy = results.Measured(sinceRequest + s.gate.Sub(status.Now))
+		}
 	}
 	return err
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/routerd/control"
@@ -25,6 +26,7 @@ func shared(slice *bus.Slice) control.Config {
 	return control.Config{
 		Format: control.Format, Hello: time.Duration(s.Timers.Hello), Missed: s.Timers.Missed, Seed: slice.Seed,
 		NoShortcuts: !s.TRP.Shortcuts, NoCoreRoutes: !s.TRP.CoreRoutes || s.Policy == study.Strict,
+		NoDetours: !s.TRP.Detours, NoFloating: !s.TRP.Floating, FastSwitch: s.TRP.FastSwitch,
 	}
 }
 
@@ -32,7 +34,7 @@ func shared(slice *bus.Slice) control.Config {
 func Config(node driver.Node) control.Config {
 	config := shared(node.Slice)
 	config.Loopback = netip.PrefixFrom(topology.Loopback(node.ID), topology.Prefix.Bits())
-	config.Tier1 = node.Slice.Graph.Nodes[node.ID].Tier1
+	config.Tier1 = node.Tier1
 	for _, p := range node.Ports {
 		config.Ports = append(config.Ports, control.Port{Interface: p.Interface, Role: roles[p.Role], Digit: p.Digit})
 	}
@@ -100,16 +102,16 @@ func Event(node driver.Node, e control.Event) bus.Event {
 
 // Census puts a router's status in the bus's terms.
 func Census(status control.Status) bus.Census {
-	return bus.Census{TableMax: status.Entries, DirectoryMax: status.Records, Overruns: status.Overruns, LostEvents: status.LostEvents}
+	return bus.Census{TableMax: status.Entries, DirectoryMax: status.Records, Unaddressed: 1 - min(status.Addresses, 1), Overruns: status.Overruns, LostEvents: status.LostEvents}
 }
 
 // View puts a router's state in the bus's terms.
-func View(node driver.Node, status control.Status, state control.State) bus.Router {
+func View(node driver.Node, status control.Status, state control.State) results.Router {
 	names := node.Slice.Graph.Nodes
-	table := func(name string, rows []control.Entry) bus.Table {
-		t := bus.Table{Name: name, Entries: []bus.Entry{}}
+	table := func(name string, rows []control.Entry) results.Table {
+		t := results.Table{Name: name, Entries: []results.Entry{}}
 		for _, row := range rows {
-			entry := bus.Entry{Port: row.Port, Node: row.Router.String(), Addresses: row.Addresses}
+			entry := results.Entry{Port: row.Port, Node: row.Router.String(), Addresses: row.Addresses}
 			if n := topology.NodeAt(row.Router); topology.Prefix.Contains(row.Router) && n >= 0 && int(n) < len(names) {
 				entry.Node = names[n].Name
 			}
@@ -120,10 +122,11 @@ func View(node driver.Node, status control.Status, state control.State) bus.Rout
 		}
 		return t
 	}
-	return bus.Router{
+	return results.Router{
 		Node: names[node.ID].Name, Loopback: topology.Loopback(node.ID), Addresses: state.Addresses,
-		Tables: []bus.Table{
-			table("up", state.Up), table("down", state.Down), table("trunk", state.Trunk), table("core", state.Core), table("directory", state.Directory),
+		Tables: []results.Table{
+			table("up", state.Up), table("down", state.Down), table("trunk", state.Trunk), table("core", state.Core),
+			table("detour", state.Detours), table("directory", state.Directory),
 		},
 		Counters: map[string]uint64{"bad_frames": status.BadFrames, "unforwarded": status.Unforwarded, "overruns": status.Overruns},
 	}
