@@ -11,7 +11,7 @@ import (
 var (
 	asLinksStart = regexp.MustCompile(`^(T\s+\d{9,}\s+\d{9,}$|M\s+\S*[.:]\S*\s+\S+\s+\d+$|[DI]\s+[\d{][\d_{},.]*\s+[\d{][\d_{},.]*(\s+\d+)*$)`)
 	// A token is an AS, an AS set in braces, several origins of one prefix with _ between them, or a word such as MCAST or (null).
-	asToken    = regexp.MustCompile(`^(?:\(?[A-Za-z]+\)?|(?:[\d.,]+|\{[\d.,]+\})(?:_(?:[\d.,]+|\{[\d.,]+\}))*)$`)
+	asToken    = regexp.MustCompile(`^[\w{},.()]+$`)
 	tokenMarks = strings.NewReplacer("{", "set", "}", "", "(", "", ")", "", ",", "-")
 )
 

@@ -2,11 +2,8 @@ package format
 
 import (
 	"cmp"
-	"fmt"
-	"math"
 	"strconv"
 	"strings"
-	"time"
 	"unicode"
 
 	"github.com/tierlab/tierlab/internal/source"
@@ -68,51 +65,6 @@ func oneLine(text string) string {
 	return strings.TrimSpace(strings.ToValidUTF8(text, "\ufffd"))
 }
 
-func parseNumber(text string) (float64, error) {
-	value, err := strconv.ParseFloat(text, 64)
-	if err != nil || math.IsNaN(value) || math.IsInf(value, 0) {
-		return 0, fmt.Errorf("%s is not a number", source.Excerpt(text))
-	}
-	return value, nil
-}
-
-// parseMeasure reads a weight, a length or a delay, or a gap in a column of them as zero. The bound
-// keeps a delay within a time.Duration.
-func parseMeasure(text string) (float64, error) {
-	const largest = 1e12
-	switch strings.ToLower(text) {
-	case "", "nan", "na", "n/a", "none", "null", "-":
-		return 0, nil
-	}
-	value, err := parseNumber(text)
-	if err == nil && (value < 0 || value > largest) {
-		return 0, fmt.Errorf("%s is not a number from 0 to %g", source.Excerpt(text), largest)
-	}
-	return value, err
-}
-
-// parseDelay reads milliseconds, or a time with its unit.
-func parseDelay(text string) (time.Duration, error) {
-	if text == "" {
-		return 0, nil
-	}
-	if delay, err := time.ParseDuration(strings.ReplaceAll(text, " ", "")); err == nil && delay >= 0 {
-		return delay, nil
-	}
-	ms, err := parseMeasure(text)
-	return time.Duration(math.Round(ms * float64(time.Millisecond))), err
-}
-
-func parsePosition(on topology.Surface, x, y string) (p topology.Position, err error) {
-	if p.X, err = parseNumber(x); err == nil {
-		p.On = on
-		p.Y, err = parseNumber(y)
-	}
-	return p, err
-}
-
-func isTrue(text string) bool { return text == "1" || strings.EqualFold(text, "true") }
-
 // describeNode gives a router its attributes.
 func (b *builder) describeNode(line int, id topology.NodeID, a attributes) error {
 	n := &b.graph.Nodes[id]
@@ -168,6 +120,22 @@ func (b *builder) addDescribed(line int, link topology.Link, a attributes) (err 
 		return b.file.Errorf(line, "the relation is %s; expected provider, customer or peer", source.Excerpt(a[relationKey]))
 	}
 	return b.add(line, link)
+}
+
+// dropUnreadable removes the measures that are not numbers. In formats with free fields, other
+// programs use the same names for text, and no figure depends on them.
+func (b *builder) dropUnreadable(a attributes) attributes {
+	for _, key := range [...]attribute{weightKey, lengthKey, delayKey} {
+		_, err := parseMeasure(a[key])
+		if key == delayKey {
+			_, err = parseDelay(a[key])
+		}
+		if err != nil {
+			delete(a, key)
+			b.unreadable++
+		}
+	}
+	return a
 }
 
 // A described link waits for its routers, which may stand later in the file.

@@ -27,6 +27,7 @@ type builder struct {
 	numbered map[uint32]topology.NodeID
 	// fromCustomer marks the provider links that the file gave customer first.
 	fromCustomer map[int]bool
+	unreadable   int
 	selfLoops    int
 	notices      []string
 }

@@ -150,7 +150,7 @@ func (r *dotReader) vertex(v ast.Vertex, linkDefaults attributes, depth int) ([]
 
 // chain reads links written as a -- b -- {c d}.
 func (r *dotReader) chain(s *ast.EdgeStmt, linkDefaults attributes, depth int) (named []topology.NodeID, err error) {
-	fields := maps.Clone(linkDefaults).setFromDOT(s.Attrs)
+	fields := r.dropUnreadable(maps.Clone(linkDefaults).setFromDOT(s.Attrs))
 	from, err := r.vertex(s.From, linkDefaults, depth)
 	named = slices.Clone(from)
 	for edge := s.To; edge != nil && err == nil; edge = edge.To {

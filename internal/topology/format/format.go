@@ -97,6 +97,9 @@ func Read(file *source.File, name Name) (*Topology, error) {
 		if b.selfLoops > 0 {
 			b.notice("left out %d self-loop(s)", b.selfLoops)
 		}
+		if b.unreadable > 0 {
+			b.notice("left out %d weight(s), length(s) or delay(s) that are not numbers from 0 up", b.unreadable)
+		}
 		b.nameNodes()
 		return &Topology{Graph: &b.graph, Format: r.name, Notices: b.notices}, nil
 	}

@@ -103,7 +103,7 @@ func (r *gmlReader) take(line int, outer, name attribute, outerFields, fields at
 	case outer == "graph" && name == "node":
 		return r.declareDescribed(line, fields["id"], fields)
 	case outer == "graph" && name == "edge":
-		r.links = append(r.links, described{line, fields["source"], fields["target"], fields})
+		r.links = append(r.links, described{line, fields["source"], fields["target"], r.dropUnreadable(fields)})
 	case outer == "node" && name == "graphics":
 		outerFields.set(xKey, fields[xKey])
 		outerFields.set(yKey, fields[yKey])

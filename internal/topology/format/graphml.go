@@ -121,7 +121,7 @@ func (r *graphMLReader) leave() error {
 	case "node":
 		return r.declareDescribed(e.line, e.attr("id"), e.attributes)
 	case "edge":
-		r.links = append(r.links, described{e.line, e.attr("source"), e.attr("target"), e.attributes})
+		r.links = append(r.links, described{e.line, e.attr("source"), e.attr("target"), r.dropUnreadable(e.attributes)})
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package format
 import (
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/tierlab/tierlab/internal/source"
@@ -62,7 +63,9 @@ func (b *builder) findLayout(records []record) (layout, []record) {
 			names[j] = simplify(field)
 		}
 		for _, h := range headings {
-			if from, to := slices.Index(names, h[0]), slices.Index(names, h[1]); from >= 0 && to >= 0 {
+			from, to := slices.Index(names, h[0]), slices.Index(names, h[1])
+			// A title such as "Links from A to B" has its words beyond the columns of the row below.
+			if from >= 0 && to >= 0 && (max(from, to) < 2 || i+1 == len(records) || max(from, to) < len(records[i+1].fields)) {
 				return layout{from, to, r.fields}, records[i+1:]
 			}
 		}
@@ -82,7 +85,27 @@ func (b *builder) findLayout(records []record) (layout, []record) {
 		b.notice("took line %d as a title", first.line)
 		records = records[1:]
 	}
+	if countsTable(records) {
+		b.notice("took line %d as the numbers of nodes and links", records[0].line)
+		records = records[1:]
+	}
 	return layout{0, 1, nil}, records
+}
+
+// countsTable reports whether the first row gives the numbers of nodes and links below it. In a
+// very small list that could be chance.
+func countsTable(records []record) bool {
+	const fewest = 10
+	if len(records) <= fewest || len(records[0].fields) != 2 || records[0].fields[1] != strconv.Itoa(len(records)-1) {
+		return false
+	}
+	names := map[string]bool{}
+	for _, r := range records[1:] {
+		for _, name := range r.fields[:min(2, len(r.fields))] {
+			names[name] = true
+		}
+	}
+	return records[0].fields[0] == strconv.Itoa(len(names))
 }
 
 // checkLayout refuses a table that would be misread as a plain list of links.
