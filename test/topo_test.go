@@ -113,7 +113,7 @@ func TestTopoPolicyAndRoute(t *testing.T) {
 	u.topo("route net.alt T:1.0 T:0.0 --policy "+u.write("closed", "export 0 * * *\n")).expect(1, "T1.0 has no route to T0.0")
 
 	u.write("gadget.txt", "d a\nd b\nd c\na b\nb c\nc a\n")
-	u.write("restless", "import\na b d 100\nb c d 100\nc a d 100\n")
+	u.write("restless", "import\na b d 100\nb c d 100\nc a d 100\nexport\nb d c a\nc d a b\na d b c\n")
 	u.topo("route gadget.txt --policy restless -o never").expect(1, "never settles")
 	_, err := os.Stat(filepath.Join(u.dir, "never"))
 	equal(t, "no tables are left", os.IsNotExist(err), true)

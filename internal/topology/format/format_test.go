@@ -92,6 +92,8 @@ func TestRefusals(t *testing.T) {
 		"1|2|-1\n#REF!|3|0\n":                             "f:2: the row starts with a spreadsheet's error",
 		"x|2|-1\n1|2|-1\n":                                `f:1: "x" is not an AS number`,
 		"target,weight\na,1\nb,2\n":                       `the column "weight" cannot hold`,
+		"1.0 2.0 -1.0\n":                                  "f:1: these look like AS relationships",
+		"64 512\t64 513\t-1\n":                            "f:1: these look like AS relationships",
 		"ts 1 47\n3 0 0\n":                                "f:1: this is a GT-ITM specification",
 		"<?xml version=\"1.0\"?>\n<gexf/>":                "f:2: this XML file is not GraphML",
 		"graph [ node [id 1]\nnode [id 1] ]":              `f:2: node "1" is listed twice`,

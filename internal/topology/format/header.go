@@ -115,10 +115,12 @@ func (b *builder) checkLayout(table layout, data []record) error {
 			return b.file.Errorf(0, "the column %s cannot hold nodes' names; head the two that do with source and target", source.Excerpt(table.header[i]))
 		}
 	}
+	sign := func(r record) string { return strings.TrimSuffix(r.fields[2], ".0") }
+	digits := func(field string) bool { return !isWord(strings.ReplaceAll(field, " ", "")) }
 	unlikeAS := func(r record) bool {
-		return len(r.fields) < 3 || isWord(r.fields[0]) || isWord(r.fields[1]) || !slices.Contains([]string{"-1", "0", "1", "2"}, r.fields[2])
+		return len(r.fields) < 3 || !digits(r.fields[0]) || !digits(r.fields[1]) || !slices.Contains([]string{"-1", "0", "1", "2"}, sign(r))
 	}
-	if b.detected && !slices.ContainsFunc(data, unlikeAS) && slices.ContainsFunc(data, func(r record) bool { return r.fields[2] == "-1" }) {
+	if b.detected && !slices.ContainsFunc(data, unlikeAS) && slices.ContainsFunc(data, func(r record) bool { return sign(r) == "-1" }) {
 		return b.file.Errorf(data[0].line, "these look like AS relationships, but only bars or spaces between whole numbers show which way -1 points; "+
 			"write provider|customer|-1, or give --format edges to leave them out")
 	}

@@ -244,6 +244,13 @@ func TestAPolicyThatNeverSettlesIsReported(t *testing.T) {
 	m := NewMap(s.g)
 	_, err := NewTables(m, Must(m.Parse(Text(t, s.text())))(t)).Complete()
 	WantError(t, err, "never settles: a, b, c keep changing their routes to d")
+
+	// Without the export rules some states are stable, though fixed turns circle among the others.
+	s.exports = nil
+	got := Must(routesTo(NewTables(m, Must(m.Parse(Text(t, s.text())))(t)), 0))(t)
+	if !slices.ContainsFunc(s.stableStates(0), func(state []path) bool { return fmt.Sprint(state) == fmt.Sprint(got) }) {
+		t.Errorf("%v is not stable", got)
+	}
 }
 
 func TestCliqueSearchEqualsTryingEverySet(t *testing.T) {
