@@ -3,6 +3,7 @@ package format
 import (
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/tierlab/tierlab/internal/source"
@@ -62,7 +63,9 @@ func (b *builder) findLayout(records []record) (layout, []record) {
 			names[j] = simplify(field)
 		}
 		for _, h := range headings {
-			if from, to := slices.Index(names, h[0]), slices.Index(names, h[1]); from >= 0 && to >= 0 {
+			from, to := slices.Index(names, h[0]), slices.Index(names, h[1])
+			// A title such as "Links from A to B" has its words beyond the columns of the row below.
+			if from >= 0 && to >= 0 && (max(from, to) < 2 || i+1 == len(records) || max(from, to) < len(records[i+1].fields)) {
 				return layout{from, to, r.fields}, records[i+1:]
 			}
 		}
@@ -82,7 +85,27 @@ func (b *builder) findLayout(records []record) (layout, []record) {
 		b.notice("took line %d as a title", first.line)
 		records = records[1:]
 	}
+	if countsTable(records) {
+		b.notice("took line %d as the numbers of nodes and links", records[0].line)
+		records = records[1:]
+	}
 	return layout{0, 1, nil}, records
+}
+
+// countsTable reports whether the first row gives the numbers of nodes and links below it. In a
+// very small list that could be chance.
+func countsTable(records []record) bool {
+	const fewest = 10
+	if len(records) <= fewest || len(records[0].fields) != 2 || records[0].fields[1] != strconv.Itoa(len(records)-1) {
+		return false
+	}
+	names := map[string]bool{}
+	for _, r := range records[1:] {
+		for _, name := range r.fields[:min(2, len(r.fields))] {
+			names[name] = true
+		}
+	}
+	return records[0].fields[0] == strconv.Itoa(len(names))
 }
 
 // checkLayout refuses a table that would be misread as a plain list of links.
@@ -92,10 +115,12 @@ func (b *builder) checkLayout(table layout, data []record) error {
 			return b.file.Errorf(0, "the column %s cannot hold nodes' names; head the two that do with source and target", source.Excerpt(table.header[i]))
 		}
 	}
+	sign := func(r record) string { return strings.TrimSuffix(r.fields[2], ".0") }
+	digits := func(field string) bool { return !isWord(strings.ReplaceAll(field, " ", "")) }
 	unlikeAS := func(r record) bool {
-		return len(r.fields) < 3 || isWord(r.fields[0]) || isWord(r.fields[1]) || !slices.Contains([]string{"-1", "0", "1", "2"}, r.fields[2])
+		return len(r.fields) < 3 || !digits(r.fields[0]) || !digits(r.fields[1]) || !slices.Contains([]string{"-1", "0", "1", "2"}, sign(r))
 	}
-	if b.detected && !slices.ContainsFunc(data, unlikeAS) && slices.ContainsFunc(data, func(r record) bool { return r.fields[2] == "-1" }) {
+	if b.detected && !slices.ContainsFunc(data, unlikeAS) && slices.ContainsFunc(data, func(r record) bool { return sign(r) == "-1" }) {
 		return b.file.Errorf(data[0].line, "these look like AS relationships, but only bars or spaces between whole numbers show which way -1 points; "+
 			"write provider|customer|-1, or give --format edges to leave them out")
 	}
