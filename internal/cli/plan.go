@@ -23,7 +23,7 @@ func addLabFlags(flags *pflag.FlagSet) {
 	addTopologyFlags(flags)
 	flags.String("name", "", "the lab's `name` (default: the study's or the file's)")
 	flags.String("protocol", string(study.TRP), "the routing `protocol`")
-	flags.String("runtime", string(study.Process), "what the routers run as")
+	flags.String("runtime", string(study.Process), "what the routers run as: process, or sim for a simulation that needs no root")
 	flags.Duration("hello", 0, "the hello `interval` (default 1s)")
 	flags.Duration("timeout", 0, "the longest `time` that a step may take (default 5m)")
 }
