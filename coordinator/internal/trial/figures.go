@@ -34,7 +34,7 @@ func (s *step) fill(out *results.Step, verdict converge.Verdict, status bus.Stat
 		if t := m.Traffic; t != nil {
 			out.ControlBytes, out.HelloBytes, out.LookupBytes = &t.Control, &t.Hello, &t.Lookup
 		}
-		load.outage, load.uncounted = s.fillFlows(out, m.Flows), m.Traffic == nil
+		load.outage, load.uncounted = s.fillFlows(out, m.Flows, len(found.Changed) > 0), m.Traffic == nil
 		for _, flow := range m.Flows {
 			load.jitter = max(load.jitter, flow.Jitter)
 		}
@@ -50,13 +50,16 @@ func (s *step) fill(out *results.Step, verdict converge.Verdict, status bus.Stat
 	out.Saturated = len(out.Saturation) > 0
 }
 
-func (s *step) fillFlows(out *results.Step, flows []bus.FlowResult) (outage time.Duration) {
+func (s *step) fillFlows(out *results.Step, flows []bus.FlowResult, changed bool) (outage time.Duration) {
 	if len(flows) == 0 {
 		return 0
 	}
 	out.Flows = &results.Flows{Count: len(flows), Crossing: s.flowsCrossing, Interval: *results.Measured(s.Plan.Study.Probes.Interval())}
 	lost, measured := 0, 0
 	for i, flow := range flows {
+		if !changed && flow.Lost == 0 {
+			flow.Outage = 0 // with no change, only the host can have delayed it
+		}
 		switch {
 		case !flow.UpBefore:
 			out.Flows.DownBefore++

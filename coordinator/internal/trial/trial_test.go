@@ -62,16 +62,26 @@ func TestFlowsThatNeverRecoverAreCountedApart(t *testing.T) {
 	s := &step{Trial: &Trial{Plan: &study.Plan{Study: study.Default()}}, flowsCrossing: 2}
 	dead, bystander := bus.FlowResult{UpBefore: true}, bus.FlowResult{UpBefore: true, UpAfter: true}
 	var some, none results.Step
-	s.fillFlows(&some, []bus.FlowResult{dead, {UpBefore: true, UpAfter: true, Outage: time.Second, Lost: 100}, bystander})
+	s.fillFlows(&some, []bus.FlowResult{dead, {UpBefore: true, UpAfter: true, Outage: time.Second, Lost: 100}, bystander}, true)
 	if *some.Outage != 1 || *some.PacketsLost != 100 || some.Flows.Unrecovered != 1 {
 		t.Errorf("got outage %v, %d lost and %+v", *some.Outage, *some.PacketsLost, some.Flows)
 	}
 	var healed results.Step
-	if s.fillFlows(&healed, []bus.FlowResult{{UpAfter: true}, {UpAfter: true}, bystander}); healed.Outage != nil || healed.Flows.DownBefore != 2 {
+	if s.fillFlows(&healed, []bus.FlowResult{{UpAfter: true}, {UpAfter: true}, bystander}, true); healed.Outage != nil || healed.Flows.DownBefore != 2 {
 		t.Errorf("the end of a partition has an outage: %+v", healed)
 	}
-	if s.fillFlows(&none, []bus.FlowResult{dead, dead, bystander}); none.Outage != nil || none.PacketsLost != nil || none.Flows.Unrecovered != 2 {
+	if s.fillFlows(&none, []bus.FlowResult{dead, dead, bystander}, true); none.Outage != nil || none.PacketsLost != nil || none.Flows.Unrecovered != 2 {
 		t.Errorf("a fault that nothing survived has figures: %+v", none)
+	}
+}
+
+func TestADelayInAnIdleLabIsNoOutage(t *testing.T) {
+	s := &step{Trial: &Trial{Plan: &study.Plan{Study: study.Default()}}}
+	for changed, want := range map[bool]results.Seconds{false: 0, true: 0.02} {
+		var out results.Step
+		if s.fillFlows(&out, []bus.FlowResult{{UpBefore: true, UpAfter: true, Outage: 20 * time.Millisecond}}, changed); *out.Outage != want {
+			t.Errorf("with changed %v: got %v, want %v", changed, *out.Outage, want)
+		}
 	}
 }
 
