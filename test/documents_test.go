@@ -37,6 +37,7 @@ type step struct {
 	TimeZero       time.Time `json:"time_zero"`
 	Converged      bool
 	Saturated      bool
+	Saturation     []string
 	Detection      *float64 `json:"detection_s"`
 	Convergence    *float64 `json:"convergence_s"`
 	Outage         *float64 `json:"outage_s"`

@@ -171,3 +171,12 @@ func TestNeighboursLostToALossyLinkAreMarked(t *testing.T) {
 		t.Error("no trial lost a neighbour, so this tests nothing")
 	}
 }
+
+func TestFramesThatAPausedRouterDropsAreNoSaturation(t *testing.T) {
+	need(t)
+	u := newUser(t)
+	steps := u.steps(u.study("reference", "probes: {rate: 150}\nsteps: [{fault: node-pause, node: d}, {fault: restore}]"))
+	if reasons := strings.Join(steps[2].Saturation, "; "); strings.Contains(reasons, "dropped") || *steps[1].PacketsLost == 0 {
+		t.Errorf("after %v lost packets, the restore is saturated: %s", *steps[1].PacketsLost, reasons)
+	}
+}

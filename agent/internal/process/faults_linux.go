@@ -14,7 +14,7 @@ import (
 )
 
 type faults struct {
-	// mu is held to write while routers are killed and replaced, and to read while they are asked things.
+	// mu is held to write while routers are killed, replaced or counted, and to read while one is asked something.
 	mu       sync.RWMutex
 	standing study.Faults
 }
@@ -95,6 +95,7 @@ func (c *change) prepare(ctx context.Context, from, to study.Faults) error {
 // setNode adds the act that kills, pauses or brings back a router. Its links keep their carriers.
 func (c *change) setNode(ctx context.Context, node *node, from study.Faults, fault study.Fault) error {
 	signal := func(s syscall.Signal) { c.acts = append(c.acts, func() error { node.process.Signal(s); return nil }) }
+	node.wasAway = true
 	switch was := from.Nodes[node.ID]; {
 	case fault == study.NodeKill:
 		node.killed.Store(true)

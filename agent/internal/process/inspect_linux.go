@@ -41,10 +41,10 @@ func (n *network) askLive(ctx context.Context, id topology.NodeID, question func
 }
 
 func (n *network) Census(ctx context.Context) (bus.Census, error) {
-	n.faults.mu.RLock()
-	defer n.faults.mu.RUnlock()
+	n.faults.mu.Lock()
+	defer n.faults.mu.Unlock()
 	var mu sync.Mutex
-	sum := bus.Census{Overruns: host.BacklogDrops()}
+	var sum bus.Census
 	err := n.each(ctx, 4*workers(), func(node *node) error {
 		if n.faults.standing.Nodes[node.ID] != "" {
 			return nil
@@ -53,11 +53,24 @@ func (n *network) Census(ctx context.Context) (bus.Census, error) {
 			one, err := node.router.Census(ctx)
 			mu.Lock()
 			defer mu.Unlock()
+			one.Overruns = node.newOverruns(one.Overruns)
 			sum.Add(one)
 			return err
 		})
 	})
+	n.overruns += sum.Overruns
+	sum.Overruns = n.overruns + host.BacklogDrops()
 	return sum, err
+}
+
+// newOverruns returns the frames dropped since the last census. Those of a pause are the fault's, and not the host's.
+func (n *node) newOverruns(total uint64) uint64 {
+	if n.wasAway {
+		n.overruns = total
+	}
+	since := total - min(n.overruns, total)
+	n.overruns, n.wasAway = total, false
+	return since
 }
 
 func (n *network) Show(ctx context.Context, id topology.NodeID) (view results.Router, err error) {

@@ -49,6 +49,8 @@ type network struct {
 	taps   taps
 	probes probes
 	load   load
+	// overruns sums the routers' dropped frames, under faults.mu.
+	overruns uint64
 
 	hostsMu sync.Mutex
 }
@@ -63,6 +65,10 @@ type node struct {
 	router driver.Router
 	tap    *kernel.Socket
 	socket *kernel.Socket
+
+	// overruns is the count at the last census, and wasAway says that the router has since been paused or dead.
+	overruns uint64
+	wasAway  bool
 }
 
 func (n *node) name() string { return n.Slice.Graph.Nodes[n.ID].Name }
