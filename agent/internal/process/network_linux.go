@@ -39,6 +39,8 @@ type network struct {
 	dir      string
 	nodes    []*node
 	ends     [][2]end
+	// epoch is read once, so that an event shows the same wall time whenever it is asked for.
+	epoch kernel.Epoch
 
 	closing atomic.Bool
 	// tasks counts the goroutines that Close must outwait, and stop ends them.
@@ -77,7 +79,7 @@ func (n *node) name() string { return n.Slice.Graph.Nodes[n.ID].Name }
 func (r Runtime) Deploy(ctx context.Context, slice *bus.Slice, observer lab.Observer) (lab.Network, error) {
 	n := &network{
 		slice: slice, driver: r.Drivers[slice.Protocol], observer: observer, owner: r.Owner,
-		dir: filepath.Join(r.Dir, string(slice.Deployment)), stop: make(chan struct{}),
+		dir: filepath.Join(r.Dir, string(slice.Deployment)), stop: make(chan struct{}), epoch: kernel.ReadEpoch(),
 	}
 	if n.driver == nil {
 		return nil, fmt.Errorf("this host cannot run %s; tierlab doctor says what it lacks", slice.Protocol)
@@ -135,7 +137,7 @@ func workers() int { return 2 * runtime.GOMAXPROCS(0) }
 
 func (n *network) Timers() bus.Timers { return n.driver.Timers(n.slice) }
 
-func (n *network) Wall(at bus.Instant) time.Time { return kernel.ReadEpoch().Wall(at) }
+func (n *network) Wall(at bus.Instant) time.Time { return n.epoch.Wall(at) }
 
 func (n *network) Advance(ctx context.Context, until bus.Instant) (bus.Instant, error) {
 	if err := kernel.SleepUntil(ctx, until); err != nil {
