@@ -28,7 +28,12 @@ func (t Retry) Deadline() control.Instant {
 
 // Arm starts the timer, or doubles its wait up to the longest, and returns the new deadline.
 func (t *Retry) Arm(now control.Instant, longest time.Duration) control.Instant {
-	t.wait = min(max(2*t.wait, firstRetry), longest)
+	return t.ArmWithin(now, 0, longest)
+}
+
+// ArmWithin is Arm for an answer that cannot be expected before the shortest wait.
+func (t *Retry) ArmWithin(now control.Instant, shortest, longest time.Duration) control.Instant {
+	t.wait = min(max(2*t.wait, firstRetry, shortest), longest)
 	t.at = now.Add(t.wait)
 	return t.at
 }

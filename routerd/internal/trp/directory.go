@@ -25,6 +25,8 @@ type directory struct {
 	register retry
 
 	members []server
+	// admitBy is the latest time for newcomers to become members, or zero if none waits.
+	admitBy control.Instant
 	homed   map[wire.ID]*homed
 	// unsettled holds the homed records that a server has yet to acknowledge.
 	unsettled alarms[*homed]
@@ -53,8 +55,8 @@ func (d *directory) deadlineOf(h *homed) control.Instant {
 
 func (r *Router) flushDirectory() {
 	d := &r.directory
-	if r.core.membersChanged {
-		r.core.membersChanged = false
+	if r.core.membersChanged && !r.awaitsCore() {
+		r.core.membersChanged, d.admitBy = false, 0
 		r.changeMembers()
 	}
 	defer r.flushClaims(d.outdated)
@@ -65,6 +67,21 @@ func (r *Router) flushDirectory() {
 			r.register()
 		}
 	}
+}
+
+// awaitsCore reports whether newcomers must wait to become servers. An update in flight means that more are likely to
+// come, and a record would move again for each few. In a large core, that would be most of a start's frames.
+func (r *Router) awaitsCore() bool {
+	d := &r.directory
+	inFlight := func(p *port) bool { return p.heard.core.resend.running() }
+	if r.core.departed || len(d.members) == 0 || !slices.ContainsFunc(r.core.links, inFlight) {
+		return false
+	}
+	d.admitBy = cmp.Or(d.admitBy, r.now.Add(r.config.Hello))
+	if r.now < d.admitBy {
+		r.wakeBy(d.admitBy)
+	}
+	return r.now < d.admitBy
 }
 
 func (r *Router) changeMembers() {

@@ -3,6 +3,8 @@
 package trp
 
 import (
+	"time"
+
 	"github.com/tierlab/tierlab/routerd/control"
 	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/mpls"
@@ -24,6 +26,7 @@ type Router struct {
 	wake      control.Instant
 	nextHello control.Instant
 	sessions  wire.Session
+	late      time.Duration
 	// firstSerial is above those of the ports that have gone. One that comes back may still be remembered by its neighbour.
 	firstSerial uint32
 
@@ -135,6 +138,7 @@ func (r *Router) receive(p *port, arrived control.Instant, payload []byte) error
 			return err
 		}
 	}
+	r.noteLateness(f, arrived)
 	switch f.Type {
 	case wire.TypeAdvert:
 		return r.hearAdvert(p, arrived, f.Body)

@@ -3,6 +3,7 @@ package trp
 import (
 	"github.com/tierlab/tierlab/routerd/control"
 	"github.com/tierlab/tierlab/routerd/internal/machine"
+	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
 // A retry's wait doubles up to the hello interval.
@@ -14,8 +15,20 @@ func (t retry) deadline() control.Instant { return t.timer.Deadline() }
 
 func (r *Router) wakeBy(at control.Instant) { r.wake = min(r.wake, at) }
 
+// A router that reads its frames late takes the others to be as late, and allows an answer this many such delays.
+// On a saturated host, repeats of what is only queued would otherwise be most of the load.
+const patience = 16
+
+// noteLateness keeps the longest recent wait of a frame that should have been read at once.
+func (r *Router) noteLateness(f wire.Frame, arrived control.Instant) {
+	const memory = 8
+	if f.Flags&wire.FlagSteady == 0 {
+		r.late = max(r.late-r.late/memory, r.now.Sub(arrived))
+	}
+}
+
 // arm starts t, or backs it off if it runs.
-func (r *Router) arm(t *retry) { r.wakeBy(t.timer.Arm(r.now, r.config.Hello)) }
+func (r *Router) arm(t *retry) { r.wakeBy(t.timer.ArmWithin(r.now, patience*r.late, r.config.Hello)) }
 
 // due reports whether t has run out. If it has not, the router will wake when it does.
 func (r *Router) due(t retry) bool {
