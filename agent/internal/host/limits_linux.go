@@ -10,7 +10,6 @@ import (
 	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
 
-	"github.com/tierlab/tierlab/agent/internal/kernel"
 	"github.com/tierlab/tierlab/internal/capacity"
 )
 
@@ -21,8 +20,8 @@ func Limits() capacity.Limits {
 	if unix.Getrlimit(unix.RLIMIT_NOFILE, &files) == nil {
 		limits.Bound(capacity.Files, capacity.OpenFiles, int64(min(files.Cur, 1<<30)), 0)
 	}
-	if entries, err := kernel.NeighbourRoom(); err == nil {
-		limits.Bound(capacity.Neighbours, capacity.ARPTable, int64(entries), 0)
+	if entries := neighbourRoom(); entries > 0 {
+		limits.Bound(capacity.Neighbours, capacity.ARPTable, entries, 0)
 	}
 	return limits
 }

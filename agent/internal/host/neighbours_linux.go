@@ -5,7 +5,21 @@ import (
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
+
+	"github.com/tierlab/tierlab/agent/internal/kernel"
 )
+
+// arpRoom asks over netlink. That walks the links of all namespaces, under the lock that deploys and faults need.
+var arpRoom = slowReading{read: kernel.NeighbourRoom}
+
+// neighbourRoom returns how many entries the ARP table takes, or zero.
+func neighbourRoom() int64 {
+	// Only the first namespace has this file.
+	if entries, ok := number("/proc", "sys/net/ipv4/neigh/default/gc_thresh3", 0); ok {
+		return entries
+	}
+	return int64(arpRoom.latest())
+}
 
 // neighbourRefusals counts the times that the ARP table or its IPv6 counterpart, which all namespaces
 // share, had no room for a neighbour. Each lost a packet.
