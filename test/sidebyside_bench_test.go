@@ -140,6 +140,6 @@ func BenchmarkGrowth(b *testing.B) {
 		return []string{Real(u, "caida-as-rel/19980101.as-rel.txt"), "--hello", "10s"}
 	})
 	measure("att", func(u *user, _ scorecard) []string {
-		return []string{Real(u, "rocketfuel/7018.cch"), "--hello", "30s", "--local-hosts", "4"}
+		return []string{Real(u, "rocketfuel/7018.cch"), "--hello", "2m", "--local-hosts", "4"}
 	})
 }

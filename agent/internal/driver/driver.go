@@ -34,6 +34,9 @@ type RawReader interface{ ReadsRawFrames() bool }
 // A Resident is a Driver whose program is in the router image too.
 type Resident interface{ LivesInImage() }
 
+// A Pinger is a Router that can tell when it has set itself up, whatever the state of its links.
+type Pinger interface{ Ping(context.Context) error }
+
 // A Finder returns a slice's driver for a protocol, or says what the host lacks for it.
 type Finder func(slice *bus.Slice, protocol study.Protocol) (Driver, error)
 

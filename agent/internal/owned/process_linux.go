@@ -79,6 +79,11 @@ func (p *Process) Signal(signal syscall.Signal) {
 	}
 }
 
+// SetNice sets the niceness of a running process, with its threads and children.
+func (p *Process) SetNice(nice int) {
+	_ = unix.Setpriority(unix.PRIO_PGRP, p.pid, nice) // it leads its group, unless it has ended
+}
+
 // Wait waits for the process to end, and says how it did.
 func (p *Process) Wait() string {
 	defer p.pidfd.Close()

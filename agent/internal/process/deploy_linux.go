@@ -7,6 +7,8 @@ import (
 	"os"
 	"slices"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/tierlab/tierlab/agent/internal/kernel"
 	"github.com/tierlab/tierlab/agent/internal/underlay"
 	"github.com/tierlab/tierlab/internal/topology"
@@ -28,6 +30,34 @@ func (n *network) deploy(ctx context.Context, keeper []string) error {
 	if err := n.makeNamespaces(ctx); err != nil {
 		return err
 	}
+	if err := n.connectAndLaunch(ctx, keeper); err != nil {
+		return err
+	}
+	ready := func(node *node) error { return n.awaitReady(ctx, node, n.faults.standing) }
+	if err := n.each(ctx, workers(), n.ifPresent(ready)); err != nil {
+		return err
+	}
+	// The instruments come last, so that no router's process starts with a copy of their descriptors.
+	return n.each(ctx, workers(), n.instrument)
+}
+
+// connectAndLaunch does both at once where it can, since the kernel makes links on one processor at a time.
+// routerd first looks at its ports when it is asked whether it is ready, but opens its LAN as it starts.
+func (n *network) connectAndLaunch(ctx context.Context, keeper []string) error {
+	if !n.usesLaunchers() || len(n.slice.Graph.Stations) > 0 {
+		if err := n.connect(ctx, keeper); err != nil {
+			return err
+		}
+		return n.launchAll(ctx)
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return n.connect(ctx, keeper) })
+	group.Go(func() error { return n.launchAll(ctx) })
+	return group.Wait()
+}
+
+// connect makes the links, and sets them up.
+func (n *network) connect(ctx context.Context, keeper []string) error {
 	if err := n.wire(ctx); err != nil {
 		return err
 	}
@@ -37,24 +67,12 @@ func (n *network) deploy(ctx context.Context, keeper []string) error {
 	if err := errors.Join(n.keep(keeper), n.startLine(), n.probes.open()); err != nil {
 		return err
 	}
-	ready := func(node *node) error { return n.awaitReady(ctx, node, n.faults.standing) }
 	ports := append(n.slice.Graph.AllPorts(), make([][]topology.Port, len(n.slice.Graph.Stations))...)
-	if err := n.each(ctx, workers(), func(node *node) error { return n.raise(node, ports[node.ID]) }); err != nil {
-		return err
+	err := n.each(ctx, workers(), func(node *node) error { return n.raise(node, ports[node.ID]) })
+	if err == nil && n.containers != nil {
+		err = n.runLines(ctx)
 	}
-	if n.containers != nil {
-		if err := n.runLines(ctx); err != nil {
-			return err
-		}
-	}
-	if err := n.launchAll(ctx); err != nil {
-		return err
-	}
-	if err := n.each(ctx, workers(), n.ifPresent(ready)); err != nil {
-		return err
-	}
-	// The instruments come last, so that no router's process starts with a copy of their descriptors.
-	return n.each(ctx, workers(), n.instrument)
+	return err
 }
 
 func (n *network) makeNamespaces(ctx context.Context) error {

@@ -20,16 +20,28 @@ import (
 // launchersFrom is the number of routers from which launchers save more time than their own start takes.
 const launchersFrom = 400
 
+// usesLaunchers is false for other daemons, since a launcher does not take on the calling thread's mounts.
+func (n *network) usesLaunchers() bool {
+	_, ours := n.driver.(driver.Resident)
+	return ours && n.containers == nil && len(n.local) >= launchersFrom
+}
+
 // launchAll starts the routers that the lab begins with.
 func (n *network) launchAll(ctx context.Context) (err error) {
-	// A launcher does not take on the calling thread's mounts, which other daemons need.
-	if _, ours := n.driver.(driver.Resident); ours && n.containers == nil && len(n.local) >= launchersFrom {
+	if n.usesLaunchers() {
 		if n.launchers, err = owned.NewLaunchers(min(runtime.GOMAXPROCS(0), len(n.local)/launchersFrom*2)); err != nil {
 			return err
 		}
 		defer func() { n.launchers.Close(); n.launchers = nil }()
 	}
-	return n.each(ctx, workers(), n.ifPresent(n.launch))
+	// Only a few set themselves up at a time. Thousands would queue for the kernel's lock on links, with their spare threads.
+	return n.each(ctx, 4*workers(), n.ifPresent(func(node *node) error {
+		err := n.launch(node)
+		if router, ok := node.router.(driver.Pinger); ok && err == nil {
+			return n.ask(ctx, node, router.Ping)
+		}
+		return err
+	}))
 }
 
 // ifPresent spares a stage the routers that only a later snapshot has.
@@ -74,7 +86,12 @@ func (n *network) awaitReady(ctx context.Context, node *node, standing study.Sta
 			carriers++
 		}
 	}
-	return n.ask(ctx, node, func(ctx context.Context) error { return node.router.Ready(ctx, carriers) })
+	err := n.ask(ctx, node, func(ctx context.Context) error { return node.router.Ready(ctx, carriers) })
+	// Any sooner, and routers would be started faster than they set themselves up, and queue for the kernel's lock on links.
+	if err == nil && n.crowded() {
+		node.yield()
+	}
+	return err
 }
 
 func (n *network) spawn(node *node, args, environment []string, files []*os.File) error {

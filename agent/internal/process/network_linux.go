@@ -224,6 +224,9 @@ func (n *network) Timers() bus.Timers {
 		slow := n.asWritten.Timers(n.slice)
 		timers.Hold, timers.Dead, timers.Unsorted = max(timers.Hold, slow.Hold), max(timers.Dead, slow.Dead), true
 	}
+	if n.crowded() {
+		timers.Lookup = max(timers.Lookup, crowdLookup)
+	}
 	timers.Transit, timers.Jitter = timers.Transit+n.shaping.transit, n.shaping.jitter
 	return timers
 }

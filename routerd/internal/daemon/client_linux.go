@@ -18,9 +18,12 @@ import (
 const (
 	// Events wait this long, so that reporting a change does not compete with its spreading.
 	eventDelay = 25 * time.Millisecond
-	maxEvents  = 16384
-	maxRequest = 4 << 20
-	spareBytes = 16 << 10
+	// A router that already runs late waits this many times its lag, up to the longest delay, and so wakes less often to report.
+	delayPerLag  = 16
+	longestDelay = time.Second
+	maxEvents    = 16384
+	maxRequest   = 4 << 20
+	spareBytes   = 16 << 10
 )
 
 // A client is the control socket and its one connection. Events queue while nobody is connected.
@@ -131,7 +134,8 @@ func (c *client) queue(event control.Event) {
 		c.lostEvents++
 		return
 	}
-	c.events, c.due = append(c.events, event), min(c.due, event.At.Add(eventDelay))
+	delay := min(max(eventDelay, delayPerLag*event.Lag), longestDelay)
+	c.events, c.due = append(c.events, event), min(c.due, event.At.Add(delay))
 }
 
 // put adds a message to the output, behind every event so far.

@@ -140,8 +140,8 @@ func (d *daemon) turn() error {
 		return fmt.Errorf("waiting for input: %w", err)
 	}
 	d.lag = 0
-	// A router first looks at its links when it is first spoken to, or starts.
-	if ready&linkSource != 0 || !d.links.subscribed && (ready&clientSource != 0 || d.startAt != machine.Never) {
+	// A router first looks at its links when it starts, or is asked something.
+	if ready&linkSource != 0 || !d.links.subscribed && d.startAt != machine.Never {
 		if err := d.links.read(d.buffer, d.setLink); err != nil {
 			return err
 		}
@@ -199,7 +199,7 @@ func (d *daemon) tick(now control.Instant) {
 }
 
 func (d *daemon) setLink(link linkState) {
-	port := d.portByName[link.name]
+	port := d.portByName[string(link.name)]
 	if port == 0 {
 		return
 	}
@@ -261,7 +261,13 @@ func (d *daemon) act() {
 }
 
 func (d *daemon) answer(request control.Request) (message control.Message) {
+	if request.Op != control.OpPing && !d.links.subscribed {
+		if err := d.links.read(d.buffer, d.setLink); err != nil {
+			message.Error = err.Error()
+		}
+	}
 	switch request.Op {
+	case control.OpPing:
 	case control.OpStart:
 		if !d.started {
 			d.startAt = request.At

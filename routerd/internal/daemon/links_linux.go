@@ -5,14 +5,14 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"syscall"
 
 	"golang.org/x/sys/unix"
 )
 
 // A linkState is the kernel's word on one interface.
 type linkState struct {
-	name    string
+	// name lies in the buffer that was read.
+	name    []byte
 	index   int32
 	carrier bool
 	mtu     int
@@ -91,39 +91,38 @@ func (w *linkWatcher) read(buffer []byte, report func(linkState)) error {
 	}
 }
 
+// parse allocates nothing, since each new size of object costs a starting router a page or more.
 func (w *linkWatcher) parse(b []byte, report func(linkState)) error {
-	messages, err := syscall.ParseNetlinkMessage(b)
-	if err != nil {
-		return err
-	}
-	for _, m := range messages {
-		switch m.Header.Type {
+	for len(b) >= unix.SizeofNlMsghdr {
+		size := int(binary.NativeEndian.Uint32(b))
+		if size < unix.SizeofNlMsghdr || size > len(b) {
+			return errors.New("a message is cut short")
+		}
+		switch kind := binary.NativeEndian.Uint16(b[4:]); kind {
 		case unix.NLMSG_DONE:
 			w.dumping = false
 		case unix.NLMSG_ERROR:
 			return errors.New("the kernel refused to list them")
 		case unix.RTM_NEWLINK, unix.RTM_DELLINK:
-			report(parseLink(m))
+			report(parseLink(b[unix.SizeofNlMsghdr:size], kind == unix.RTM_NEWLINK))
 		}
+		b = b[min((size+3)&^3, len(b)):]
 	}
 	return nil
 }
 
-func parseLink(m syscall.NetlinkMessage) linkState {
+func parseLink(body []byte, exists bool) linkState {
 	const working = unix.IFF_UP | unix.IFF_RUNNING | unix.IFF_LOWER_UP
 	order := binary.NativeEndian
-	link := linkState{
-		index:   int32(order.Uint32(m.Data[4:])),
-		carrier: m.Header.Type == unix.RTM_NEWLINK && order.Uint32(m.Data[8:])&working == working,
-	}
-	for rest := m.Data[unix.SizeofIfInfomsg:]; len(rest) >= unix.SizeofRtAttr; {
+	link := linkState{index: int32(order.Uint32(body[4:])), carrier: exists && order.Uint32(body[8:])&working == working}
+	for rest := body[unix.SizeofIfInfomsg:]; len(rest) >= unix.SizeofRtAttr; {
 		size := int(order.Uint16(rest))
 		if size < unix.SizeofRtAttr || size > len(rest) {
 			break
 		}
 		switch value := rest[unix.SizeofRtAttr:size]; order.Uint16(rest[2:]) {
 		case unix.IFLA_IFNAME:
-			link.name = string(bytes.TrimRight(value, "\x00"))
+			link.name = bytes.TrimRight(value, "\x00")
 		case unix.IFLA_MTU:
 			link.mtu = int(order.Uint32(value))
 		}

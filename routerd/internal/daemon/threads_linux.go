@@ -20,14 +20,14 @@ import (
 
 const (
 	// monitorSlack stretches the monitor's sleeps, which last 10 ms at most while a processor is held.
-	monitorSlack = time.Minute
+	monitorSlack = time.Hour
 	usualSlack   = 50 * time.Microsecond
 	// mostSpares ends the shedding under a runtime that keeps a thread for itself, as cgo's does.
 	mostSpares = 64
 	futexWait  = 0
 )
 
-// CalmMonitor has the kernel wake the runtime's monitor thread once a minute. Starting a router
+// CalmMonitor has the kernel wake the runtime's monitor thread once an hour. Starting a router
 // costs less the sooner it is called.
 func CalmMonitor() error {
 	threads, err := listThreads()

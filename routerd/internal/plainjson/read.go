@@ -45,6 +45,8 @@ func Request(text []byte) (r control.Request, ok bool) {
 	s.expect("{")
 	r.ID = s.number("id", 64)
 	switch string(s.text("op")) {
+	case string(control.OpPing):
+		r.Op = control.OpPing
 	case string(control.OpStart):
 		r.Op = control.OpStart
 	case string(control.OpStatus):

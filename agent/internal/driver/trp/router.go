@@ -86,6 +86,12 @@ func (r *router) ask(ctx context.Context, request control.Request) (control.Mess
 	}
 }
 
+// Ping implements driver.Pinger.
+func (r *router) Ping(ctx context.Context) error {
+	_, err := r.ask(ctx, control.Request{Op: control.OpPing})
+	return err
+}
+
 func (r *router) Ready(ctx context.Context, carriers int) error {
 	// The kernel announces carriers a little after the links are set up.
 	for pause := time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
