@@ -1,4 +1,6 @@
 // Package agent runs the routers of one host, as the coordinator commands over NATS.
+//
+// It is exported only for cmd/. Outside programs must not import it, and it may change in any release.
 package agent
 
 import (
@@ -60,7 +62,7 @@ func Run(ctx context.Context, s settings.Agent, simulate control.Simulator) (err
 		agent.Left, err = processes.Left()
 	}
 	if err != nil {
-		return fmt.Errorf("removing what an earlier agent left: %w", err)
+		return fmt.Errorf("taking over from an earlier agent: %w", err)
 	}
 	if s.Clean {
 		return nil

@@ -15,6 +15,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/lab"
 	"github.com/tierlab/tierlab/agent/internal/owned"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/stored"
 	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 )
@@ -58,12 +59,24 @@ func read[T any](path string) (T, error) {
 	var file saved[T]
 	data, err := os.ReadFile(path)
 	if err == nil {
-		err = json.Unmarshal(data, &file)
+		err = stored.Unmarshal(data, savedFormat, &file)
 	}
-	if err == nil && file.Format != savedFormat {
-		err = fmt.Errorf("%s has format %d, and this version of tierlab reads format %d", path, file.Format, savedFormat)
+	if err != nil {
+		err = fmt.Errorf("reading %s: %w", path, err)
 	}
 	return file.Value, err
+}
+
+// refuseNewer keeps the labs of a newer agent from being taken for damaged ones, which are removed.
+func (r Runtime) refuseNewer(folders []os.DirEntry) error {
+	for _, folder := range folders {
+		for _, name := range []string{sliceFile, standingFile, addressesFile} {
+			if _, err := read[json.RawMessage](filepath.Join(r.Dir, folder.Name(), name)); stored.IsNewer(err) {
+				return fmt.Errorf("%w, or remove this host's labs with tierlab agent --clean", err)
+			}
+		}
+	}
+	return nil
 }
 
 // keep starts the process that holds the lab's namespaces. Without it, the namespace of a killed
@@ -115,14 +128,18 @@ func (n *network) saveStanding() error {
 }
 
 // Left returns the slices that an earlier agent left running, and removes all else that it left.
+// If any record is of a newer format, it fails and removes nothing.
 func (r Runtime) Left() (slices []*bus.Slice, err error) {
 	folders, _ := os.ReadDir(r.Dir) // there may be no folder yet
+	if err := r.refuseNewer(folders); err != nil {
+		return nil, err
+	}
 	var spared []bus.ID
 	for _, folder := range folders {
 		dir := filepath.Join(r.Dir, folder.Name())
-		slice, unread := read[*bus.Slice](filepath.Join(dir, sliceFile))
+		slice, unread := read[bus.Slice](filepath.Join(dir, sliceFile))
 		if _, closed := os.Stat(filepath.Join(dir, standingFile)); unread == nil && closed == nil && string(slice.Deployment) == folder.Name() {
-			slices, spared = append(slices, slice), append(spared, slice.Deployment)
+			slices, spared = append(slices, &slice), append(spared, slice.Deployment)
 		} else {
 			err = errors.Join(err, os.RemoveAll(dir))
 		}
