@@ -1,4 +1,6 @@
 // Package coordinator keeps a cluster's state in raft, runs its studies, and serves its API.
+//
+// It is exported only for cmd/. Outside programs must not import it, and it may change in any release.
 package coordinator
 
 import (
@@ -25,7 +27,7 @@ import (
 	"github.com/tierlab/tierlab/internal/statedir"
 )
 
-// Run serves until ctx ends. It calls ready once the API and NATS take connections.
+// Run serves until ctx ends, or a part fails. It calls ready, which must not block, once the API and NATS take connections.
 func Run(ctx context.Context, s settings.Coordinator, ready func(settings.Endpoints)) error {
 	switch {
 	case s.Found != nil:

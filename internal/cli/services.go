@@ -17,6 +17,7 @@ import (
 	"github.com/tierlab/tierlab/internal/identity"
 	"github.com/tierlab/tierlab/internal/local"
 	"github.com/tierlab/tierlab/internal/settings"
+	"github.com/tierlab/tierlab/internal/stored"
 )
 
 func (a *app) server() *local.Server {
@@ -148,10 +149,10 @@ func (a *app) busAccess() (access settings.Access, err error) {
 	switch {
 	case access.URL == "":
 		endpoints, err := local.Endpoints(a.stateDir())
-		if err != nil {
-			return access, usageErrorf("%w; start one, join a cluster with --join, or give --bus and --bus-token-file", err)
+		if err != nil && !stored.IsNewer(err) {
+			err = usageErrorf("%w; start one, join a cluster with --join, or give --bus and --bus-token-file", err)
 		}
-		return endpoints.Bus, nil
+		return endpoints.Bus, err
 	case tokenFile == "":
 		return access, usageErrorf("--bus needs --bus-token-file; the coordinator keeps it as %s/%s under its state folder", settings.CoordinatorDir, settings.BusTokenFile)
 	}

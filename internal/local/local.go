@@ -8,7 +8,6 @@ package local
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -22,6 +21,7 @@ import (
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/settings"
 	"github.com/tierlab/tierlab/internal/statedir"
+	"github.com/tierlab/tierlab/internal/stored"
 )
 
 // The files in the state folder.
@@ -44,12 +44,29 @@ type record struct {
 	Transient bool `json:"transient"`
 }
 
-func readRecord(dir string) (r record, err error) {
-	data, err := os.ReadFile(filepath.Join(dir, recordFile))
-	if err == nil {
-		err = json.Unmarshal(data, &r)
+func decodeRecord(dir string) (r record, err error) {
+	path := filepath.Join(dir, recordFile)
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return r, err
 	}
-	if err == nil {
+	if err := stored.Unmarshal(data, recordFormat, &r); err != nil {
+		return r, fmt.Errorf("reading %s: %w", path, err)
+	}
+	return r, nil
+}
+
+// refuseNewer guards the record of a newer cluster, also of one that has crashed: only its own version knows what it left.
+func refuseNewer(dir string) error {
+	if _, err := decodeRecord(dir); stored.IsNewer(err) {
+		return err
+	}
+	return nil
+}
+
+// readRecord adds the tokens, which have files of their own.
+func readRecord(dir string) (r record, err error) {
+	if r, err = decodeRecord(dir); err == nil {
 		err = r.EnsureTokens(filepath.Join(dir, settings.CoordinatorDir))
 	}
 	return r, err
@@ -64,6 +81,9 @@ func Exists(dir string) bool {
 // Endpoints returns where the coordinator in the state folder listens.
 func Endpoints(dir string) (settings.Endpoints, error) {
 	r, err := readRecord(dir)
+	if stored.IsNewer(err) {
+		return settings.Endpoints{}, err
+	}
 	if err != nil || !alive(dir) {
 		return settings.Endpoints{}, fmt.Errorf("no coordinator runs in %s", dir)
 	}
@@ -120,6 +140,9 @@ func (s *Session) ensureCluster(args []string) error {
 	defer starting.Close()
 	// A cluster that is alive and not ready is on its way up or down.
 	for deadline := time.Now().Add(3 * time.Minute); time.Now().Before(deadline); time.Sleep(10 * time.Millisecond) {
+		if err := refuseNewer(s.dir); err != nil {
+			return err
+		}
 		if !alive(s.dir) {
 			if err := s.start(args); err != nil {
 				return err

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"sync"
 	"time"
 
 	"github.com/tierlab/tierlab/internal/api"
@@ -31,9 +32,12 @@ type Server struct {
 	locks []*os.File
 }
 
-// Run serves until ctx ends.
+// Run serves until ctx ends, or a service fails.
 func (s *Server) Run(ctx context.Context) (err error) {
 	if s.dir, err = statedir.Make(s.Coordinator.StateDir); err != nil {
+		return err
+	}
+	if err := refuseNewer(s.dir); err != nil {
 		return err
 	}
 	if err := s.claim(); err != nil {
@@ -49,16 +53,21 @@ func (s *Server) Run(ctx context.Context) (err error) {
 	hosting, stopAgent := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopAgent()
 	var agentEnded chan error
+	var watching sync.WaitGroup
 	err = s.Services.Coordinator(serving, s.Coordinator, func(endpoints settings.Endpoints) {
 		if s.Agent != nil {
 			s.Agent.Bus, agentEnded = endpoints.Bus, make(chan error, 1)
 			go func() { agentEnded <- s.Services.Agent(hosting, *s.Agent); stop(nil) }()
 		}
-		if err := s.watch(serving, endpoints); err != nil && serving.Err() == nil {
-			stop(&failure{err})
-		}
-		stop(nil)
+		watching.Go(func() {
+			if err := s.watch(serving, endpoints); err != nil && serving.Err() == nil {
+				stop(&failure{err})
+			}
+			stop(nil)
+		})
 	})
+	stop(nil) // the coordinator may have failed by itself
+	watching.Wait()
 	if failed, ok := errors.AsType[*failure](context.Cause(serving)); ok {
 		err = errors.Join(err, failed.error)
 	}

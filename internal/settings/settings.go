@@ -69,7 +69,7 @@ type Finding struct {
 
 // Services are the parts that the command line starts, and may not import.
 type Services struct {
-	// Coordinator calls ready once it serves.
+	// Coordinator calls ready once it serves. It can report no failure until ready has returned.
 	Coordinator func(ctx context.Context, s Coordinator, ready func(Endpoints)) error
 	Agent       func(ctx context.Context, s Agent) error
 	Examine     func(ctx context.Context, s Agent) []Finding
