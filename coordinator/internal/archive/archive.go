@@ -20,9 +20,6 @@ import (
 // No host can have this name, so no agent may use these subjects.
 const subjects = "tierlab.v1.archive._coordinators."
 
-// Format is the version of the stored logs, which are JSON lines under gzip.
-const Format = 1
-
 func subject(verb string, run, deployment bus.ID) string {
 	return fmt.Sprintf("%s%s.%s.%s", subjects, verb, run, deployment)
 }

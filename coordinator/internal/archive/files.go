@@ -3,7 +3,6 @@ package archive
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"maps"
 	"os"
@@ -38,7 +37,7 @@ func Keys(s *state.State) (keys []Key) {
 
 // Path returns the log's file under a coordinator's folder.
 func (k Key) Path(dir string) string {
-	return filepath.Join(dir, "events", string(k.Run), fmt.Sprintf("%s.v%d.jsonl.gz", k.Deployment, Format))
+	return filepath.Join(dir, "events", string(k.Run), string(k.Deployment)+".jsonl.gz")
 }
 
 // Save stores a log under a coordinator's folder.

@@ -12,6 +12,9 @@ import (
 	"github.com/tierlab/tierlab/internal/study"
 )
 
+// Format is the version of a log, which is JSON lines under gzip. Each line has it, so that logs can be joined and filtered.
+const Format = 1
+
 // A log ends at either bound, and its last line then says how much it leaves out.
 const (
 	maxEvents = 2_000_000
@@ -23,6 +26,7 @@ const Omitted = "omitted"
 
 // A Line is an event, and the trial that it is from.
 type Line struct {
+	Format   int            `json:"format"`
 	Protocol study.Protocol `json:"protocol"`
 	Trial    int            `json:"trial"`
 	Attempt  int            `json:"attempt"`
@@ -30,6 +34,13 @@ type Line struct {
 	// Simulated marks the times of a virtual clock.
 	Simulated bool `json:"simulated,omitempty"`
 	results.Event
+}
+
+// Missing returns the line that stands for a whole log. It begins as the given one does.
+func Missing(heading Line) []byte {
+	heading.Format, heading.Event = Format, results.Event{Kind: Omitted, Text: "no coordinator that answers has the events of this trial"}
+	line, _ := json.Marshal(heading) // it always encodes
+	return append(line, '\n')
 }
 
 // A Log gathers one trial's events.
@@ -43,6 +54,7 @@ type Log struct {
 
 // NewLog returns a log whose lines begin as the given one does.
 func NewLog(heading Line) *Log {
+	heading.Format = Format
 	l := &Log{line: heading}
 	l.packer, _ = gzip.NewWriterLevel(&l.data, gzip.BestSpeed) // the level exists
 	l.buffer = bufio.NewWriterSize(l.packer, 1<<16)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/tierlab/tierlab/coordinator/internal/archive"
 	"github.com/tierlab/tierlab/coordinator/internal/state"
+	"github.com/tierlab/tierlab/internal/stored"
 )
 
 const (
@@ -32,7 +33,9 @@ type Take = func(archive.Key, []byte) error
 
 type log struct {
 	archive.Key
-	Data []byte `json:"data"`
+	// Format is that of the log in Data.
+	Format int    `json:"format"`
+	Data   []byte `json:"data"`
 }
 
 // Write writes the backup's file, with the event logs that logs gives it.
@@ -45,7 +48,7 @@ func (b Backup) Write(w io.Writer, logs func(Take) error) error {
 	if err := encoder.Encode(b); err != nil {
 		return err
 	}
-	if err := logs(func(key archive.Key, data []byte) error { return encoder.Encode(log{key, data}) }); err != nil {
+	if err := logs(func(key archive.Key, data []byte) error { return encoder.Encode(log{key, archive.Format, data}) }); err != nil {
 		return err
 	}
 	return packer.Close()
@@ -84,6 +87,9 @@ func Read(r io.Reader, take Take) (Backup, error) {
 		}
 		if err != nil {
 			return Backup{}, damaged(err)
+		}
+		if err := stored.Check(next.Format, archive.Format); err != nil {
+			return Backup{}, fmt.Errorf("reading an event log of run %s: %w", next.Run, err)
 		}
 		if err := take(next.Key, next.Data); err != nil {
 			return Backup{}, err

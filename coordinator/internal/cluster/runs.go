@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"compress/gzip"
 	"context"
-	"encoding/json"
 	"io"
 	"log/slog"
 	"slices"
@@ -87,11 +86,9 @@ func (c *Cluster) Events(id bus.ID, trials int) (func(context.Context, io.Writer
 				}
 			}
 			if log == nil {
-				line, _ := json.Marshal(archive.Line{ // it always encodes
+				log = bytes.NewReader(archive.Missing(archive.Line{
 					Protocol: t.Slot.Protocol, Trial: t.Slot.Trial, Attempt: attempts[t.Slot], Sweep: t.Sweep, Simulated: stored.Header.Simulated,
-					Event: results.Event{Kind: archive.Omitted, Text: "no coordinator that answers has the events of this trial"},
-				})
-				log = bytes.NewReader(append(line, '\n'))
+				}))
 			}
 			if _, err := io.Copy(w, log); err != nil || ctx.Err() != nil {
 				return cmp.Or(err, context.Cause(ctx))
