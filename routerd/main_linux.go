@@ -68,6 +68,13 @@ func readConfig(path string) (config control.Config, err error) {
 }
 
 func decodeConfig(text []byte) (config control.Config, err error) {
+	// The format comes first, as nothing else in a newer file need make sense.
+	var header struct {
+		Format int `json:"format"`
+	}
+	if json.Unmarshal(text, &header) == nil && header.Format > control.Format {
+		return config, control.Config{Format: header.Format}.Validate()
+	}
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(&config); err != nil {

@@ -48,3 +48,11 @@ func TestAClientFailsOver(t *testing.T) {
 		t.Errorf("got %v after %d tries", err, askedFirst.Load()-before)
 	}
 }
+
+func TestNewerResultsAreRefused(t *testing.T) {
+	url, _ := scripted(t, answer(200, `{"format": 1, "seed": 7}`), answer(200, `{"format": 2, "trials": "of another type"}`))
+	client := Client{URL: url}
+	Want(t, "7", Must(client.Results(t.Context(), "r"))(t).Seed)
+	_, err := client.Results(t.Context(), "r")
+	WantError(t, err, "run r: it has format 2, and this tierlab reads up to 1")
+}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/stored"
 	"github.com/tierlab/tierlab/internal/study"
 )
 
@@ -105,7 +106,15 @@ func (c Client) Runs(ctx context.Context) ([]Run, error) {
 
 // Results fetches a run's results.
 func (c Client) Results(ctx context.Context, run bus.ID) (*results.File, error) {
-	return call[*results.File](ctx, c, http.MethodGet, runPath(run)+"/results", nil)
+	data, err := call[json.RawMessage](ctx, c, http.MethodGet, runPath(run)+"/results", nil)
+	if err != nil {
+		return nil, err
+	}
+	var file results.File
+	if err := stored.Unmarshal(data, results.Format, &file); err != nil {
+		return nil, fmt.Errorf("reading the results file of run %s: %w", run, err)
+	}
+	return &file, nil
 }
 
 // Events copies the events of a run's first trials, as lines of JSON.

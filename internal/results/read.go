@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/stored"
 	"github.com/tierlab/tierlab/internal/study"
 )
 
@@ -76,7 +77,7 @@ func parse(data []byte) (f *File, line int, err error) {
 	case header.Format == nil || *header.Format < 1:
 		return nil, 0, errors.New("this is not a results file: it has no format number")
 	case *header.Format > Format:
-		return nil, 0, fmt.Errorf("it has format %d, and this tierlab reads up to %d; use a newer one", *header.Format, Format)
+		return nil, 0, &stored.NewerError{Found: *header.Format, Known: Format}
 	}
 	err = json.Unmarshal(data, &f)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {

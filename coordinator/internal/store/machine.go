@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/tierlab/tierlab/coordinator/internal/state"
+	"github.com/tierlab/tierlab/internal/stored"
 )
 
 // A machine is the state as a raft.FSM.
@@ -46,11 +47,12 @@ func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
 
 func (m *machine) Restore(r io.ReadCloser) error {
 	read := snapshot{State: state.New()}
-	if err := json.NewDecoder(r).Decode(&read); err != nil {
-		return fmt.Errorf("decoding a snapshot: %w", err)
+	data, err := io.ReadAll(r)
+	if err == nil {
+		err = stored.Unmarshal(data, state.Format, &read)
 	}
-	if read.Format != state.Format {
-		return formatError(uint64(read.Format))
+	if err != nil {
+		return fmt.Errorf("reading a snapshot: %w", err)
 	}
 	m.onAccess(read.State.Access)
 	m.mu.Lock()

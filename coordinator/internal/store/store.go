@@ -102,13 +102,9 @@ func (s *Store) checkFormat() error {
 	case err != nil:
 		return err
 	case format != state.Format:
-		return formatError(format)
+		return fmt.Errorf("the state has format %d, and this version of tierlab reads format %d; use the version that wrote it", format, state.Format)
 	}
 	return nil
-}
-
-func formatError(format uint64) error {
-	return fmt.Errorf("the state has format %d, and this version of tierlab reads format %d; use the version that wrote it", format, state.Format)
 }
 
 func (s *Store) config(election time.Duration) *raft.Config {

@@ -45,6 +45,13 @@ func readJSON[T edgecontrol.Config | edge.Journal](path string, into *T) error {
 	if err != nil {
 		return err
 	}
+	// The format comes first, as nothing else in a newer file need make sense.
+	var header struct {
+		Format int `json:"format"`
+	}
+	if json.Unmarshal(data, &header) == nil && header.Format != edgecontrol.Format {
+		return fmt.Errorf("%s has format %d, and this version of edged reads format %d", path, header.Format, edgecontrol.Format)
+	}
 	if err := json.Unmarshal(data, into); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
@@ -60,12 +67,9 @@ func Run(dir string) (err error) {
 	if err := d.config.Check(); err != nil {
 		return fmt.Errorf("%s: %w", edgecontrol.ConfigFile, err)
 	}
-	journal := edge.Journal{Format: edgecontrol.Format}
+	var journal edge.Journal
 	if err := readJSON(filepath.Join(dir, edgecontrol.JournalFile), &journal); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
-	}
-	if journal.Format != edgecontrol.Format {
-		return fmt.Errorf("%s has format %d, and this version of edged reads format %d", edgecontrol.JournalFile, journal.Format, edgecontrol.Format)
 	}
 	if d.log, err = os.OpenFile(filepath.Join(dir, edgecontrol.LogFile), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
 		return err

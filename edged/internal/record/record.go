@@ -36,10 +36,12 @@ var ErrMalformed = errors.New("malformed ENCAP record")
 
 // A Record gives one choice for the destination of one stratum. Stratum 0 is the outermost.
 type Record struct {
-	Priority, Preference, Stratum uint8
-	Flags                         Flags
-	Kind                          Kind
-	Data                          uint32
+	Priority   uint8  `json:"priority"`
+	Preference uint8  `json:"preference"`
+	Stratum    uint8  `json:"stratum"`
+	Flags      Flags  `json:"flags"`
+	Kind       Kind   `json:"kind"`
+	Data       uint32 `json:"data"`
 }
 
 // Decode reads a record's data.
