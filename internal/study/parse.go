@@ -9,6 +9,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/stored"
 	"github.com/tierlab/tierlab/internal/topology/tiers"
 )
 
@@ -39,6 +40,12 @@ func parse(file *source.File) (Study, map[string]int, error) {
 	if err != nil {
 		return s, nil, err
 	}
+	// The format comes first, as no other key of a newer study need make sense.
+	if node := source.Child(top, "format"); node != nil {
+		if err := formatField(d, "format", node); err != nil {
+			return s, nil, err
+		}
+	}
 	err = mapping(s.fields())(d, "", top)
 	if err == nil && s.Topology.File == "" && s.Topology.Snapshots == nil {
 		err = file.Errorf(d.lines["topology"], "the study names no topology; add one, as in topology: {file: lab.clab.yml}")
@@ -50,6 +57,7 @@ func parse(file *source.File) (Study, map[string]int, error) {
 func (s *Study) fields() fields {
 	return s.withDaemonFields(fields{
 		"$schema":    text(new(string)),
+		"format":     described(schema{"const": Format}, formatField),
 		"links":      linksField(&s.Links),
 		"shaper":     choice(&s.Shaper, Netem, DelayLine),
 		"sweep":      sweepField(&s.Sweep),
@@ -78,6 +86,17 @@ func (s *Study) fields() fields {
 		"timeout":       duration(&s.Timeout),
 		"steps":         items(&s.Steps, "a list of steps", stepField),
 	})
+}
+
+func formatField(d *decoder, path string, node *yaml.Node) error {
+	var format int
+	if whole(&format)(d, path, node) != nil || format < 1 {
+		return d.expected(path, node, fmt.Sprintf("the study's version, %d (a topology's format goes under topology)", Format))
+	}
+	if err := stored.Check(format, Format); err != nil {
+		return d.file.Errorf(node.Line, "%w", err)
+	}
+	return nil
 }
 
 func topologyField(t *Topology) field {

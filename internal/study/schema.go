@@ -78,6 +78,7 @@ func Schema() []byte {
 
 // meanings are what an editor shows beside a key.
 var meanings = map[string]string{
+	"format":             "The version of this file's format. The default is 1.",
 	"name":               "The study's name. The default is the file's.",
 	"topology":           "A topology file, relative to this one; a folder or a list of snapshots; or keys that say more.",
 	"topology.snapshots": "Dated topology files, or folders of them, to replay.",

@@ -11,6 +11,9 @@ import (
 	"github.com/tierlab/tierlab/internal/topology/tiers"
 )
 
+// Format is the version of study files. One that names none has format 1.
+const Format = 1
+
 // A Runtime says what the routers run as.
 type Runtime string
 
