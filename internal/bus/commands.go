@@ -1,6 +1,7 @@
 package bus
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/tierlab/tierlab/internal/study"
@@ -135,7 +136,8 @@ type Census struct {
 	DirectoryMax int `json:"directory_max"`
 	Unaddressed  int `json:"unaddressed"`
 	// BeyondHopLimit counts the routers that hear a tree, and are too far from its root to join it.
-	BeyondHopLimit int `json:"beyond_hop_limit,omitempty"`
+	// It is nil where no router has such a limit.
+	BeyondHopLimit *int `json:"beyond_hop_limit,omitempty"`
 	// CacheMax is the most answers to look-ups that one router or station holds.
 	CacheMax int `json:"cache_max,omitempty"`
 	// Overruns are frames dropped because a router or the host did not keep up.
@@ -162,7 +164,9 @@ func (c *Census) Add(other Census) {
 	c.TableMax, c.DirectoryMax = max(c.TableMax, other.TableMax), max(c.DirectoryMax, other.DirectoryMax)
 	c.CacheMax = max(c.CacheMax, other.CacheMax)
 	c.Unaddressed += other.Unaddressed
-	c.BeyondHopLimit += other.BeyondHopLimit
+	if other.BeyondHopLimit != nil {
+		c.BeyondHopLimit = new(*cmp.Or(c.BeyondHopLimit, new(0)) + *other.BeyondHopLimit)
+	}
 	c.Overruns += other.Overruns
 	c.LostEvents += other.LostEvents
 	c.Tables = append(c.Tables, other.Tables...)

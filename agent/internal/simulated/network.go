@@ -134,7 +134,7 @@ func (n *network) Census(context.Context) (sum bus.Census, _ error) {
 	defer n.mu.Unlock()
 	for _, node := range n.nodes {
 		if n.standing.Router(node.ID) == "" {
-			sum.Add(trp.Census(n.sim.Status(int(node.ID))).Of(node.ID))
+			sum.Add(trp.Census(node, n.sim.Status(int(node.ID))).Of(node.ID))
 		}
 	}
 	return sum, nil

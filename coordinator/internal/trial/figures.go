@@ -47,9 +47,7 @@ func (s *step) fill(out *results.Step, verdict converge.Verdict, status bus.Stat
 		}
 		out.RoutersChanged, out.TableMax, out.DirectoryMax = new(len(found.Changed)), &status.Census.TableMax, &status.Census.DirectoryMax
 		out.Unaddressed, out.Changes = &status.Census.Unaddressed, changes(found.Changed, s.after.Graph.Adjacency(nil), s.sources(s.action.Fault))
-		if s.Protocol == study.TRPMMT {
-			out.BeyondHopLimit = &status.Census.BeyondHopLimit
-		}
+		out.BeyondHopLimit = status.Census.BeyondHopLimit
 		if t := m.Traffic; t != nil {
 			out.ControlBytes, out.HelloBytes, out.LookupBytes = &t.Control, &t.Hello, &t.Lookup
 		}

@@ -124,7 +124,9 @@ func (r *router) Census(ctx context.Context) (bus.Census, error) {
 	if err != nil {
 		return bus.Census{}, err
 	}
-	return Census(*message.Status), nil
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return Census(r.node, *message.Status), nil
 }
 
 func (r *router) Show(ctx context.Context) (results.Router, error) {

@@ -118,13 +118,15 @@ func Event(node driver.Node, known Ports, e control.Event) bus.Event {
 }
 
 // Census puts a router's status in the bus's terms.
-func Census(status control.Status) bus.Census {
+func Census(node driver.Node, status control.Status) bus.Census {
 	census := bus.Census{
 		TableMax: status.Entries, DirectoryMax: status.Records, CacheMax: status.Cached, Unaddressed: 1 - min(status.Addresses, 1),
 		Overruns: status.Overruns, LostEvents: status.LostEvents,
 	}
 	if status.BeyondHopLimit {
-		census.BeyondHopLimit = 1
+		census.BeyondHopLimit = new(1)
+	} else if variants[node.Slice.Protocol] == control.MMT {
+		census.BeyondHopLimit = new(0)
 	}
 	return census
 }
