@@ -88,7 +88,7 @@ func comparePaths(t *testing.T, file string, sample int, together bool, protocol
 	if pair := [2]string{near, far}; len(lengthened[pair]) <= len(base[pair]) || len(solved(t, g, strict)) >= len(base) {
 		t.Fatalf("the rule lengthens no path, or the strict policy loses no pair")
 	}
-	traced := decode[struct{ Path []string }](t, u.do(append([]string{"topo", "route", flags[0], near, far, "--json", "--policy", u.write("rules", ruled)}, flags[1:]...)...))
+	traced := decode[struct{ Path []string }](t, u.do(append([]string{"topo", "route", flags[0], near, far, "--json", "--rules", u.write("rules", ruled)}, flags[1:]...)...))
 	equal(t, "topo route", traced.Path[1:], lengthened[[2]string{near, far}])
 
 	roles := map[[2]string]topology.Role{}

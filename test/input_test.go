@@ -104,3 +104,16 @@ func TestARouterThatCannotStartIsReportedInItsOwnWords(t *testing.T) {
 	u.try("up", Shipped("reference.clab.yml"), "--routerd", broken).expect(1, "out of cheese")
 	u.expectNothingLeft()
 }
+
+func TestVariablesForOtherCommandsDoNoHarm(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	u.env = append(u.env, "TIERLAB_LOSS=1%", "TIERLAB_HOSTS=1", "TIERLAB_ALL=true", "TIERLAB_FORCE=true")
+	u.do("topo", "convert", u.write("net.txt", "a b\nb c\nc a\n"), "--out", "net.dot")
+	u.try("topo", "convert", "net.txt", "--out", "net.dot").expect(2, "exists already")
+	u.do("up", "net.txt", "--runtime", "sim")
+	defer u.do("down", "--all")
+	u.do("fault", "net", "link-down", "a", "b")
+	u.try("down")
+	equal(t, "the labs", len(decode[[]listedLab](t, u.do("ls", "--json"))), 1)
+}

@@ -59,21 +59,21 @@ func TestTopoLosesNothing(t *testing.T) {
 	u.write("old.dot", "precious")
 	Must(0, os.Symlink("net.txt", filepath.Join(u.dir, "alias.txt")))(t)
 	for line, want := range map[string]string{
-		"convert net.txt -o alias.txt --force":         "it is the input",
-		"convert net.txt -o old.dot":                   "add --force",
-		"convert bad.txt -o old.dot --force":           "bad.txt:2: expected two node names",
-		"convert net.txt -o new.pdf":                   "gives no format",
-		"convert net.txt -o gone/new.dot":              "no folder gone",
-		"convert net.txt --to gml":                     "cannot write the format",
-		"stats net.txt --pop Bern":                     "net.txt: the file gives no cities",
-		"generate rnig --nodes 5":                      `did you mean "ring"`,
-		"generate ring --nodes 2":                      "at least 3",
-		"generate transit-stub --spec x --domains 2":   "cannot go with it",
-		"policy net.txt --clique 3":                    "the largest core has 2",
-		"route net.txt a":                              "needs TO",
-		"route net.txt a z":                            `no node "z"`,
-		"route net.txt --tables old.dot --policy rule": "give one",
-		"route net.txt --tables old.dot":               "old.dot: these are not route tables",
+		"convert net.txt -o alias.txt --force":        "it is the input",
+		"convert net.txt -o old.dot":                  "add --force",
+		"convert bad.txt -o old.dot --force":          "bad.txt:2: expected two node names",
+		"convert net.txt -o new.pdf":                  "gives no format",
+		"convert net.txt -o gone/new.dot":             "no folder gone",
+		"convert net.txt --to gml":                    "cannot write the format",
+		"stats net.txt --pop Bern":                    "net.txt: the file gives no cities",
+		"generate rnig --nodes 5":                     `did you mean "ring"`,
+		"generate ring --nodes 2":                     "at least 3",
+		"generate transit-stub --spec x --domains 2":  "cannot go with it",
+		"policy net.txt --clique 3":                   "the largest core has 2",
+		"route net.txt a":                             "needs TO",
+		"route net.txt a z":                           `no node "z"`,
+		"route net.txt --tables old.dot --rules rule": "give one",
+		"route net.txt --tables old.dot":              "old.dot: these are not route tables",
 	} {
 		equal(t, "output of "+line, u.topo(line+" --json").expect(2, want).stdout.String(), "")
 	}
@@ -107,14 +107,14 @@ func TestTopoPolicyAndRoute(t *testing.T) {
 	}
 	u.topo("policy net.alt --clique 3 -o rules").expect(0, "tier 1: T:0 T:1 T:2")
 	u.write("detour", "import\n1 2 * 100\n")
-	u.topo("route net.alt --policy detour -o tables").expect(0, "39, of which 3")
-	equal(t, "routes", [][]string{domains("--policy rules"), domains("--tables tables")}, [][]string{{"T:1", "T:0"}, {"T:1", "T:2", "T:0"}})
+	u.topo("route net.alt --rules detour -o tables").expect(0, "39, of which 3")
+	equal(t, "routes", [][]string{domains("--rules rules"), domains("--tables tables")}, [][]string{{"T:1", "T:0"}, {"T:1", "T:2", "T:0"}})
 	u.topo("route other.alt --tables tables T:1.0 T:0.0").expect(2, "tables: the tables are for another graph")
-	u.topo("route net.alt T:1.0 T:0.0 --policy "+u.write("closed", "export 0 * * *\n")).expect(1, "T1.0 has no route to T0.0")
+	u.topo("route net.alt T:1.0 T:0.0 --rules "+u.write("closed", "export 0 * * *\n")).expect(1, "T1.0 has no route to T0.0")
 
 	u.write("gadget.txt", "d a\nd b\nd c\na b\nb c\nc a\n")
 	u.write("restless", "import\na b d 100\nb c d 100\nc a d 100\nexport\nb d c a\nc d a b\na d b c\n")
-	u.topo("route gadget.txt --policy restless -o never").expect(1, "never settles")
+	u.topo("route gadget.txt --rules restless -o never").expect(1, "never settles")
 	_, err := os.Stat(filepath.Join(u.dir, "never"))
 	equal(t, "no tables are left", os.IsNotExist(err), true)
 }

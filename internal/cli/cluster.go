@@ -84,6 +84,7 @@ func (a *app) removeCommand() *cobra.Command {
 	}
 	command.Flags().String("role", "", "`agent` or coordinator, for a machine that is both under one name")
 	command.Flags().Bool("force", false, "deploy the host's labs anew on the other hosts")
+	commandLineOnly(command.Flags(), "role", "force")
 	return command
 }
 

@@ -26,6 +26,7 @@ func addFoundingFlags(flags *pflag.FlagSet) {
 	flags.StringP("out", "o", "admin.pem", "the `file` for the first user's credentials")
 	flags.String("bus", "", "the `URLs` of an existing NATS cluster, to use in place of the coordinators' own")
 	flags.String("bus-ca", "", "the `file` with the authority of its servers' certificates (default: the system's)")
+	commandLineOnly(flags, "out", "bus", "bus-ca")
 }
 
 func (a *app) initCommand() *cobra.Command {
@@ -59,6 +60,7 @@ func (a *app) restoreCommand() *cobra.Command {
 	}
 	addFoundingFlags(command.Flags())
 	command.Flags().Bool("new-authority", false, "trust none of the old certificates, so that every host and user must be added again")
+	commandLineOnly(command.Flags(), "new-authority")
 	return command
 }
 

@@ -28,6 +28,7 @@ func (a *app) tokenCommand() *cobra.Command {
 	create := &cobra.Command{Use: "create", Short: "Print a token that lets machines join", Args: arguments(), RunE: a.createToken}
 	create.Flags().String("role", string(identity.Agent), "`agent`, for any number of hosts, or coordinator, for one")
 	create.Flags().Duration("valid-for", time.Hour, "how long machines can join with it")
+	commandLineOnly(create.Flags(), "role", "valid-for")
 	list := &cobra.Command{Use: "ls", Aliases: []string{"list"}, Short: "List the tokens that have not expired", Args: arguments(), RunE: a.listTokens}
 	revoke := &cobra.Command{
 		Use: "revoke ID", Short: "Make a token expire now", Args: arguments("ID"),
@@ -75,6 +76,7 @@ func (a *app) userCommand() *cobra.Command {
 	add.Flags().Bool("read-only", false, "let the user look, and change nothing")
 	add.Flags().Duration("valid-for", 0, "how long the credentials last (default: until they are revoked)")
 	add.Flags().StringP("out", "o", "", "the `file` to write (default: NAME.pem)")
+	commandLineOnly(add.Flags(), "valid-for", "out")
 	list := &cobra.Command{Use: "ls", Aliases: []string{"list"}, Short: "List the users, also those that were revoked", Args: arguments(), RunE: a.listUsers}
 	revoke := &cobra.Command{
 		Use: "revoke NAME", Short: "End a user's access, and their open connections", Args: arguments("NAME"),

@@ -48,6 +48,7 @@ func (a *app) faultCommand() *cobra.Command {
 	}
 	addFaultFlags(command.Flags(), &step)
 	command.Flags().Float64Var(&step.Speed, "speed", 0, "play events on the clock, `N` times as fast, as one step (default: a step for each time)")
+	allCommandLineOnly(command.Flags())
 	return command
 }
 

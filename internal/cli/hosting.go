@@ -20,6 +20,7 @@ func addHostingFlags(flags *pflag.FlagSet) {
 	flags.Bool("unlock-sysctls", false, "first make /proc/sys/net writable, in a container that mounts it read-only")
 	flags.String("part-of", "", "the agent that made this local host")
 	_ = flags.MarkHidden("part-of") // the flag exists
+	commandLineOnly(flags, "clean", "part-of")
 }
 
 func (a *app) hosting() (h settings.Hosting, err error) {

@@ -116,6 +116,7 @@ func (a *app) downCommand() *cobra.Command {
 		RunE:  a.down,
 	}
 	command.Flags().Bool("all", false, "take every lab down")
+	commandLineOnly(command.Flags(), "all")
 	return command
 }
 

@@ -17,6 +17,7 @@ func (a *app) metricsCommand() *cobra.Command {
 			"After its last lab, the cluster then stays until Prometheus has scraped it, for up to 2 minutes.",
 	}
 	on.Flags().String("address", settings.DefaultScrapingAddress, "the loopback `address` to serve them on")
+	commandLineOnly(on.Flags(), "address")
 	off := &cobra.Command{Use: "off", Short: "Withdraw that token, and wait for no scrape", Args: arguments(), RunE: a.metricsOff}
 	return group("metrics", "Let Prometheus scrape the labs of this machine", on, off)
 }

@@ -28,6 +28,7 @@ func (a *app) reportCommands() []*cobra.Command {
 	}
 	redraw.Flags().StringP("out", "o", "", "write to this `folder`, and leave DIR as it is")
 	redraw.Flags().Bool("force", false, "replace results that are in that folder, or figures that were edited")
+	commandLineOnly(redraw.Flags(), "out", "force")
 	compare := &cobra.Command{
 		Use:   "compare A B",
 		Short: "Compare two runs",
@@ -38,6 +39,7 @@ func (a *app) reportCommands() []*cobra.Command {
 	}
 	compare.Flags().String("page", "", "also write the comparison to this HTML `file`")
 	compare.Flags().Bool("force", false, "replace that file if it exists")
+	commandLineOnly(compare.Flags(), "page", "force")
 	return []*cobra.Command{redraw, compare}
 }
 

@@ -48,6 +48,7 @@ func (a *app) runCommand() *cobra.Command {
 func addResultsFlags(flags *pflag.FlagSet) {
 	flags.StringP("out", "o", "", "the `folder` for the results (default: results/NAME-TIME)")
 	flags.Bool("force", false, "replace results that are already in that folder")
+	commandLineOnly(flags, "out", "force")
 }
 
 func addQueueFlag(flags *pflag.FlagSet) {

@@ -39,6 +39,7 @@ func (a *app) runsCommands() []*cobra.Command {
 	addDetachFlag(resume.Flags())
 	remove := &cobra.Command{Use: "rm RUN...", Aliases: []string{"remove"}, Short: "Remove stored runs. Folders of results stay", Long: runArgument, RunE: a.removeRuns}
 	remove.Flags().Bool("all", false, "remove every run that has no lab")
+	commandLineOnly(remove.Flags(), "all")
 	list := &cobra.Command{Use: "ls", Aliases: []string{"list"}, Short: "List the stored runs", Args: arguments(), RunE: a.listRuns}
 	stored := &cobra.Command{Use: "results", Short: "List, fetch and remove the runs that the cluster has stored", Args: arguments(), RunE: a.listRuns}
 	stored.AddCommand(list, get, remove)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"go.yaml.in/yaml/v3"
 
 	"github.com/tierlab/tierlab/internal/source"
 )
@@ -30,7 +31,24 @@ func defaultConfig() string {
 	return filepath.Join(dir, "tierlab", "config.yaml")
 }
 
-// loadSettings gives every flag its value: from the command line, else a TIERLAB_ variable, else the config file.
+const actAnnotation = "tierlab-act"
+
+// commandLineOnly marks flags that describe one act, and so are no settings. A variable or a config
+// file reaches every command, where the same name may mean something else, or destroy something.
+func commandLineOnly(flags *pflag.FlagSet, names ...string) {
+	for _, name := range names {
+		markAct(flags.Lookup(name))
+	}
+}
+
+// allCommandLineOnly marks every flag that has been declared so far.
+func allCommandLineOnly(flags *pflag.FlagSet) { flags.VisitAll(markAct) }
+
+func markAct(flag *pflag.Flag) { flag.Annotations = map[string][]string{actAnnotation: {}} }
+
+func isSetting(flag *pflag.Flag) bool { return flag.Annotations[actAnnotation] == nil }
+
+// loadSettings gives every setting its value: from the command line, else a TIERLAB_ variable, else the config file.
 func (a *app) loadSettings(command *cobra.Command) error {
 	v := a.settings
 	v.SetEnvPrefix("tierlab")
@@ -48,6 +66,10 @@ func (a *app) loadSettings(command *cobra.Command) error {
 		if flag.Changed || !v.IsSet(flag.Name) {
 			return
 		}
+		if !isSetting(flag) {
+			a.keepDefault(flag)
+			return
+		}
 		value := v.GetString(flag.Name)
 		if value == "" {
 			value = strings.Join(v.GetStringSlice(flag.Name), ",")
@@ -61,6 +83,15 @@ func (a *app) loadSettings(command *cobra.Command) error {
 		}
 	})
 	return errors.Join(errs...)
+}
+
+// keepDefault hides the variable or the config file's key that has a flag's name.
+func (a *app) keepDefault(flag *pflag.Flag) {
+	if list, ok := flag.Value.(pflag.SliceValue); ok {
+		a.settings.Set(flag.Name, list.GetSlice())
+	} else {
+		a.settings.Set(flag.Name, flag.DefValue)
+	}
 }
 
 // joinNamed writes a mapping of the config file as a flag takes it: a=1,b=2.
@@ -90,20 +121,36 @@ func (a *app) readConfig(root *cobra.Command) error {
 		return file.YAMLError(err)
 	}
 	if top, err := file.YAML(); err == nil {
-		known := flagNames(root)
-		for i := 0; i < len(top.Content); i += 2 {
-			if key := top.Content[i]; !slices.Contains(known, strings.ToLower(key.Value)) {
-				return file.Errorf(key.Line, "unknown setting %s%s; the settings are the names of flags", source.Excerpt(key.Value), source.Suggest(key.Value, known))
-			}
+		return checkKeys(file, top, root)
+	}
+	return nil
+}
+
+func checkKeys(file *source.File, top *yaml.Node, root *cobra.Command) error {
+	var known, acts []string
+	visitFlags(root, func(flag *pflag.Flag) {
+		if isSetting(flag) {
+			known = append(known, flag.Name)
+		} else {
+			acts = append(acts, flag.Name)
+		}
+	})
+	for i := 0; i < len(top.Content); i += 2 {
+		key := top.Content[i]
+		switch name := strings.ToLower(key.Value); {
+		case slices.Contains(known, name):
+		case slices.Contains(acts, name):
+			return file.Errorf(key.Line, "%s is not a setting; give --%[1]s on the command line", name)
+		default:
+			return file.Errorf(key.Line, "unknown setting %s%s; the settings are the names of flags", source.Excerpt(key.Value), source.Suggest(key.Value, known))
 		}
 	}
 	return nil
 }
 
-func flagNames(command *cobra.Command) (names []string) {
-	command.LocalFlags().VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
+func visitFlags(command *cobra.Command, visit func(*pflag.Flag)) {
+	command.LocalFlags().VisitAll(visit)
 	for _, child := range command.Commands() {
-		names = append(names, flagNames(child)...)
+		visitFlags(child, visit)
 	}
-	return names
 }

@@ -36,15 +36,10 @@ func (a *app) convertCommand() *cobra.Command {
 	command.Example = "  tierlab topo convert Abilene.gml -o abilene.clab.yml\n  tierlab topo convert 20100101.as-rel.txt.bz2 --sample 100 --to dot\n" +
 		"  tierlab topo convert Abilene.gml -o abilene.clab.yml --hosts 192.0.2.1,192.0.2.2"
 	command.Flags().StringSlice("hosts", nil, "write a containerlab file for each of these `addresses`, joined by VXLAN; name=address names one")
-	// The setting of the same name, which is run's number of hosts, is filled in after this.
-	check, whole := command.Args, command.RunE
-	var split bool
-	command.Args = func(command *cobra.Command, args []string) error {
-		split = command.Flags().Changed("hosts")
-		return check(command, args)
-	}
+	commandLineOnly(command.Flags(), "hosts")
+	whole := command.RunE
 	command.RunE = func(command *cobra.Command, args []string) error {
-		if split {
+		if command.Flags().Changed("hosts") {
 			return a.exportParts(args[0])
 		}
 		return whole(command, args)
@@ -59,5 +54,6 @@ func (a *app) fromASCommand() *cobra.Command {
 	})
 	command.Flags().IntVar(&routers.Size, "routers", routers.Size, "the mean number of routers in an AS")
 	command.Flags().Float64Var(&routers.Alpha, "density", routers.Alpha, "the `chance` of a link between two routers of an AS")
+	commandLineOnly(command.Flags(), "routers", "density")
 	return command
 }

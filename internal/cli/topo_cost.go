@@ -40,6 +40,7 @@ func (a *app) costCommand() *cobra.Command {
 	flags.String("parameters", "", "a YAML or JSON `file` of the parameters below")
 	flags.StringP("out", "o", "", "also write a page, the charts, CSV files and the JSON to this `folder`")
 	flags.Bool("force", false, "replace an estimate that is in that folder")
+	commandLineOnly(flags, "out", "force")
 	flags.Bool("per-router", false, "list every city and every router")
 	addTopologyFlags(flags)
 	for _, s := range new(cost.Defaults()).Settings() {

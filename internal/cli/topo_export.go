@@ -52,7 +52,7 @@ func (a *app) exportParts(input string) error {
 	if err != nil {
 		return err
 	}
-	parts, notices, err := export.Parts(g, title(a.settings.GetString("output"), "lab"), hosts)
+	parts, notices, err := export.Parts(g, title(a.settings.GetString("out"), "lab"), hosts)
 	if err != nil {
 		return in.blame(err)
 	}
@@ -77,7 +77,7 @@ func (a *app) exportParts(input string) error {
 
 // partOutputs puts each host's name before the extensions of the output's.
 func (a *app) partOutputs(input string, hosts []export.Host) (outputs []destination, _ error) {
-	path, to := a.settings.GetString("output"), format.Name(a.settings.GetString("to"))
+	path, to := a.settings.GetString("out"), format.Name(a.settings.GetString("to"))
 	if named, _ := format.OfPath(path); named != format.Containerlab || to != "" && to != named {
 		return nil, usageErrorf("--hosts writes a containerlab file for each host; name them, as in -o lab.clab.yml")
 	}

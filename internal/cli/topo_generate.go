@@ -19,6 +19,7 @@ type drawer func(random *rand.Rand) (*topology.Graph, error)
 func (a *app) generator(name, short string, setUp func(*pflag.FlagSet) drawer) *cobra.Command {
 	command := &cobra.Command{Use: name, Short: short, Args: arguments()}
 	draw := setUp(command.Flags())
+	allCommandLineOnly(command.Flags())
 	command.Flags().Uint64("seed", 1, "the `seed` of every random choice")
 	addGraphOutputFlags(command.Flags())
 	command.RunE = func(*cobra.Command, []string) error {

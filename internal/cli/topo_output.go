@@ -19,13 +19,15 @@ import (
 )
 
 func addOutputFlags(flags *pflag.FlagSet, usage string) {
-	flags.StringP("output", "o", "", usage)
+	flags.StringP("out", "o", "", usage)
 	flags.Bool("force", false, "replace the output file if it exists")
+	commandLineOnly(flags, "out", "force")
 }
 
 func addGraphOutputFlags(flags *pflag.FlagSet) {
 	addOutputFlags(flags, "the `file` to write, whose name gives the format (default: standard output)")
 	flags.String("to", "", "the `format` to write: "+strings.Join(format.Writable(), ", ")+" (default: from the file's name, else containerlab)")
+	commandLineOnly(flags, "to")
 }
 
 // A destination is where a topo command writes. Its path is empty for standard output.
@@ -37,7 +39,7 @@ type destination struct {
 
 // destination checks the output before any work is done. It is never one of the inputs.
 func (a *app) destination(inputs ...string) (destination, error) {
-	return a.destinationAt(a.settings.GetString("output"), inputs...)
+	return a.destinationAt(a.settings.GetString("out"), inputs...)
 }
 
 func (a *app) destinationAt(path string, inputs ...string) (destination, error) {

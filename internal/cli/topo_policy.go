@@ -32,6 +32,7 @@ func (a *app) policyCommand() *cobra.Command {
 	addOutputFlags(command.Flags(), "the `file` for the rules (default: standard output)")
 	command.Flags().Int("clique", 0, "tier around `N` fully meshed transit domains (default: by the file's relationships, else the most found)")
 	command.Flags().Bool("strict", false, strictUsage)
+	commandLineOnly(command.Flags(), "clique", "strict")
 	return command
 }
 

@@ -19,7 +19,7 @@ import (
 func (a *app) routeCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "route FILE [FROM TO]", Short: "Compute the routes that a policy gives, store them, or trace one",
-		Example: "  tierlab topo route ts600-0.gb --policy ts600.policy -o ts600.routes\n  tierlab topo route ts600-0.gb --tables ts600.routes S:0.0/0.1 T:2.3\n" +
+		Example: "  tierlab topo route ts600-0.gb --rules ts600.policy -o ts600.routes\n  tierlab topo route ts600-0.gb --tables ts600.routes S:0.0/0.1 T:2.3\n" +
 			"  tierlab topo route 20100101.as-rel.txt.bz2 3 9",
 		Args: func(command *cobra.Command, args []string) error {
 			if len(args) == 1 {
@@ -40,21 +40,22 @@ func (a *app) routeCommand() *cobra.Command {
 	flags := command.Flags()
 	addTopologyFlags(flags)
 	addOutputFlags(flags, "the `file` in which to store the tables")
-	flags.String("policy", "", "the `file` of rules (default: by the file's relationships, else none)")
+	flags.String("rules", "", "the `file` of rules (default: by the file's relationships, else none)")
 	flags.String("tables", "", "a `file` of stored tables to use")
 	flags.Bool("strict", false, strictUsage)
 	flags.Bool("trp", false, "trace the path that TRP takes in the lab, and not the policy's")
+	commandLineOnly(flags, "rules", "tables", "strict", "trp")
 	return command
 }
 
 func (a *app) checkRouteFlags(tracing bool) error {
 	var given []string
-	for _, name := range []string{"trp", "tables", "policy", "strict"} {
+	for _, name := range []string{"trp", "tables", "rules", "strict"} {
 		if value := a.settings.GetString(name); value != "" && value != "false" {
 			given = append(given, "--"+name)
 		}
 	}
-	switch output := a.settings.GetString("output"); {
+	switch output := a.settings.GetString("out"); {
 	case len(given) > 1:
 		return usageErrorf("%s and %s each say where the routes come from; give one", given[0], given[1])
 	case a.settings.GetBool("trp") && (!tracing || output != ""):
@@ -78,7 +79,7 @@ type routing struct {
 }
 
 func (a *app) route(path string, ends []string) error {
-	out, err := a.destination(path, a.settings.GetString("policy"), a.settings.GetString("tables"))
+	out, err := a.destination(path, a.settings.GetString("rules"), a.settings.GetString("tables"))
 	if err != nil {
 		return err
 	}
@@ -123,7 +124,7 @@ func (a *app) tables(m *policy.Map) (*policy.Tables, error) {
 		}
 		return tables, nil
 	}
-	path := a.settings.GetString("policy")
+	path := a.settings.GetString("rules")
 	if path == "" && m.Graph.HasRelations() {
 		return policy.NewTables(m, policy.ByRelationships(a.settings.GetBool("strict"))), nil
 	}
