@@ -1,4 +1,6 @@
 // Package edged is the edge of reactive routing: encapsulation, name servers and mobility, for one AS or one host.
+//
+// It is exported only for cmd/. Outside programs must not import it, and it may change in any release.
 package edged
 
 import (

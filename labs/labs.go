@@ -1,4 +1,6 @@
 // Package labs holds the ready labs, so that an installed tierlab has them too.
+//
+// It is exported only for tierlab itself. Outside programs must not import it, and it may change in any release.
 package labs
 
 import "embed"

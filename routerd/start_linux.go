@@ -13,6 +13,7 @@ const gcPercent = 25
 
 // Open sets routerd up with the given arguments. It must be called from an init function, where a
 // program can still shed threads. What it returns is for main, and gives the exit status.
+// It is only for cmd/routerd.
 func Open(version string, args []string) (run func() int) {
 	daemon.GrowStack()
 	restless := daemon.CalmMonitor()

@@ -1,5 +1,7 @@
 // Package control holds what a program needs to configure, drive and watch routerd: its
 // configuration file, the messages of its control socket, and the classes of its frames.
+//
+// Outside programs may use all of it, and it only ever gains. Structs gain fields, so write their literals with keys.
 package control
 
 import (

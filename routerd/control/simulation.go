@@ -49,7 +49,7 @@ type LinkState struct {
 	Loss [2]float64
 }
 
-// A Witness takes what happens in a simulation, as it does.
+// A Witness takes what happens in a simulation, as it does. Its caller implements it, so it never gains a method.
 type Witness interface {
 	Event(router int, event Event)
 	// Frame is an Ethernet payload that one end of a link put on it.
@@ -62,6 +62,8 @@ type Witness interface {
 type Simulator func(Scenario, Witness) Simulation
 
 // A Simulation is routerd's state machine on a virtual clock, many times over. It is for one goroutine.
+//
+// Only routerd.Simulate makes one. Outside programs must not implement it, since any release may add methods.
 type Simulation interface {
 	Now() Instant
 	// RunUntil moves the clock forward. Everything else acts at the present instant.
