@@ -116,7 +116,7 @@ func BenchmarkGrowth(b *testing.B) {
 	measure := func(name string, args func(*user, scorecard) []string) {
 		b.Run(name, func(b *testing.B) {
 			u, s := newUser(b), scorecard{}
-			s.addLab(u, "tierlab", func() { s.add("tierlab idle-cores", idleCores(u.processes(""))) }, append(args(u, s), "--timeout", "15m")...)
+			s.addLab(u, "tierlab", func() { s.add("tierlab idle-cores", idleCores(u.processes(""))) }, append(args(u, s), "--timeout", "20m")...)
 			s.print(b)
 		})
 	}

@@ -47,8 +47,9 @@ type reply struct {
 	Error string
 }
 
-// NewLaunchers starts some. Each ends when its socket is closed, and so with the agent.
-func NewLaunchers(count int) (*Launchers, error) {
+// NewLaunchers starts some. Each ends when its socket is closed, and so with the agent. If they are apart, each has
+// a session of its own. Where Linux shares the processors out by session, all that one starts then counts as one process.
+func NewLaunchers(count int, apart bool) (*Launchers, error) {
 	l := &Launchers{idle: make(chan *launcher, count)}
 	for range count {
 		pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
@@ -56,12 +57,13 @@ func NewLaunchers(count int) (*Launchers, error) {
 			l.Close()
 			return nil, fmt.Errorf("starting a launcher: %w", err)
 		}
-		process, err := Start([]string{"/proc/self/exe", LauncherCommand}, []string{"GOMAXPROCS=1"}, []uintptr{uintptr(pair[1]), 2, 2})
+		group := syscall.SysProcAttr{Setsid: apart, Setpgid: !apart}
+		pid, pidfd, err := fork([]string{"/proc/self/exe", LauncherCommand}, []string{"GOMAXPROCS=1"}, []uintptr{uintptr(pair[1]), 2, 2}, group)
 		if _ = unix.Close(pair[1]); err != nil {
 			l.Close()
 			return nil, errors.Join(err, unix.Close(pair[0]))
 		}
-		l.all = append(l.all, &launcher{socket: pair[0], process: process})
+		l.all = append(l.all, &launcher{socket: pair[0], process: newProcess(pid, pidfd)})
 		l.idle <- l.all[len(l.all)-1]
 	}
 	return l, nil
@@ -114,7 +116,7 @@ func RunLauncher() {
 		}
 		_ = unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(asked.Slack), 0, 0, 0) // any value is accepted
 		if err = unix.Setns(fds[0], unix.CLONE_NEWNET); err == nil {
-			pid, pidfd, err = fork(asked.Args, asked.Environment, descriptors, syscall.CLONE_PARENT)
+			pid, pidfd, err = fork(asked.Args, asked.Environment, descriptors, syscall.SysProcAttr{Setpgid: true, Cloneflags: syscall.CLONE_PARENT})
 		}
 		if err != nil {
 			err = send(launcherSocket, reply{Error: err.Error()})

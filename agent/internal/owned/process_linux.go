@@ -19,15 +19,16 @@ type Process struct {
 
 // Start runs a program in the calling thread's namespaces. It outlives the agent.
 func Start(args, environment []string, descriptors []uintptr) (*Process, error) {
-	pid, pidfd, err := fork(args, environment, descriptors, 0)
+	pid, pidfd, err := fork(args, environment, descriptors, syscall.SysProcAttr{Setpgid: true})
 	if err != nil {
 		return nil, err
 	}
 	return newProcess(pid, pidfd), nil
 }
 
-func fork(args, environment []string, descriptors []uintptr, flags uintptr) (pid, pidfd int, err error) {
-	attributes := &syscall.ProcAttr{Dir: "/", Env: environment, Files: descriptors, Sys: &syscall.SysProcAttr{Setpgid: true, PidFD: &pidfd, Cloneflags: flags}}
+func fork(args, environment []string, descriptors []uintptr, sys syscall.SysProcAttr) (pid, pidfd int, err error) {
+	sys.PidFD = &pidfd
+	attributes := &syscall.ProcAttr{Dir: "/", Env: environment, Files: descriptors, Sys: &sys}
 	if pid, err = syscall.ForkExec(args[0], args, attributes); err != nil {
 		err = fmt.Errorf("starting %s: %w", args[0], err)
 	}

@@ -12,7 +12,7 @@ const (
 	crowdLookup = 10 * time.Second
 
 	// Linux gives a process 1.25 times the share of one that is a step nicer.
-	nicest, leastNice, sharePerStep = 19, 7, 1.25
+	nicest, leastNice, sharePerStep = 19, 12, 1.25
 )
 
 // crowded counts the routers of all hosts, since those may share a machine.

@@ -29,7 +29,7 @@ func (n *network) usesLaunchers() bool {
 // launchAll starts the routers that the lab begins with.
 func (n *network) launchAll(ctx context.Context) (err error) {
 	if n.usesLaunchers() {
-		if n.launchers, err = owned.NewLaunchers(min(runtime.GOMAXPROCS(0), len(n.local)/launchersFrom*2)); err != nil {
+		if n.launchers, err = owned.NewLaunchers(min(runtime.GOMAXPROCS(0), len(n.local)/launchersFrom*2), n.crowded()); err != nil {
 			return err
 		}
 		defer func() { n.launchers.Close(); n.launchers = nil }()
