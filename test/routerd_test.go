@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strconv"
 	"strings"
@@ -36,8 +37,12 @@ func (r *bareRouter) config(tier1 int, ports ...string) string {
 }
 
 func startBare(t testing.TB, number, tier1 int, environment ...string) *bareRouter {
+	return startBareWith(t, number, tier1, nil, environment...)
+}
+
+func startBareWith(t testing.TB, number, tier1 int, flags []string, environment ...string) *bareRouter {
 	r := &bareRouter{TB: t, number: number}
-	cmd := exec.Command(filepath.Join(bin, "routerd"), Write(t, "config.json", r.config(tier1)))
+	cmd := exec.Command(filepath.Join(bin, "routerd"), append(flags, Write(t, "config.json", r.config(tier1)))...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
 	cmd.Env = environment
 	r.job = launch(t, cmd)
@@ -85,6 +90,20 @@ func join(a, b *bareRouter) {
 	near, far := fmt.Sprint("to", b.number), fmt.Sprint("to", a.number)
 	launch(a, inside(a.pid, "ip", "link", "add", near, "up", "type", "veth", "peer", "name", far, "netns", strconv.Itoa(b.pid))).expect(0)
 	launch(a, inside(b.pid, "ip", "link", "set", far, "up")).expect(0)
+}
+
+// Each subscriber to link events slows the making of every later link on the machine.
+func TestAPingLeavesARouterAtTheGateUnsubscribed(t *testing.T) {
+	need(t)
+	r := startBareWith(t, 1, 1, []string{"-gate"})
+	subscribed := func() bool {
+		sockets := Must(os.ReadFile(fmt.Sprintf("/proc/%d/net/netlink", r.pid)))(t)
+		return regexp.MustCompile(`(?m)^\w+ +0 +\d+ +00000001 `).Match(sockets)
+	}
+	equal(t, "the error", r.ask(`"op": "ping"`).Error, "")
+	equal(t, "subscribed after a ping", subscribed(), false)
+	r.ask(`"op": "status"`)
+	equal(t, "subscribed after a status", subscribed(), true)
 }
 
 func TestLiveChanges(t *testing.T) {

@@ -2,12 +2,16 @@ package test
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	. "github.com/tierlab/tierlab/internal/testfile"
 )
@@ -36,6 +40,23 @@ func runThousand(u *user, during func(), args ...string) resultsFile {
 func TestDemo(t *testing.T) {
 	need(t)
 	runThousand(newUser(t), func() {}, Shipped("demo.study.yml"))
+}
+
+func TestTheRoutersOfACrowdedLabYieldToTheirAgents(t *testing.T) {
+	need(t)
+	onlyInSoak(t)
+	const nodes = 4000
+	u := newUser(t)
+	scorecard{}.addLab(u, "crowd", func() {
+		agents, found := Must(unix.Getsid(u.processes("local-cluster")[0]))(t), map[int]int{}
+		for _, router := range u.routers() {
+			equal(t, "a router is in the agents' session", Must(unix.Getsid(router))(t) == agents, false)
+			found[20-Must(unix.Getpriority(unix.PRIO_PROCESS, router))(t)]++ // the kernel counts down from 20
+		}
+		if least := slices.Min(slices.Collect(maps.Keys(found))); least != 12 || found[19] < nodes/2 {
+			t.Errorf("the routers of each niceness are %v, want most at 19 and the hubs at 12", found)
+		}
+	}, u.write("net.txt", randomLinks(nodes, nodes+100)), "--hello", "10s", "--local-hosts", "2", "--timeout", "10m")
 }
 
 func mebibytes(t testing.TB, path, key string) float64 {

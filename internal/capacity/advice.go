@@ -20,7 +20,8 @@ type Machine struct {
 // hellos are the intervals that may be advised.
 var hellos = []time.Duration{
 	20 * time.Millisecond, 50 * time.Millisecond, 100 * time.Millisecond, 200 * time.Millisecond, 500 * time.Millisecond,
-	time.Second, 2 * time.Second, 3 * time.Second, 5 * time.Second, 10 * time.Second, 15 * time.Second, 20 * time.Second, 30 * time.Second, time.Minute,
+	time.Second, 2 * time.Second, 3 * time.Second, 5 * time.Second, 10 * time.Second, 15 * time.Second, 20 * time.Second, 30 * time.Second,
+	time.Minute, 2 * time.Minute,
 }
 
 // Advise says where the machines' processors, and not the protocols, would set the figures, and what would do instead.
@@ -51,36 +52,64 @@ func (s speaker) idle(machines []Machine, hello time.Duration) (Machine, float64
 	return busiest(machines, func(m Machine) float64 { return (s.cores(m.Part, hello) + m.Busy) / m.Cores })
 }
 
-// calmHello returns the shortest interval, from the speaker's own on, that leaves the machines time enough, or zero.
+// rush returns the machine whose processors the routers' start keeps busy the longest, and the seconds that it does.
+func (s speaker) rush(machines []Machine) (Machine, float64) {
+	return busiest(machines, func(m Machine) float64 {
+		return math.Pow(float64(m.Part.Routers), 2) * s.crowdAtStart.Seconds() / m.Cores
+	})
+}
+
+// calm reports whether hellos leave the machines time enough, and the start is over before a router that waits through it is taken for dead.
+func (s speaker) calm(machines []Machine, hello time.Duration) bool {
+	_, share := s.idle(machines, hello)
+	_, rush := s.rush(machines)
+	return share <= idleShare && rush <= float64(s.missed)*hello.Seconds()
+}
+
+// calmHello returns the shortest interval, from the speaker's own on, that is calm, or zero.
 func (s speaker) calmHello(machines []Machine) time.Duration {
 	for _, hello := range append([]time.Duration{s.hello}, hellos...) {
 		usable := hello == s.hello || hello > s.hello && !s.ownHello && (hello >= time.Second || !s.wholeSeconds)
-		if _, share := s.idle(machines, hello); usable && share <= idleShare {
+		if usable && s.calm(machines, hello) {
 			return hello
 		}
 	}
 	return 0
 }
 
+// calmHosts returns the fewest machines of some cores, from least on, over which a lab is calm.
+func (s speaker) calmHosts(l Lab, cores float64, least int) int {
+	for hosts := least; ; hosts++ {
+		part := l.scaled(int(leeway * float64(l.Routers) / float64(hosts))).Whole()
+		if s.calm([]Machine{{Part: part, Cores: cores}}, s.hello) {
+			return hosts
+		}
+	}
+}
+
 func (s speaker) adviseOnHellos(l Lab, machines []Machine) string {
 	m, share := s.idle(machines, s.hello)
 	own := s.cores(m.Part, s.hello)
-	if share <= idleShare || own == 0 {
+	if s.calm(machines, s.hello) || own == 0 {
 		return ""
 	}
 	var ways []string
 	if hello := s.calmHello(machines); hello != 0 {
 		ways = append(ways, fmt.Sprintf("--hello %v", hello))
 	}
+	if s.calm([]Machine{{Part: m.Part, Cores: m.Cores}}, s.hello) && share > idleShare {
+		ways = append(ways, "a host with no other lab")
+	} else {
+		ways = append(ways, fmt.Sprintf("%d hosts of this size", s.calmHosts(l, m.Cores, len(machines)+1)))
+	}
+	if share <= idleShare {
+		m, seconds := s.rush(machines)
+		return fmt.Sprintf("routers may lose their neighbours at the start: it keeps the %.3g cores of host %s busy for about %.0f s, and %d hellos take %v; use %s",
+			m.Cores, m.Name, seconds, s.missed, time.Duration(s.missed)*s.hello, either(ways))
+	}
 	others := ""
 	if m.Busy >= 0.05 {
 		others = fmt.Sprintf(" beside %.1f for other labs", m.Busy)
-	}
-	if own <= idleShare*m.Cores {
-		ways = append(ways, "a host with no other lab")
-	} else {
-		hosts := max(int(math.Ceil(leeway*s.cores(l.Whole(), s.hello)/(idleShare*m.Cores))), len(machines)+1)
-		ways = append(ways, fmt.Sprintf("%d hosts of this size", hosts))
 	}
 	return fmt.Sprintf("steps may be saturated: with a hello every %v, idle %s routers take about %.1f of the %.3g cores of host %s%s; use %s",
 		s.hello, s.protocol, own, m.Cores, m.Name, others, either(ways))

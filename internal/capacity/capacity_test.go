@@ -81,10 +81,11 @@ func TestTheModelCoversWhatWasMeasured(t *testing.T) {
 		hello            time.Duration
 		mebibytes, cores float64
 	}{
-		{study.Process, 1000, 1982, time.Second, 1450, 0.37},
+		{study.Process, 1000, 1982, time.Second, 1450, 0.18},
 		{study.Process, 1000, 4460, time.Second, 1900, 0},
-		{study.Process, 1000, 7900, time.Second, 0, 0.44},
-		{study.Process, 3233, 5773, 10 * time.Second, 0, 0.29},
+		{study.Process, 1000, 2000, 8 * time.Second, 1417, 0.043},
+		{study.Process, 3000, 6000, 8 * time.Second, 4227, 0.18},
+		{study.Process, 11_745, 14_261, 2 * time.Minute, 16_000, 0.42},
 		{study.Sim, 77_242, 571_873, time.Second, 5.2 * 1024, 0},
 	} {
 		lab := Typical(study.TRP, c.routers)
@@ -114,7 +115,7 @@ func TestAdviceThatIsTakenEndsTheAdvice(t *testing.T) {
 		protocol study.Protocol
 		routers  int
 		hello    time.Duration
-	}{{study.TRP, 5000, time.Second}, {study.TRP, 500, 10 * time.Millisecond}, {study.BGP, 1000, time.Second}, {"ospf-frr", 150, 100 * time.Millisecond}} {
+	}{{study.TRP, 5000, time.Second}, {study.TRP, 11_745, 30 * time.Second}, {study.TRP, 2300, time.Second}, {study.TRP, 500, 10 * time.Millisecond}, {study.BGP, 1000, time.Second}, {"ospf-frr", 150, 100 * time.Millisecond}} {
 		lab := Typical(c.protocol, c.routers)
 		lab.Study.Timers.Hello = study.Duration(c.hello)
 		advice := on(lab, 1)

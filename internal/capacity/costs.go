@@ -11,6 +11,8 @@ type cost struct {
 	neighbours, neighboursPerEnd      int64
 	// These are processor times: for each second, for each hello interval, and for learning a route.
 	perSecond, perHello, perEndHello, perRoute time.Duration
+	// Waking a router costs more among many. These come on top for each other router on its machine: at each hello, and at the start.
+	crowdPerHello, crowdAtStart time.Duration
 }
 
 const (
@@ -23,7 +25,7 @@ const (
 var (
 	trpCost = cost{
 		bytes: 1280 * kib, bytesPerEnd: 96 * kib, threads: 2, files: 5,
-		perSecond: 60 * µs, perHello: 290 * µs, perEndHello: 6 * µs,
+		perSecond: 22 * µs, perHello: 50 * µs, perEndHello: 6 * µs, crowdPerHello: 110 * time.Nanosecond, crowdAtStart: 2200 * time.Nanosecond,
 	}
 	// A port needs an ARP entry for its neighbour, and up to two for multicast groups.
 	birdCost = cost{

@@ -113,12 +113,13 @@ type speaker struct {
 	protocol study.Protocol
 	routes   int64
 	hello    time.Duration
+	missed   int
 	// ownHello says that the study's hello does not apply, and wholeSeconds that the daemon takes no other.
 	ownHello, wholeSeconds bool
 }
 
 func (l Lab) speaker(protocol study.Protocol) speaker {
-	s := speaker{cost: trpCost, station: stationCost, protocol: protocol, routes: int64(l.Routers), hello: time.Duration(l.Study.Timers.Hello)}
+	s := speaker{cost: trpCost, station: stationCost, protocol: protocol, routes: int64(l.Routers), hello: time.Duration(l.Study.Timers.Hello), missed: l.Study.Timers.Missed}
 	if l.Study.Runtime == study.Sim {
 		s.cost = simulatedCost
 	} else if !protocol.Routerd() {
@@ -153,5 +154,6 @@ func (s speaker) takes(p Part) Amounts {
 
 func (s speaker) cores(p Part, hello time.Duration) float64 {
 	routers, ends := float64(p.Routers), float64(p.Ends)
-	return routers*s.perSecond.Seconds() + (routers*s.perHello.Seconds()+ends*s.perEndHello.Seconds())/hello.Seconds()
+	perHello := s.perHello.Seconds() + routers*s.crowdPerHello.Seconds()
+	return routers*s.perSecond.Seconds() + (routers*perHello+ends*s.perEndHello.Seconds())/hello.Seconds()
 }
