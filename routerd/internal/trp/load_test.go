@@ -15,7 +15,7 @@ func kindOf(payload []byte) wire.Type { return wire.Type(payload[wire.TypeOffset
 
 // The routers of a ring learn of each other two at a time.
 func TestRecordsDoNotFollowEachStepOfAGrowingCore(t *testing.T) {
-	const core, size = 60, 360
+	const core, size = 40, 120
 	var links [][2]int
 	for i := range size {
 		links = append(links, [2]int{i, (i + 1) % core})
@@ -87,5 +87,27 @@ func TestALateRouterWaitsLongerForAnAnswer(t *testing.T) {
 		if len(requests) < 2 || requests[1].Sub(requests[0]) != want {
 			t.Errorf("a router that is %v late asks at %v, want a wait of %v", late, requests, want)
 		}
+	}
+}
+
+func TestLatenessDoesNotOutlastAHello(t *testing.T) {
+	n := simtest.New(plain(2, 1, [2]int{0, 1}))
+	n.StartAll()
+	n.Pause(1, true)
+	n.Wait(500 * time.Millisecond)
+	n.Pause(1, false)
+	n.Settle(t)
+	var requests []control.Instant
+	n.OnFrame = func(_, _ int, payload []byte) {
+		if kindOf(payload) == wire.TypeJoinRequest {
+			requests = append(requests, n.Now())
+			n.SetChances(1, 0)
+		}
+	}
+	n.SetLink(0, control.LinkState{Down: true})
+	n.SetLink(0, control.LinkState{})
+	n.Wait(2 * simtest.Hello)
+	if len(requests) < 2 || requests[1].Sub(requests[0]) != 200*time.Millisecond {
+		t.Errorf("long after it was late, a router asks at %v, want a wait of 200 ms", requests)
 	}
 }

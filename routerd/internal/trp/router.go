@@ -3,8 +3,6 @@
 package trp
 
 import (
-	"time"
-
 	"github.com/tierlab/tierlab/routerd/control"
 	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/mpls"
@@ -26,7 +24,8 @@ type Router struct {
 	wake      control.Instant
 	nextHello control.Instant
 	sessions  wire.Session
-	late      time.Duration
+	// patientUntil is the earliest for a retry that is armed now.
+	patientUntil control.Instant
 	// firstSerial is above those of the ports that have gone. One that comes back may still be remembered by its neighbour.
 	firstSerial uint32
 

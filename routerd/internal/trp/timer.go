@@ -19,16 +19,17 @@ func (r *Router) wakeBy(at control.Instant) { r.wake = min(r.wake, at) }
 // On a saturated host, repeats of what is only queued would otherwise be most of the load.
 const patience = 16
 
-// noteLateness keeps the longest recent wait of a frame that should have been read at once.
+// noteLateness takes a control frame. Its effect ends within a hello interval, so a saturated step does not slow the next.
 func (r *Router) noteLateness(f wire.Frame, arrived control.Instant) {
-	const memory = 8
-	if f.Flags&wire.FlagSteady == 0 {
-		r.late = max(r.late-r.late/memory, r.now.Sub(arrived))
+	if f.Flags&wire.FlagSteady == 0 && f.Type < wire.TypeData {
+		r.patientUntil = max(r.patientUntil, r.now.Add(min(patience*r.now.Sub(arrived), r.config.Hello)))
 	}
 }
 
 // arm starts t, or backs it off if it runs.
-func (r *Router) arm(t *retry) { r.wakeBy(t.timer.ArmWithin(r.now, patience*r.late, r.config.Hello)) }
+func (r *Router) arm(t *retry) {
+	r.wakeBy(t.timer.ArmWithin(r.now, r.patientUntil.Sub(r.now), r.config.Hello))
+}
 
 // due reports whether t has run out. If it has not, the router will wake when it does.
 func (r *Router) due(t retry) bool {
