@@ -85,7 +85,7 @@ func TestTheModelCoversWhatWasMeasured(t *testing.T) {
 		{study.Process, 1000, 4460, time.Second, 1900, 0},
 		{study.Process, 1000, 2000, 8 * time.Second, 1417, 0.043},
 		{study.Process, 3000, 6000, 8 * time.Second, 4227, 0.18},
-		{study.Process, 11_745, 14_261, 2 * time.Minute, 16_000, 0.42},
+		{study.Process, 11_745, 14_261, 2 * time.Minute, 15_900, 0.38},
 		{study.Sim, 77_242, 571_873, time.Second, 5.2 * 1024, 0},
 	} {
 		lab := Typical(study.TRP, c.routers)
