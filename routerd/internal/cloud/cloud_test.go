@@ -273,3 +273,18 @@ func FuzzRouter(f *testing.F) {
 		w.Addresses()
 	})
 }
+
+// Router 2 has an address under each half of the split core, and its head is that of the first.
+func TestADetourInASplitCoreFindsAHead(t *testing.T) {
+	d := design{variant: control.Nested, cloud: []int{0, 0, 0, 0}, inner: []uint32{1, 2, 0, 0}, tier1: []uint32{1}}
+	d.Conditions.Delay = time.Millisecond
+	for _, l := range [][2]int{{0, 1}, {0, 2}, {1, 2}, {1, 3}, {2, 3}} {
+		d.Links = append(d.Links, simtest.Link{A: l[0], B: l[1], Role: control.RoleAny})
+	}
+	w := d.start(t)
+	w.SetLink(w.link(0, 1), control.LinkState{Down: true})
+	w.SetLink(w.link(1, 3), control.LinkState{Down: true})
+	if w.check(t); w.head(3) != 0 || !w.Arrives(3, 0, time.Second) {
+		t.Errorf("router 3 has the head %d, at the addresses %v", w.head(3), w.State(3).Addresses)
+	}
+}

@@ -36,6 +36,10 @@ func (r *Router) throughSibling(h holding) (holding, bool) {
 			continue
 		}
 		ad := &p.heard.advert
+		// The sibling tells of the head of its own tier-1 router, which is another one if the cloud's core splits.
+		if r.inside != nil && len(ad.Addresses) > 0 && ad.Primary().Digit(1) != h.address.Digit(1) {
+			continue
+		}
 		for i, path := range ad.Paths {
 			if detour := (holding{h.address, p, path}); ad.Addresses[i].Parent() == h.address.Parent() && detour.parent() == h.parent() && !r.descendsFromSelf(path) {
 				return detour, true

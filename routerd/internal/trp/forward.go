@@ -46,7 +46,9 @@ func (r *Router) next(packet wire.Packet) step {
 	case r.strays(packet):
 		return dropped
 	default:
-		way = r.nearest(packet.Source)
+		if way = r.nearest(packet.Source); packet.Detour {
+			way = r.besideSibling(packet.Source, way)
+		}
 		s = r.up(way, packet)
 	}
 	if s.port == nil {
@@ -87,6 +89,17 @@ func (r *Router) nearest(other tra.Address) holding {
 		}
 	}
 	return r.self.holdings[way]
+}
+
+// besideSibling returns the first holding whose parent lies above a detour's source. The nearest
+// may lie under the sibling itself, and lead the packet back to it.
+func (r *Router) besideSibling(source tra.Address, otherwise holding) holding {
+	for _, h := range r.self.holdings {
+		if h.port != nil && h.address.Parent().Contains(source) {
+			return h
+		}
+	}
+	return otherwise
 }
 
 func (r *Router) up(way holding, packet wire.Packet) step {

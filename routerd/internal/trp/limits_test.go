@@ -136,3 +136,19 @@ func FuzzRouter(f *testing.F) {
 		n.Addresses()
 	})
 }
+
+// Router 2 is a sibling of router 1, and also a customer of that one's child.
+func TestADetourDoesNotLeadBackUnderItsSender(t *testing.T) {
+	plan := plain(4, 1, [2]int{0, 1}, [2]int{0, 2}, [2]int{1, 2}, [2]int{1, 3}, [2]int{3, 2})
+	plan.Links[4].Role = control.RoleDown
+	n := running(t, plan)
+	n.SetLink(0, control.LinkState{Down: true})
+	n.Settle(t)
+	var way []int
+	for _, hop := range n.Path(3, 0) {
+		way = append(way, hop.Router)
+	}
+	if !slices.Equal(way, []int{3, 1, 2, 0}) {
+		t.Errorf("the packet went by the routers %v", way)
+	}
+}
