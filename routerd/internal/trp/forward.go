@@ -95,7 +95,7 @@ func (r *Router) nearest(other tra.Address) holding {
 // may lie under the sibling itself, and lead the packet back to it.
 func (r *Router) besideSibling(source tra.Address, otherwise holding) holding {
 	for _, h := range r.self.holdings {
-		if h.port != nil && h.address.Parent().Contains(source) {
+		if h.address.Parent().Contains(source) {
 			return h
 		}
 	}
