@@ -5,6 +5,7 @@ import (
 	"os"
 	"runtime/debug"
 
+	"github.com/tierlab/tierlab/routerd/control"
 	"github.com/tierlab/tierlab/routerd/internal/daemon"
 )
 
@@ -16,11 +17,9 @@ const gcPercent = 25
 // It is only for cmd/routerd.
 func Open(version string, args []string) (run func() int) {
 	daemon.GrowStack()
-	restless := daemon.CalmMonitor()
+	shed := prepareShedding()
 	if len(args) == 1 && args[0] == "idle" {
-		if restless == nil {
-			daemon.ShedThreads()
-		}
+		_ = shed() // it idles just as well with more threads
 		return idle
 	}
 	c, status := readCommand(version, args)
@@ -32,12 +31,21 @@ func Open(version string, args []string) (run func() int) {
 	if err != nil {
 		return func() int { return fail(err) }
 	}
-	if restless == nil {
-		daemon.ShedThreads()
-	} else {
-		fmt.Fprintln(os.Stderr, "routerd: this router will wake more often than it needs to:", restless)
+	if err := shed(); err != nil {
+		fmt.Fprintln(os.Stderr, "routerd: this router keeps more threads than it needs:", err)
 	}
 	return func() int { return fail(serve()) }
+}
+
+// prepareShedding returns the function that ends the spare threads, or that says why they stay.
+func prepareShedding() (shed func() error) {
+	if os.Getenv(control.KeepThreadsVariable) != "" {
+		return func() error { return nil }
+	}
+	if err := daemon.CalmMonitor(); err != nil {
+		return func() error { return err }
+	}
+	return daemon.ShedThreads
 }
 
 func fail(err error) int {

@@ -54,8 +54,7 @@ func (p *poller) wait(deadline control.Instant) (ready source, err error) {
 	if deadline != p.deadline {
 		p.setTimer(deadline)
 	}
-	const forever = ^uintptr(0)
-	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.fd), uintptr(unsafe.Pointer(&p.events)), uintptr(len(p.events)), forever, 0, 0)
+	n, errno := p.block()
 	if errno == unix.EINTR {
 		return 0, nil
 	}
@@ -69,6 +68,19 @@ func (p *poller) wait(deadline control.Instant) (ready source, err error) {
 		p.deadline = 0 // setting the timer again also clears it
 	}
 	return ready, nil
+}
+
+// block tells Go's scheduler of the wait unless the threads were shed. A monitor that
+// is awake would otherwise interrupt it a hundred times a second.
+func (p *poller) block() (events uintptr, errno unix.Errno) {
+	const forever = ^uintptr(0)
+	fd, room := uintptr(p.fd), uintptr(len(p.events))
+	if threadsShed {
+		events, _, errno = unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, fd, uintptr(unsafe.Pointer(&p.events)), room, forever, 0, 0)
+	} else {
+		events, _, errno = unix.Syscall6(unix.SYS_EPOLL_PWAIT, fd, uintptr(unsafe.Pointer(&p.events)), room, forever, 0, 0)
+	}
+	return events, errno
 }
 
 func (p *poller) setTimer(deadline control.Instant) {

@@ -3,7 +3,9 @@ package daemon
 import (
 	"fmt"
 	"runtime"
+	"slices"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -17,6 +19,12 @@ import (
 // The runtime starts a thread only to give it a processor that is idle, or held by a goroutine in
 // a system call that it knows of. The event loop has the one processor and makes only raw calls,
 // so neither happens. If it ever did, the runtime would start a thread, and nothing would break.
+//
+// Go promises none of this. So a router does it only under the versions of Go that it is tested with,
+// and gives up if a thread does not end. It then runs as any Go program does.
+
+// testedGo lists those versions. Add one once this package's tests and TestARouterKeepsToTwoThreads pass under it.
+var testedGo = []string{"go1.26"}
 
 const (
 	// monitorSlack stretches the monitor's sleeps, which last 10 ms at most while a processor is held.
@@ -24,30 +32,64 @@ const (
 	usualSlack   = 50 * time.Microsecond
 	// mostSpares ends the shedding under a runtime that keeps a thread for itself, as cgo's does.
 	mostSpares = 64
-	futexWait  = 0
+	// shedTimeout allows for a host on which thousands of routers wait for a processor.
+	shedTimeout = 20 * time.Second
+	futexWait   = 0
 )
+
+// threadsShed says that the event loop may keep its processor while it waits.
+var threadsShed bool
+
+// isTested takes what runtime.Version gives. A build with experiments, or between releases, has more than numbers there.
+func isTested(goVersion string) bool {
+	return slices.ContainsFunc(testedGo, func(series string) bool {
+		patch, found := strings.CutPrefix(goVersion, series+".")
+		return found && strings.Trim(patch, "0123456789") == ""
+	})
+}
 
 // CalmMonitor has the kernel wake the runtime's monitor thread once an hour. Starting a router
 // costs less the sooner it is called.
 func CalmMonitor() error {
-	threads, err := listThreads()
-	if err == nil {
-		err = setSlack(threads[1], monitorSlack) // the runtime starts it before any other
+	if !isTested(runtime.Version()) {
+		return fmt.Errorf("it was built with %s, and ends threads only under %s", runtime.Version(), strings.Join(testedGo, ", "))
 	}
-	if err != nil {
+	if err := setMonitorSlack(monitorSlack); err != nil {
 		return fmt.Errorf("slowing Go's monitor thread, which needs /proc and CAP_SYS_NICE: %w", err)
 	}
 	return nil
 }
 
+func setMonitorSlack(slack time.Duration) error {
+	threads, err := listThreads()
+	if err != nil {
+		return err
+	}
+	return setSlack(threads[1], slack) // the runtime starts the monitor before any other
+}
+
+// restoreThreads undoes CalmMonitor, in the threads that have inherited the monitor's slack too.
+func restoreThreads() {
+	threads, _ := listThreads() // CalmMonitor could list them
+	for _, thread := range threads {
+		_ = setSlack(thread, usualSlack) // it may be one that is ending
+		// The runtime ignores this signal, which only ends a sleep that has begun.
+		id, _ := strconv.Atoi(thread)
+		_ = unix.Tgkill(unix.Getpid(), id, unix.SIGURG)
+	}
+}
+
 // ShedThreads ends the spare threads that the runtime has started so far. It must follow
 // CalmMonitor, and be called from an init function: only there is the caller sure to stay on the
 // first thread, which must not end. LockOSThread would start a thread of its own.
-func ShedThreads() {
+//
+// If it fails, the router still works.
+func ShedThreads() error {
 	runtime.GOMAXPROCS(1)
+	deadline := time.Now().Add(shedTimeout)
 	for ended := range mostSpares {
 		if started, _ := runtime.ThreadCreateProfile(nil); started-ended <= 2 {
-			return
+			break
 		}
 		// A thread that the monitor started has its slack, and would oversleep.
 		if threads, err := listThreads(); err == nil {
@@ -55,34 +97,61 @@ func ShedThreads() {
 				_ = setSlack(spare, usualSlack) // it may be one that is ending
 			}
 		}
-		endSpare(readyEnd())
+		if !endSpare(readyEnd(), deadline) {
+			restoreThreads()
+			return fmt.Errorf("a spare thread had not ended after %v", shedTimeout)
+		}
 	}
+	threadsShed = true
+	return nil
 }
+
+// An ending is the state of a thread that is to end.
+type ending struct{ atomic.Uint32 }
+
+const (
+	// hasEnded is what the kernel writes.
+	hasEnded = iota
+	isQueued
+	isEnding
+	isCalledOff
+)
 
 // readyEnd queues a goroutine that ends the thread which runs it. To the runtime that thread is then in
 // a system call for good, so it is never waited for, signalled, or given work.
-func readyEnd() (alive *atomic.Uint32) {
-	alive = new(atomic.Uint32)
-	alive.Store(1)
+func readyEnd() *ending {
+	e := new(ending)
+	e.Store(isQueued)
 	go func() {
 		// If the caller is preempted, this runs on the only processor, which only the monitor could then take back.
 		for runtime.GOMAXPROCS(0) < 2 {
 			runtime.Gosched()
 		}
+		if !e.CompareAndSwap(isQueued, isEnding) {
+			return
+		}
 		// The kernel clears the word, and wakes its waiter, when this thread ends.
-		_, _, _ = syscall.RawSyscall(unix.SYS_SET_TID_ADDRESS, uintptr(unsafe.Pointer(alive)), 0, 0)
+		_, _, _ = syscall.RawSyscall(unix.SYS_SET_TID_ADDRESS, uintptr(unsafe.Pointer(e)), 0, 0)
 		_, _, _ = syscall.Syscall(unix.SYS_EXIT, 0, 0, 0)
 	}()
-	return alive
+	return e
 }
 
-// endSpare lends a spare thread a second processor, until it has ended.
-func endSpare(alive *atomic.Uint32) {
+// endSpare lends a spare thread a second processor, and reports whether it ended in time. If it did not, the
+// processor stays: taking it back could move the ending goroutine to the first thread.
+func endSpare(e *ending, deadline time.Time) bool {
 	runtime.GOMAXPROCS(2)
-	for alive.Load() != 0 {
-		_, _, _ = syscall.RawSyscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(alive)), futexWait, 1, 0, 0, 0)
+	for state := e.Load(); state != hasEnded; state = e.Load() {
+		left := time.Until(deadline)
+		if left <= 0 {
+			e.CompareAndSwap(isQueued, isCalledOff)
+			return false
+		}
+		timeout := unix.NsecToTimespec(int64(left))
+		_, _, _ = syscall.RawSyscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(e)), futexWait, uintptr(state), uintptr(unsafe.Pointer(&timeout)), 0, 0)
 	}
 	runtime.GOMAXPROCS(1)
+	return true
 }
 
 // listThreads returns the ids of the process's first threads, oldest first. There are at least two.
