@@ -69,8 +69,17 @@ func Examine(context.Context, settings.Agent) []settings.Finding {
 	return []settings.Finding{{Name: "Linux", Detail: errNotLinux.Error(), Remedy: "use --runtime sim, or a cluster's --credentials"}}
 }
 
+// ExamineFor has nothing to add.
+func ExamineFor(context.Context, *study.Study) []settings.Finding { return nil }
+
+// Diagnose is Examine.
+func Diagnose(ctx context.Context, s settings.Agent) []settings.Finding { return Examine(ctx, s) }
+
 // UnlockSysctls fails, as there are none.
 func UnlockSysctls() error { return errNotLinux }
+
+// UnlockCgroup fails, as there is none.
+func UnlockCgroup() error { return errNotLinux }
 
 // Keep returns at once, as there are no namespaces to hold.
 func Keep([]string) {}

@@ -90,7 +90,10 @@ func Run(ctx context.Context, s settings.Agent, simulate control.Simulator) (err
 	agent.Host.Underlay = netip.AddrPortFrom(cmp.Or(s.Underlay, own.Addr()).Unmap(), cmp.Or(s.VXLANPort, settings.DefaultVXLANPort))
 	agent.Host.Labels, agent.Host.Transient, agent.Host.PartOf = s.Labels, s.Transient, s.PartOf
 	parts := &localhosts.Set{Dir: dir, Owner: processes.Owner, Parent: s}
-	defer func() { err = errors.Join(err, parts.Close()) }()
+	defer func() {
+		err = errors.Join(err, parts.Close())
+		processes.RemoveEmptyCgroups()
+	}()
 	agent.Runtimes = map[study.Runtime]lab.Runtime{study.Process: processes.Deploy, study.Containerlab: processes.Deploy, study.Sim: simulated.Runtime(simulate)}
 	agent.Adopt, agent.Divide = processes.Adopt, parts.Ensure
 	return agent.Run(ctx)

@@ -2,13 +2,12 @@ package agent
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"path/filepath"
-	"slices"
 	"strings"
 
-	"github.com/tierlab/tierlab/agent/internal/container"
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/driver/bird"
 	"github.com/tierlab/tierlab/agent/internal/driver/daemon"
@@ -41,6 +40,9 @@ func findDrivers(ctx context.Context, s settings.Agent, versions map[string]stri
 		}
 	}
 	return func(slice *bus.Slice, protocol study.Protocol) (driver.Driver, error) {
+		if err := refuseUnsupported(ctx, &slice.Study); err != nil {
+			return nil, err
+		}
 		switch {
 		case protocol == study.AsWritten:
 			return daemon.AsWritten(slice)
@@ -49,9 +51,36 @@ func findDrivers(ctx context.Context, s settings.Agent, versions map[string]stri
 		case err != nil:
 			return nil, fmt.Errorf("this host cannot run %s; tierlab doctor says what it lacks", slice.Protocol)
 		default:
-			return trp.Driver{Program: path}, nil
+			return trp.Driver{Program: path, KeepThreads: s.KeepThreads}, nil
 		}
 	}
+}
+
+// packagesOf returns the outside daemons that a study's protocols run on.
+func packagesOf(s *study.Study) (needed []host.Package) {
+	used := map[study.Daemon]bool{}
+	for _, protocol := range s.Protocols {
+		if protocol.Routerd() {
+			continue
+		}
+		daemon := s.Speaker(protocol).Daemon
+		if p, known := packages[daemon]; known && !used[daemon] {
+			needed = append(needed, p)
+			used[daemon] = true
+		}
+	}
+	return needed
+}
+
+// refuseUnsupported looks at the daemons of all of a study's protocols, so that it fails at its first trial and not halfway.
+func refuseUnsupported(ctx context.Context, s *study.Study) error {
+	for _, p := range packagesOf(s) {
+		_, _, err := p.Find(ctx)
+		if _, unsupported := errors.AsType[*host.UnsupportedError](err); unsupported {
+			return fmt.Errorf("this host cannot run the study: %w; %s", err, p.Remedy(err))
+		}
+	}
+	return nil
 }
 
 // outsideDriver looks for the daemon afresh, so that one installed since the agent started is found.
@@ -62,7 +91,7 @@ func outsideDriver(ctx context.Context, slice *bus.Slice) (driver.Driver, error)
 	}
 	path, version, err := packages[speaker.Daemon].Find(ctx)
 	if err != nil {
-		return nil, fmt.Errorf("this host cannot run %s: %w; %s", slice.Protocol, err, packages[speaker.Daemon].Remedy)
+		return nil, fmt.Errorf("this host cannot run %s: %w; %s", slice.Protocol, err, packages[speaker.Daemon].Remedy(err))
 	}
 	design := &daemon.Design{Speaker: speaker}
 	if design.Policy, err = slice.Study.Rules(speaker, &slice.Graph); err != nil {
@@ -80,9 +109,4 @@ func outsideDriver(ctx context.Context, slice *bus.Slice) (driver.Driver, error)
 		return nil, fmt.Errorf("this host cannot run %s: %w; %s", slice.Protocol, err, host.EdgedRemedy)
 	}
 	return reactive.New(slice, program, edged)
-}
-
-// Examine reports whether this host has what a lab needs.
-func Examine(ctx context.Context, s settings.Agent) []settings.Finding {
-	return slices.Concat(host.Examine(ctx, s.Routerd), host.ExamineDaemons(ctx), container.Examine())
 }

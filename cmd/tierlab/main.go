@@ -19,7 +19,10 @@ func main() {
 		Coordinator: coordinator.Run,
 		Agent:       func(ctx context.Context, s settings.Agent) error { return agent.Run(ctx, s, routerd.Simulate) },
 		Examine:     agent.Examine,
+		ExamineFor:  agent.ExamineFor,
+		Diagnose:    agent.Diagnose,
 
 		UnlockSysctls: agent.UnlockSysctls,
+		UnlockCgroup:  agent.UnlockCgroup,
 	}, os.Args[1:]))
 }

@@ -25,7 +25,7 @@ x-coordinator: &coordinator
 
 x-agent: &agent
   <<: *tierlab
-  command: [agent, --unlock-sysctls]
+  command: [agent, --unlock-sysctls, --unlock-cgroup]
   restart: unless-stopped
   # Routers leave orphans for process 1 to collect.
   init: true

@@ -1,20 +1,37 @@
 package clab
 
 import (
+	"cmp"
 	"context"
+	"debug/buildinfo"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
+
+	"github.com/tierlab/tierlab/internal/version"
 )
 
 // Version is the containerlab whose files tierlab reads, and which make tools installs.
 const Version = "v0.81.0"
 
-// Find returns the path of the containerlab program: beside this one, on the PATH, or where make tools puts it.
-func Find() (string, error) {
+// containerlab refuses a file with a key that it does not know. These are the versions that brought the keys that tierlab writes.
+var (
+	// oldest brought privileged and tmpfs. skip-when-unused came in 0.76.
+	oldest       = version.Number{0, 78}
+	withHostname = version.Number{0, 79}
+)
+
+// A Program is an installed containerlab.
+type Program struct{ Path, Version string }
+
+// Find returns the containerlab that is beside this program, on the PATH, or where make tools puts it.
+// One that is too old for any of tierlab's files is an error.
+func Find(ctx context.Context) (Program, error) {
 	const name = "containerlab"
 	places := []string{name, "/usr/local/bin/" + name}
 	if self, err := os.Executable(); err == nil {
@@ -22,10 +39,35 @@ func Find() (string, error) {
 	}
 	for _, place := range places {
 		if path, err := exec.LookPath(place); err == nil {
-			return path, nil
+			program := Program{Path: path, Version: versionOf(ctx, path)}
+			return program, program.Check(oldest)
 		}
 	}
-	return "", errors.New("containerlab is not installed; install " + Version + " of it, as make tools does")
+	return Program{}, errors.New("containerlab is not installed")
+}
+
+// Check refuses a program that is older than a version. A build from source that knows no version of its own passes.
+func (p Program) Check(needed version.Number) error {
+	number := version.ParseNumber(p.Version)
+	known := number != nil && !slices.Equal(number, version.Number{0, 0, 0})
+	if known && number.Before(needed) {
+		return fmt.Errorf("%s is containerlab %s, and the lab needs %v or later", p.Path, p.Version, needed)
+	}
+	return nil
+}
+
+// versionOf reads the version that Go recorded, since a containerlab from go install does not know its own.
+func versionOf(ctx context.Context, path string) string {
+	if build, err := buildinfo.ReadFile(path); err == nil && strings.HasPrefix(build.Main.Version, "v") {
+		return build.Main.Version[1:]
+	}
+	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	defer cancel()
+	// Older ones have no --short, so this reads the whole banner.
+	said, _ := Command(ctx, path, "version").Output() // there is a fallback
+	_, rest, _ := strings.Cut(string(said), "version:")
+	line, _, _ := strings.Cut(rest, "\n")
+	return cmp.Or(strings.TrimSpace(line), "unknown")
 }
 
 // Command returns a command for the containerlab program, which does not look for updates. It gets none of

@@ -13,6 +13,7 @@ import (
 	"github.com/google/shlex"
 
 	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/internal/version"
 )
 
 // A Topology is a sealed lab of linux nodes. It has no management network, pulls no image, and restarts no container.
@@ -53,12 +54,21 @@ type Tunnel struct {
 	VNI    int
 }
 
+// Needs returns the oldest containerlab that reads the lab's file.
+func (t *Topology) Needs() version.Number {
+	if t.Defaults.Hostname != "" || slices.ContainsFunc(t.Nodes, func(n Node) bool { return n.Hostname != "" }) {
+		return withHostname
+	}
+	return oldest
+}
+
 // Marshal returns the file. Every text in it reaches the containers as it stands here.
 func (t *Topology) Marshal() ([]byte, error) {
 	var w writer
 	for _, line := range t.Comment {
 		w.printf("# %s\n", line)
 	}
+	w.printf("# This file needs containerlab %v or later.\n", t.Needs())
 	w.printf("name: %s\n", quote(t.Name))
 	if t.Prefix != nil {
 		w.printf("prefix: %s\n", quote(*t.Prefix))

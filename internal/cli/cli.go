@@ -91,6 +91,7 @@ func (a *app) root() *cobra.Command {
 	flags.String("token-file", "", "the `file` with the token of a coordinator on loopback")
 	flags.String("state-dir", defaultStateDir(), "the `folder` for the local cluster's state")
 	flags.String("routerd", "", "the routerd `program` (default: the one beside tierlab)")
+	flags.Bool("keep-threads", false, "have routerd keep the Go runtime's spare threads, which it otherwise ends")
 	flags.String("config", "", "a YAML `file` of settings (default: "+defaultConfig()+")")
 	root.AddCommand(
 		a.runCommand(), a.upCommand(), a.listCommand(), a.downCommand(), a.pageCommand(),

@@ -86,5 +86,8 @@ func (a *app) localArgs() ([]string, error) {
 			args = append(args, "--"+name+"="+path)
 		}
 	}
+	if a.settings.GetBool("keep-threads") {
+		args = append(args, "--keep-threads")
+	}
 	return args, nil
 }

@@ -33,11 +33,12 @@ func lacking(findings []settings.Finding) error {
 }
 
 // checkHost examines this host, if a lab is to run on it.
-func (a *app) checkHost(ctx context.Context) error {
+func (a *app) checkHost(ctx context.Context, s *study.Study) error {
 	if !a.isLocal() || local.Served(a.stateDir()) {
 		return nil // such a coordinator has agents of its own
 	}
-	return lacking(a.services.Examine(context.WithoutCancel(ctx), a.agentSettings()))
+	ctx = context.WithoutCancel(ctx)
+	return lacking(append(a.services.Examine(ctx, a.agentSettings()), a.services.ExamineFor(ctx, s)...))
 }
 
 func (a *app) doctorCommand() *cobra.Command {
@@ -47,7 +48,13 @@ func (a *app) doctorCommand() *cobra.Command {
 func (a *app) doctor(command *cobra.Command, _ []string) error {
 	var findings []settings.Finding
 	if a.isLocal() {
-		findings = a.services.Examine(command.Context(), a.agentSettings())
+		// Ctrl-C must leave it the time to remove the routers that it tries.
+		ctx, stop := interruptible(command.Context())
+		defer stop()
+		findings = a.services.Diagnose(ctx, a.agentSettings())
+		if ctx.Err() != nil {
+			return errInterrupted
+		}
 	} else if err := a.connected(command.Context(), func(c api.Client) (err error) {
 		findings, err = examineCluster(command.Context(), c)
 		return err

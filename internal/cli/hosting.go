@@ -18,6 +18,7 @@ func addHostingFlags(flags *pflag.FlagSet) {
 	flags.String("allow-host-paths", "", "the `folders` of this host that containers may bind, as in /srv/labs,/lib/modules")
 	flags.Bool("clean", false, "remove this agent's routers from the host, and exit")
 	flags.Bool("unlock-sysctls", false, "first make /proc/sys/net writable, in a container that mounts it read-only")
+	flags.Bool("unlock-cgroup", false, "first make this container's own cgroup writable, so that routers get one below it")
 	flags.String("part-of", "", "the agent that made this local host")
 	_ = flags.MarkHidden("part-of") // the flag exists
 	commandLineOnly(flags, "clean", "part-of")

@@ -168,7 +168,7 @@ func (a *app) prepare(ctx context.Context, path string, keep bool, overrides []s
 	if submission.Plan.Study.Runtime == study.Sim || a.settings.GetBool("dry-run") {
 		return submission, nil
 	}
-	return submission, a.checkHost(ctx)
+	return submission, a.checkHost(ctx, &submission.Plan.Study)
 }
 
 // submit starts a study, and goes on while it is still connected.

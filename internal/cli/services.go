@@ -37,7 +37,13 @@ func (a *app) machineName() string {
 }
 
 func (a *app) agentSettings() settings.Agent {
-	return settings.Agent{StateDir: a.stateDir(), Name: bus.HostName(a.machineName()), Routerd: a.settings.GetString("routerd"), Consent: a.consent()}
+	return settings.Agent{
+		StateDir:    a.stateDir(),
+		Name:        bus.HostName(a.machineName()),
+		Routerd:     a.settings.GetString("routerd"),
+		KeepThreads: a.settings.GetBool("keep-threads"),
+		Consent:     a.consent(),
+	}
 }
 
 func (a *app) coordinatorCommand() *cobra.Command {
@@ -125,6 +131,11 @@ func (a *app) agent(command *cobra.Command, _ []string) (err error) {
 	}
 	if a.settings.GetBool("unlock-sysctls") {
 		if err := a.services.UnlockSysctls(); err != nil {
+			return err
+		}
+	}
+	if a.settings.GetBool("unlock-cgroup") {
+		if err := a.services.UnlockCgroup(); err != nil {
 			return err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/identity"
+	"github.com/tierlab/tierlab/internal/study"
 )
 
 // Coordinator is a coordinator's settings.
@@ -41,7 +42,9 @@ type Agent struct {
 	Bus         Access
 	// Routerd is the program's path, or empty to look for it.
 	Routerd string
-	Consent Consent
+	// KeepThreads has routerd leave the Go runtime's threads alone.
+	KeepThreads bool
+	Consent     Consent
 	Hosting
 }
 
@@ -67,12 +70,24 @@ type Finding struct {
 	Optional bool `json:"optional,omitempty"`
 }
 
+// NewFinding returns the finding of a check: its detail if err is nil, and else the error and the remedy.
+func NewFinding(name, detail string, err error, remedy string) Finding {
+	if err != nil {
+		return Finding{Name: name, Detail: err.Error(), Remedy: remedy}
+	}
+	return Finding{Name: name, OK: true, Detail: detail}
+}
+
 // Services are the parts that the command line starts, and may not import.
 type Services struct {
 	// Coordinator calls ready once it serves. It can report no failure until ready has returned.
 	Coordinator func(ctx context.Context, s Coordinator, ready func(Endpoints)) error
 	Agent       func(ctx context.Context, s Agent) error
-	Examine     func(ctx context.Context, s Agent) []Finding
-	// UnlockSysctls lets an agent in a container set up its routers' namespaces.
-	UnlockSysctls func() error
+	// Examine quickly checks what every lab needs, and ExamineFor what one study needs besides.
+	Examine    func(ctx context.Context, s Agent) []Finding
+	ExamineFor func(ctx context.Context, s *study.Study) []Finding
+	// Diagnose tries all that any lab may need.
+	Diagnose func(ctx context.Context, s Agent) []Finding
+	// UnlockSysctls and UnlockCgroup let an agent in a container set up its routers' namespaces and cgroups.
+	UnlockSysctls, UnlockCgroup func() error
 }

@@ -11,8 +11,11 @@ import (
 	"github.com/tierlab/tierlab/internal/source"
 )
 
-// Root returns the checkout's top folder.
+// Root returns the checkout's top folder. On a system that has no checkout, TIERLAB_TEST_ROOT names one that holds labs.
 func Root() string {
+	if root := os.Getenv("TIERLAB_TEST_ROOT"); root != "" {
+		return root
+	}
 	_, here, _, _ := runtime.Caller(0)
 	return filepath.Join(filepath.Dir(here), "..", "..")
 }

@@ -3,6 +3,7 @@ package container
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path"
@@ -125,6 +126,11 @@ func (b *Box) Has(program string) bool {
 	return slices.ContainsFunc(dirs, func(dir string) bool {
 		// The image's links are followed as the container would follow them.
 		fd, err := unix.Openat2(int(root.Fd()), path.Join(dir, program), &unix.OpenHow{Flags: unix.O_PATH | unix.O_CLOEXEC, Resolve: unix.RESOLVE_IN_ROOT})
+		if errors.Is(err, unix.ENOSYS) {
+			// That call came with Linux 5.6. Lstat at least follows no link at the end of the path.
+			_, err = os.Lstat(path.Join(root.Name(), dir, program))
+			return err == nil
+		}
 		return err == nil && unix.Close(fd) == nil
 	})
 }

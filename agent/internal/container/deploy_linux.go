@@ -2,9 +2,7 @@ package container
 
 import (
 	"bytes"
-	"cmp"
 	"context"
-	"debug/buildinfo"
 	"errors"
 	"fmt"
 	"os"
@@ -57,9 +55,9 @@ func (e *Engine) Open(ctx context.Context, deployment bus.ID) (*Lab, error) {
 
 // Deploy starts the containers. It refuses what it can before it makes any.
 func (l *Lab) Deploy(ctx context.Context, order Order) error {
-	program, err := clab.Find()
+	program, err := clab.Find(ctx)
 	if err != nil {
-		return err
+		return fmt.Errorf("%w; install %s of it, as make tools does", err, clab.Version)
 	}
 	routerImage, err := l.engine.routerImage(ctx, l.docker)
 	if err != nil {
@@ -81,6 +79,9 @@ func (l *Lab) Deploy(ctx context.Context, order Order) error {
 			l.Notices = []string{"containers run with NET_ADMIN and NET_RAW, and not privileged as under containerlab; TIERLAB_ALLOW_PRIVILEGED=true on the agent changes that"}
 		}
 	}
+	if err := program.Check(t.Needs()); err != nil {
+		return err
+	}
 	text, err := t.Marshal()
 	if err != nil {
 		return err
@@ -89,17 +90,8 @@ func (l *Lab) Deploy(ctx context.Context, order Order) error {
 	if err := errors.Join(order.unpack(), os.WriteFile(file, text, 0o600), os.WriteFile(l.engine.Trace, nil, 0o600)); err != nil {
 		return err
 	}
-	l.Versions["containerlab"] = versionOf(ctx, program)
-	return l.run(ctx, program, file)
-}
-
-// versionOf reads the version that Go recorded, since a containerlab from go install does not know its own.
-func versionOf(ctx context.Context, program string) string {
-	if build, err := buildinfo.ReadFile(program); err == nil && strings.HasPrefix(build.Main.Version, "v") {
-		return build.Main.Version[1:]
-	}
-	said, _ := clab.Command(ctx, program, "version", "--short").Output() // there is a fallback
-	return cmp.Or(strings.TrimSpace(string(said)), "unknown")
+	l.Versions["containerlab"] = program.Version
+	return l.run(ctx, program.Path, file)
 }
 
 func (l *Lab) run(ctx context.Context, program, file string) error {

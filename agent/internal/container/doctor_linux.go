@@ -2,6 +2,7 @@ package container
 
 import (
 	"cmp"
+	"context"
 	"os"
 	"strings"
 
@@ -11,16 +12,16 @@ import (
 	"github.com/tierlab/tierlab/internal/settings"
 )
 
-// Examine looks for containerlab and for Docker's socket. It runs before every lab, so it asks Docker nothing.
-func Examine() []settings.Finding {
-	note := func(name, detail string, err error, remedy string) settings.Finding {
-		if err != nil {
-			return settings.Finding{Name: name, Optional: true, Detail: err.Error(), Remedy: "for --runtime containerlab, " + remedy}
-		}
-		return settings.Finding{Name: name, OK: true, Optional: true, Detail: detail}
-	}
-	program, unfound := clab.Find()
+// ExamineProgram looks for a containerlab that can read tierlab's files.
+func ExamineProgram(ctx context.Context) settings.Finding {
+	program, err := clab.Find(ctx)
+	remedy := "for --runtime containerlab, install " + clab.Version + " of it, as make tools does"
+	return settings.NewFinding("containerlab", program.Version+" at "+program.Path, err, remedy)
+}
+
+// ExamineDocker looks for Docker's socket, and asks Docker nothing.
+func ExamineDocker() settings.Finding {
 	socket := strings.TrimPrefix(cmp.Or(os.Getenv(client.EnvOverrideHost), client.DefaultDockerHost), "unix://")
-	_, closed := os.Stat(socket)
-	return []settings.Finding{note("containerlab", program, unfound, "install it"), note("Docker", "its socket is "+socket, closed, "install and start Docker")}
+	_, err := os.Stat(socket)
+	return settings.NewFinding("Docker", "its socket is "+socket, err, "for --runtime containerlab, install and start Docker")
 }

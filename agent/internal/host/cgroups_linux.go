@@ -3,12 +3,12 @@ package host
 import (
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/prometheus/procfs"
 
+	"github.com/tierlab/tierlab/agent/internal/cgroup"
 	"github.com/tierlab/tierlab/internal/capacity"
 )
 
@@ -17,36 +17,13 @@ type group string
 
 // groups returns the cgroups of this process and all above them, since the limits of each apply.
 func groups(root string, fs procfs.FS) (all []group) {
-	self, err := fs.Self()
-	if err != nil {
-		return nil
-	}
-	memberships, _ := self.Cgroups() // without either there is none to read
-	mounts, _ := self.MountInfo()
-	for _, member := range memberships {
-		for _, mount := range mounts {
-			below, err := filepath.Rel(mount.Root, member.Path)
-			if err != nil || !filepath.IsLocal(below) || !shows(mount, member) {
-				continue
-			}
-			for ; below != "."; below = filepath.Dir(below) {
-				all = append(all, group(filepath.Join(root, mount.MountPoint, below)))
-			}
-			all = append(all, group(filepath.Join(root, mount.MountPoint)))
+	for _, membership := range cgroup.Memberships(fs) {
+		for below := membership.Below; below != "."; below = filepath.Dir(below) {
+			all = append(all, group(filepath.Join(root, membership.MountPoint, below)))
 		}
+		all = append(all, group(filepath.Join(root, membership.MountPoint)))
 	}
 	return all
-}
-
-// shows reports whether a mount is of a membership's hierarchy, and that can limit a lab.
-func shows(mount *procfs.MountInfo, member procfs.Cgroup) bool {
-	if member.HierarchyID == 0 {
-		return mount.FSType == "cgroup2"
-	}
-	return mount.FSType == "cgroup" && slices.ContainsFunc([]string{"memory", "pids", "cpu"}, func(controller string) bool {
-		_, mounted := mount.SuperOptions[controller]
-		return mounted && slices.Contains(member.Controllers, controller)
-	})
 }
 
 func (g group) bound(limits *capacity.Limits) {

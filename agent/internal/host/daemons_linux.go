@@ -1,7 +1,9 @@
 package host
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os/exec"
 	"path/filepath"
@@ -9,8 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tierlab/tierlab/agent/internal/kernel"
-	"github.com/tierlab/tierlab/internal/settings"
+	"github.com/tierlab/tierlab/internal/version"
 )
 
 // daemonDirs are where packages put daemons. They are seldom on a user's PATH.
@@ -34,65 +35,64 @@ func FindProgram(name string) (string, error) {
 
 // A Package is an outside daemon that tierlab has a driver for.
 type Package struct {
-	Name, Program, Protocols, Remedy string
-	versions                         *regexp.Regexp
+	Name, Program, Protocols string
+	Supported                version.Range
 }
 
 // The packages. FRR's other daemons lie beside zebra.
 var (
-	BIRD = Package{"BIRD", "bird", "ospf, bgp, rip and reactive", "install BIRD 2, as with apt-get install bird2", regexp.MustCompile(`BIRD version v?(2\.\S+)`)}
-	FRR  = Package{"FRR", "zebra", "isis, ospf-frr, bgp-frr and the published profile", "install FRR 8 or 9, as with apt-get install frr", regexp.MustCompile(`zebra version ([89]\.\S+)`)}
+	BIRD = Package{
+		Name: "BIRD", Program: "bird", Protocols: "ospf, bgp, rip and reactive",
+		Supported: version.Range{Oldest: version.Number{2, 0, 7}, Newest: version.Number{3, 1}},
+	}
+	FRR = Package{
+		Name: "FRR", Program: "zebra", Protocols: "isis, ospf-frr, bgp-frr and the published profile",
+		Supported: version.Range{Oldest: version.Number{8}, Newest: version.Number{10}},
+	}
 )
 
+// An UnsupportedError is for a daemon of a version that tierlab cannot configure.
+type UnsupportedError struct {
+	Package       Package
+	Path, Version string
+}
+
+func (e *UnsupportedError) Error() string {
+	return fmt.Sprintf("%s is %s %s, which is not supported", e.Path, e.Package.Name, e.Version)
+}
+
+// versionLine matches "BIRD version 2.0.12" and "zebra version 8.4.4".
+var versionLine = regexp.MustCompile(`(?m)^(?:BIRD|zebra) version v?(\S+)`)
+
 // Find returns the path of the package's program, and its version.
-func (p Package) Find(ctx context.Context) (path, version string, err error) {
+func (p Package) Find(ctx context.Context) (path, found string, err error) {
 	if path, err = FindProgram(p.Program); err != nil {
 		return "", "", err
 	}
-	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+	const patience = 10 * time.Second
+	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("it gave no version in %v", patience))
 	defer cancel()
 	output, err := exec.CommandContext(ctx, path, "--version").CombinedOutput()
 	if err != nil {
-		return "", "", fmt.Errorf("running %s: %w", path, err)
+		return "", "", fmt.Errorf("running %s: %w", path, cmp.Or(context.Cause(ctx), err))
 	}
-	match := p.versions.FindSubmatch(output)
+	match := versionLine.FindSubmatch(output)
 	if match == nil {
 		first, _, _ := strings.Cut(string(output), "\n")
-		return "", "", fmt.Errorf("%s is %q, which tierlab cannot configure", path, first)
+		return "", "", fmt.Errorf("%s is %q, and not %s", path, first, p.Name)
 	}
-	return path, string(match[1]), nil
+	found = string(match[1])
+	if !p.Supported.Has(version.ParseNumber(found)) {
+		return "", "", &UnsupportedError{Package: p, Path: path, Version: found}
+	}
+	return path, found, nil
 }
 
-// ExamineDaemons tries what only the outside daemons need.
-func ExamineDaemons(ctx context.Context) (findings []settings.Finding) {
-	note := func(name, detail string, err error, remedy string) {
-		finding := settings.Finding{Name: name, OK: err == nil, Optional: true, Detail: detail}
-		if err != nil {
-			finding.Detail, finding.Remedy = err.Error(), remedy
-		}
-		findings = append(findings, finding)
+// Remedy returns the advice for an error of Find.
+func (p Package) Remedy(err error) string {
+	// The distribution's package may be the very one that was refused.
+	if _, installed := errors.AsType[*UnsupportedError](err); installed {
+		return fmt.Sprintf("replace it with %s %v, from the %[1]s project's own packages or another release of this distribution", p.Name, p.Supported)
 	}
-	for _, p := range []Package{BIRD, FRR} {
-		path, version, err := p.Find(ctx)
-		note(p.Name, version+" at "+path, err, "for "+p.Protocols+", "+p.Remedy)
-	}
-	path, version, err := FindEdged(ctx)
-	note("edged", version+" at "+path, err, "for reactive, "+EdgedRemedy)
-	if checkCapabilities() != nil {
-		return findings
-	}
-	log, err := kernel.NewChangeLog(1 << 16)
-	if err == nil {
-		err = log.Close()
-	}
-	note("route events", "BPF rings", err, "every protocol but TRP needs Linux 5.11 or later, and the bpf system call")
-	ns, err := kernel.NewNamespace()
-	if err == nil {
-		defer ns.Close()
-		err = ns.Do(func() error { return kernel.SetHalted(true, false) })
-	}
-	note("halting routers", "routing rules and XFRM policies", err, "node faults under every protocol but TRP need CONFIG_IP_MULTIPLE_TABLES, and modprobe xfrm_user")
-	room, err := kernel.NeighbourRoom()
-	note("ARP table", fmt.Sprintf("%d entries; every protocol but TRP needs 6 for each link and 1 for each router", room), err, "the kernel needs IPv4")
-	return findings
+	return ReadDistribution().installing(p)
 }

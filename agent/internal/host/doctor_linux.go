@@ -10,24 +10,18 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/tierlab/tierlab/agent/internal/kernel"
-	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/settings"
-	"github.com/tierlab/tierlab/internal/study"
 )
 
 const privilegeRemedy = "run it with sudo; in a container, start that with --privileged"
 
-// speakers names what runs each protocol whose largest lab is given.
-var speakers = map[study.Protocol]string{study.TRP: "TRP", study.OSPF: "BIRD", study.ISIS: "FRR"}
+// Privileged reports whether this process may make labs.
+func Privileged() bool { return checkCapabilities() == nil }
 
-// Examine tries each thing that a lab needs, in namespaces that it then throws away.
+// Examine tries each thing that every lab needs, in namespaces that it then throws away.
 func Examine(ctx context.Context, routerd string) (findings []settings.Finding) {
 	note := func(name, detail string, err error, remedy string) bool {
-		finding := settings.Finding{Name: name, OK: err == nil, Detail: detail}
-		if err != nil {
-			finding.Detail, finding.Remedy = err.Error(), remedy
-		}
-		findings = append(findings, finding)
+		findings = append(findings, settings.NewFinding(name, detail, err, remedy))
 		return err == nil
 	}
 	path, version, err := FindRouterd(ctx, routerd)
@@ -36,37 +30,62 @@ func Examine(ctx context.Context, routerd string) (findings []settings.Finding) 
 		return findings
 	}
 	note("process handles", "pidfd", checkPidfd(), "use Linux 5.4 or later")
-	note("TUN devices", "/dev/net/tun", checkTUN(), "run modprobe tun; in a container, add --device /dev/net/tun")
-	var spaces [2]*kernel.Namespace
-	for i := range spaces {
-		if spaces[i], err = kernel.NewNamespace(); err != nil {
+	note("TUN devices", "/dev/net/tun", checkTUN(), ReadDistribution().loading("tun")+"; in a container, add --device /dev/net/tun")
+
+	ends := [2]kernel.End{{Name: "a", Index: kernel.FirstIndex}, {Name: "b", Index: kernel.FirstIndex + 1}}
+	for i := range ends {
+		if ends[i].Namespace, err = kernel.NewNamespace(); err != nil {
 			break
 		}
-		defer spaces[i].Close()
+		defer ends[i].Namespace.Close()
 	}
 	if !note("network namespaces", "available", err, "the kernel needs CONFIG_NET_NS and user.max_net_namespaces above 0; "+privilegeRemedy) {
 		return findings
 	}
-	tap, err := spaces[0].Tap(0, kernel.Everything)
-	if note("packet sockets", "available", err, "run modprobe af_packet") {
+	tap, err := ends[0].Namespace.Tap(0, kernel.Everything)
+	if note("packet sockets", "available", err, moduleRemedy(err, "af_packet")) {
 		go tap.Close() //nolint:errcheck // closing is slow, and nothing hangs on it
 	}
-	links, err := spaces[0].Links()
-	if err == nil {
-		defer links.Close()
-		err = links.AddVeth(kernel.End{Namespace: spaces[0], Name: "a", Index: 2}, kernel.End{Namespace: spaces[1], Name: "b", Index: 3})
-	}
-	if note("veth links", "available", err, "run modprobe veth") {
-		if err = links.AddFilterHook(2); err == nil {
-			err = links.SetDeaf(2, true)
-		}
-		note("silent faults", "clsact and cls_bpf", err, "run modprobe -a sch_ingress cls_bpf")
-	}
-	limits := Limits()
-	for _, protocol := range []study.Protocol{study.TRP, study.OSPF, study.ISIS} {
-		note("room for "+speakers[protocol], limits.Describe(protocol, bus.MaxLocalHosts), nil, "")
+	err = tryVeth(ends[0], ends[1])
+	if note("veth links", "available", err, moduleRemedy(err, "veth")) {
+		err = trySilentFault(ends[0])
+		note("silent faults", "clsact and cls_bpf", err, moduleRemedy(err, "sch_ingress", "cls_bpf"))
 	}
 	return findings
+}
+
+// moduleRemedy advises loading modules only for the errors that a missing module gives.
+func moduleRemedy(err error, modules ...string) string {
+	for _, missing := range []error{unix.EOPNOTSUPP, unix.ENOENT, unix.EAFNOSUPPORT, unix.EPROTONOSUPPORT} {
+		if errors.Is(err, missing) {
+			return ReadDistribution().loading(modules...)
+		}
+	}
+	if errors.Is(err, os.ErrPermission) {
+		return "a seccomp or security profile may forbid it; " + privilegeRemedy
+	}
+	return "no module is missing, so see dmesg for the kernel's reason"
+}
+
+func tryVeth(a, b kernel.End) error {
+	wiring, err := kernel.NewWiring()
+	if err != nil {
+		return err
+	}
+	defer wiring.Close()
+	return wiring.AddVeth(a, b)
+}
+
+func trySilentFault(end kernel.End) error {
+	links, err := end.Namespace.Links()
+	if err != nil {
+		return err
+	}
+	defer links.Close()
+	if err := links.AddFilterHook(end.Index); err != nil {
+		return err
+	}
+	return links.SetDeaf(end.Index, true)
 }
 
 func checkCapabilities() error {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/cilium/ebpf"
@@ -34,6 +35,7 @@ type ChangeLog struct {
 
 // NewChangeLog makes a log with room for a number of bytes, which is a power of two and at least a page.
 func NewChangeLog(room uint32) (_ *ChangeLog, err error) {
+	allowBPFMemory()
 	l := &ChangeLog{offset: clockOffset()}
 	if l.ring, err = ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.RingBuf, MaxEntries: room}); err != nil {
 		return nil, fmt.Errorf("making a BPF ring: %w", err)
@@ -47,6 +49,12 @@ func NewChangeLog(room uint32) (_ *ChangeLog, err error) {
 	l.reader.SetDeadline(time.Unix(1, 0))
 	return l, nil
 }
+
+// allowBPFMemory lifts the limit on locked memory. Before Linux 5.11 it bounds BPF's maps and programs, often to 64 KiB.
+var allowBPFMemory = sync.OnceFunc(func() {
+	// Where this is forbidden and was needed, loading fails with an error that names the limit.
+	_ = unix.Setrlimit(unix.RLIMIT_MEMLOCK, &unix.Rlimit{Cur: unix.RLIM_INFINITY, Max: unix.RLIM_INFINITY})
+})
 
 // stamper returns the filter. A message that the ring has no room for stays in its socket, as proof of the loss.
 func stamper(ring int) asm.Instructions {

@@ -60,7 +60,7 @@ func (l *Links) AwaitCarrier(index int32, carrier bool) error {
 func (e End) join(address netip.Prefix) error {
 	link := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: int(e.Index), Name: e.Name}}
 	for _, of := range []string{"all", e.Name} {
-		if err := setAll("ipv4/conf/"+of, [2]string{"rp_filter", "0"}, [2]string{"send_redirects", "0"}, [2]string{"accept_redirects", "0"}); err != nil {
+		if err := resetInherited(of); err != nil {
 			return err
 		}
 	}
@@ -74,13 +74,12 @@ func (e End) join(address netip.Prefix) error {
 // whatever it routes elsewhere, so a visitor keeps its own gateway and neighbours.
 func (e End) BecomeGateway(address netip.Prefix) error {
 	return e.Namespace.Do(func() error {
-		err := setAll("ipv4",
-			[2]string{"ip_forward", "1"}, [2]string{"conf/default/rp_filter", "0"}, [2]string{"conf/" + e.Name + "/proxy_arp", "1"}, [2]string{"neigh/" + e.Name + "/proxy_delay", "0"},
-		)
-		if err != nil {
+		if err := e.join(address); err != nil {
 			return err
 		}
-		return e.join(address)
+		return setAll("ipv4",
+			[2]string{"ip_forward", "1"}, [2]string{"conf/default/rp_filter", "0"}, [2]string{"conf/" + e.Name + "/proxy_arp", "1"}, [2]string{"neigh/" + e.Name + "/proxy_delay", "0"},
+		)
 	})
 }
 

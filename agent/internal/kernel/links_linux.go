@@ -15,14 +15,28 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// LoopbackIndex is the interface index of lo in every namespace.
-const LoopbackIndex = 1
+const (
+	// LoopbackIndex is the interface index of lo in every namespace.
+	LoopbackIndex = 1
+	// FirstIndex is the lowest that is sure to be free in a new namespace. The kernel gives
+	// the lower ones to its fallback devices, and to whatever is made without an index.
+	FirstIndex = 100
+)
 
-// An End is one end of a veth pair.
+// An End is one end of a link.
 type End struct {
 	Namespace *Namespace
 	Name      string
 	Index     int32
+}
+
+// Find returns the end with the index that its name has in the kernel.
+func (e End) Find() (End, error) {
+	err := e.Namespace.Do(func() (err error) {
+		e.Index, err = IndexOf(e.Name)
+		return err
+	})
+	return e, err
 }
 
 // Links changes the links of one namespace.
@@ -58,34 +72,9 @@ func linkHeader(index int32) *nl.IfInfomsg {
 	return header
 }
 
-// describe returns the header and attributes that create an end in its place. Creating it
-// elsewhere and moving it is 80 times slower.
-func (e End) describe() []nl.NetlinkRequestData {
-	return []nl.NetlinkRequestData{
-		linkHeader(e.Index),
-		nl.NewRtAttr(unix.IFLA_IFNAME, nl.ZeroTerminated(e.Name)),
-		nl.NewRtAttr(unix.IFLA_NET_NS_FD, nl.Uint32Attr(uint32(e.Namespace.fd))),
-		nl.NewRtAttr(unix.IFLA_NUM_TX_QUEUES, nl.Uint32Attr(1)),
-		nl.NewRtAttr(unix.IFLA_NUM_RX_QUEUES, nl.Uint32Attr(1)),
-	}
-}
-
-// AddVeth joins two ends, which start down. Their indexes must differ: with equal ones the kernel
-// takes the pair for ordinary devices, and reports carrier loss up to a second late.
-func (l *Links) AddVeth(a, b End) error {
-	if a.Index == b.Index {
-		return fmt.Errorf("both ends of a veth have index %d", a.Index)
-	}
-	info := nl.NewRtAttr(unix.IFLA_LINKINFO, nil)
-	info.AddRtAttr(nl.IFLA_INFO_KIND, nl.NonZeroTerminated("veth"))
-	peer := info.AddRtAttr(nl.IFLA_INFO_DATA, nil).AddRtAttr(nl.VETH_INFO_PEER, nil)
-	for _, part := range b.describe() {
-		peer.AddChild(part)
-	}
-	if err := l.request(unix.RTM_NEWLINK, unix.NLM_F_CREATE|unix.NLM_F_EXCL, append(a.describe(), info)...); err != nil {
-		return fmt.Errorf("making a veth pair: %w", err)
-	}
-	return nil
+// has reports whether an interface of the namespace has an index.
+func (l *Links) has(index int32) bool {
+	return l.request(unix.RTM_GETLINK, 0, linkHeader(index)) == nil
 }
 
 // SetUp sets a link up or down. A veth's peer gains or loses its carrier with it.
@@ -165,11 +154,12 @@ func AwaitReclaim() error {
 		if err != nil {
 			return err
 		}
-		const index = 2
-		if err := errors.Join(links.AddVeth(End{witness, "witness", index}, End{marker, "marker", index + 1}), marker.Close()); err != nil {
+		near := End{Namespace: witness, Name: "witness", Index: FirstIndex}
+		far := End{Namespace: marker, Name: "marker", Index: FirstIndex + 1}
+		if err := errors.Join(links.addVeth(near, far), marker.Close()); err != nil {
 			return err
 		}
-		for links.request(unix.RTM_GETLINK, 0, linkHeader(index)) == nil {
+		for links.has(near.Index) {
 			if err := SleepUntil(ctx, Now().Add(5*time.Millisecond)); err != nil {
 				return fmt.Errorf("waiting for the kernel to remove namespaces: %w", err)
 			}

@@ -31,13 +31,26 @@ func setAll(dir string, settings ...[2]string) error {
 	return nil
 }
 
+// resetInherited turns off the settings that would change how an interface forwards or answers ARP. A new namespace
+// starts with the host's. The kernel combines an interface's own with those of "all", so both need this.
+func resetInherited(name string) error {
+	for _, setting := range []string{"rp_filter", "send_redirects", "accept_redirects", "arp_ignore", "arp_filter", "proxy_arp"} {
+		if err := setAll("ipv4/conf/"+name, [2]string{setting, "0"}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // BecomeRouter makes the kernel forward IPv4, and gives it a loopback address. It may be repeated.
 func BecomeRouter(loopback netip.Addr, ipv6 bool) error {
 	err := setAll("ipv4",
 		[2]string{"ip_forward", "1"}, [2]string{"ip_default_ttl", "255"}, [2]string{"icmp_ratemask", "0"}, [2]string{"igmp_max_memberships", "65535"},
-		[2]string{"conf/all/rp_filter", "0"}, [2]string{"conf/all/send_redirects", "0"}, [2]string{"conf/all/accept_redirects", "0"},
 		[2]string{"conf/all/arp_announce", "2"}, [2]string{"conf/all/ignore_routes_with_linkdown", "1"},
 	)
+	if err == nil {
+		err = resetInherited("all")
+	}
 	if err != nil {
 		return err
 	}
@@ -94,7 +107,7 @@ func AddPort(name string, prefix netip.Prefix, ipv6 bool) (int32, error) {
 	if err := netlink.LinkSetGSOMaxSegs(link, 1); err != nil {
 		return 0, fmt.Errorf("turning off segmentation offload: %w", err)
 	}
-	err = setAll("ipv4/conf/"+name, [2]string{"rp_filter", "0"}, [2]string{"send_redirects", "0"})
+	err = resetInherited(name)
 	if err == nil && ipv6 {
 		err = setAll("ipv6/conf/"+name, [2]string{"accept_dad", "0"}, [2]string{"accept_ra", "0"}, [2]string{"router_solicitations", "0"}, [2]string{"disable_ipv6", "0"})
 	}

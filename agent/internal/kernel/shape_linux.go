@@ -3,7 +3,7 @@ package kernel
 import (
 	"errors"
 	"fmt"
-	"sync"
+	"math"
 	"time"
 	"unsafe"
 
@@ -14,62 +14,141 @@ import (
 	"github.com/tierlab/tierlab/internal/study"
 )
 
-// HasNetem reports whether the kernel can delay frames by itself.
-var HasNetem = sync.OnceValue(func() bool {
+// A shaped end has a netem queue, which gives it its delay, jitter and rate. Netem's own limit cannot stand for
+// a link's queue: it counts frames of any size, and those too that only wait out their delay. So that limit is out
+// of reach, and a policer comes before it. A token bucket admits just the frames that a queue of its size would.
+
+const (
+	netemLimit = 1 << 20
+	// longestNetemJitter is where the kernel starts to clip it.
+	longestNetemJitter = 2 * math.MaxInt32 * time.Nanosecond
+	fullFrame          = LinkMTU + 14
+)
+
+// TryNetem returns the reason why the kernel cannot give links these shapes by itself, or nil.
+func TryNetem(shapes ...study.Shape) error {
+	hardest := study.Shape{Delay: time.Millisecond}
+	for _, shape := range shapes {
+		if shape.Jitter > longestNetemJitter {
+			return fmt.Errorf("netem's jitter is at most %v", longestNetemJitter.Truncate(time.Millisecond))
+		}
+		if needsPolicer(shape) {
+			hardest.Rate = shape.Rate
+		}
+	}
 	ns, err := NewNamespace()
 	if err != nil {
-		return false
+		return err
 	}
 	defer ns.Close()
 	links, err := ns.Links()
 	if err != nil {
-		return false
+		return err
 	}
 	defer links.Close()
-	return links.SetNetem(LoopbackIndex, study.Shape{Delay: time.Millisecond}) == nil
-})
+	return links.SetNetem(End{Namespace: ns, Name: "lo", Index: LoopbackIndex}, hardest)
+}
 
 // netemRequest leaves loss to the filter at the far end, so that a lost frame is still counted as sent.
 func netemRequest(index int32, shape study.Shape) []nl.NetlinkRequestData {
-	const fullFrame, unlimited, tick = 1514, 1 << 20, 64 * time.Nanosecond
-	// Netem's limit is in frames, and includes those that are under way.
-	limit, bytes := unlimited, uint64(shape.Rate/8)
-	if shape.Rate > 0 {
-		limit = min(int((shape.Backlog()+shape.Delay+shape.Jitter).Seconds()*float64(bytes)/fullFrame), unlimited)
-	} else if shape.Jitter > 0 {
+	const tick = 64 * time.Nanosecond
+	bytes := uint64(shape.Rate / 8)
+	if shape.Rate == 0 && shape.Jitter > 0 {
 		bytes = 1e12 / 8 // with any rate, netem keeps frames in order
 	}
 	// Its jitter goes both ways from its delay.
-	settings := nl.TcNetemQopt{Limit: uint32(limit), Latency: uint32((shape.Delay + shape.Jitter/2) / tick), Jitter: uint32(shape.Jitter / 2 / tick)}
+	settings := nl.TcNetemQopt{
+		Limit:   netemLimit,
+		Latency: uint32((shape.Delay + shape.Jitter/2) / tick),
+		Jitter:  uint32(shape.Jitter / 2 / tick),
+	}
 	options := nl.NewRtAttr(nl.TCA_OPTIONS, settings.Serialize())
-	if bytes >= 1<<32 {
+	if bytes > math.MaxUint32 {
 		options.AddRtAttr(nl.TCA_NETEM_RATE64, nl.Uint64Attr(bytes))
 	}
 	if bytes > 0 {
-		options.AddRtAttr(nl.TCA_NETEM_RATE, (&nl.TcNetemRate{Rate: uint32(min(bytes, 1<<32-1))}).Serialize())
+		options.AddRtAttr(nl.TCA_NETEM_RATE, (&nl.TcNetemRate{Rate: uint32(min(bytes, math.MaxUint32))}).Serialize())
 	}
-	return []nl.NetlinkRequestData{&nl.TcMsg{Ifindex: index, Parent: netlink.HANDLE_ROOT}, nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("netem")), options}
+	header := &nl.TcMsg{Ifindex: index, Parent: netlink.HANDLE_ROOT}
+	return []nl.NetlinkRequestData{header, nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("netem")), options}
 }
 
-// SetNetem gives the frames that leave by a link a shape's delay, jitter and rate.
-func (l *Links) SetNetem(index int32, shape study.Shape) error {
-	if err := l.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, netemRequest(index, shape)...); err != nil {
+// SetNetem gives the frames that leave by an end a shape's delay, jitter, rate and queue.
+func (l *Links) SetNetem(end End, shape study.Shape) error {
+	if err := l.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, netemRequest(end.Index, shape)...); err != nil {
 		return fmt.Errorf("adding a netem queue: %w", err)
+	}
+	if !needsPolicer(shape) {
+		return nil
+	}
+	if err := l.AddFilterHook(end.Index); err != nil {
+		return err
+	}
+	if err := end.Namespace.Do(func() error { return netlink.FilterAdd(policer(end.Index, shape)) }); err != nil {
+		return fmt.Errorf("adding a policer: %w", err)
 	}
 	return nil
 }
 
-// NetemDrops returns how many frames the namespace's netem queues have had no room for.
+// needsPolicer is false above 34 Gbit/s, which a policer's 32 bits cannot hold, and no veth can fill.
+func needsPolicer(shape study.Shape) bool { return shape.Rate > 0 && shape.Rate/8 <= math.MaxUint32 }
+
+// policer returns the filter that drops the frames that a shape's queue has no room for.
+func policer(index int32, shape study.Shape) netlink.Filter {
+	police := netlink.NewPoliceAction()
+	police.Rate = uint32(shape.Rate / 8)
+	// The bucket also holds the frame that is being sent.
+	police.Burst = uint32(shape.Backlog().Seconds()*float64(police.Rate)) + fullFrame
+	police.Mtu = math.MaxUint16
+	police.ExceedAction = netlink.TC_POLICE_SHOT
+	return &netlink.MatchAll{
+		FilterAttrs: netlink.FilterAttrs{LinkIndex: int(index), Parent: netlink.HANDLE_MIN_EGRESS, Priority: 1, Protocol: unix.ETH_P_ALL},
+		Actions:     []netlink.Action{police},
+	}
+}
+
+// NetemDrops returns how many frames the namespace's shaped ends have had no room for.
 func (ns *Namespace) NetemDrops() (drops uint64, err error) {
 	err = ns.Do(func() error {
 		queues, err := netlink.QdiscList(nil)
-		for _, q := range queues {
-			if stats := q.Attrs().Statistics; q.Type() == "netem" && stats != nil && stats.Queue != nil {
+		if err != nil {
+			return err
+		}
+		for _, queue := range queues {
+			if queue.Type() != "netem" {
+				continue
+			}
+			if stats := queue.Attrs().Statistics; stats != nil && stats.Queue != nil {
+				drops += uint64(stats.Queue.Drops)
+			}
+			policed, err := policerDrops(queue.Attrs().LinkIndex)
+			if err != nil {
+				return err
+			}
+			drops += policed
+		}
+		return nil
+	})
+	if err != nil {
+		return 0, fmt.Errorf("counting the drops of shaped links: %w", err)
+	}
+	return drops, nil
+}
+
+func policerDrops(index int) (drops uint64, err error) {
+	link := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index}}
+	filters, err := netlink.FilterList(link, netlink.HANDLE_MIN_EGRESS)
+	for _, filter := range filters {
+		matchAll, ok := filter.(*netlink.MatchAll)
+		if !ok {
+			continue
+		}
+		for _, action := range matchAll.Actions {
+			if stats := action.Attrs().Statistics; stats != nil && stats.Queue != nil {
 				drops += uint64(stats.Queue.Drops)
 			}
 		}
-		return err
-	})
+	}
 	return drops, err
 }
 

@@ -22,8 +22,8 @@ func TestTcReadsNetemsRequestAsMeant(t *testing.T) {
 	for want, shape := range map[string]study.Shape{
 		"limit 1048576 delay 15ms":                {Delay: 15 * ms, Loss: 0.5},
 		"limit 1048576 delay 12ms 2ms rate 1Tbit": {Delay: 10 * ms, Jitter: 4 * ms},
-		"limit 41 delay 50ms rate 5Mbit":          {Delay: 50 * ms, Rate: 5e6},
-		"limit 165125 rate 40Gbit":                {Rate: 40e9},
+		"limit 1048576 delay 50ms rate 5Mbit":     {Delay: 50 * ms, Rate: 5e6},
+		"limit 1048576 rate 40Gbit":               {Rate: 40e9},
 	} {
 		request := nl.NewNetlinkRequest(unix.RTM_NEWQDISC, 0)
 		request.Data = netemRequest(LoopbackIndex, shape)

@@ -7,7 +7,6 @@ import (
 	"net/netip"
 
 	"github.com/vishvananda/netlink/nl"
-	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
 	"github.com/tierlab/tierlab/internal/bus"
@@ -49,18 +48,8 @@ func (t Tunnel) PathMTU() (mtu int, err error) {
 	return mtu, errors.Join(err, failed)
 }
 
-// HostLinks opens a netlink socket in the agent's own namespace.
-func HostLinks() (*Links, error) {
-	socket, err := nl.GetNetlinkSocketAt(netns.None(), netns.None(), unix.NETLINK_ROUTE)
-	if err != nil {
-		return nil, fmt.Errorf("opening netlink: %w", err)
-	}
-	return &Links{socket: &nl.SocketHandle{Socket: socket}}, nil
-}
-
-// AddVXLAN makes an end that starts down. Its UDP socket stays in the namespace of l, so the lab
-// needs no bridge and gains no way out. It has no carrier of its own: a cut must act at both ends.
-func (l *Links) AddVXLAN(end End, t Tunnel) error {
+// addVXLAN makes an end that starts down. Its UDP socket stays in the namespace of l.
+func (l *Links) addVXLAN(end End, t Tunnel) error {
 	info := nl.NewRtAttr(unix.IFLA_LINKINFO, nil)
 	info.AddRtAttr(nl.IFLA_INFO_KIND, nl.NonZeroTerminated("vxlan"))
 	data := info.AddRtAttr(nl.IFLA_INFO_DATA, nil)

@@ -14,6 +14,7 @@ import (
 // the frames. One that takes every protocol, as an IS-IS daemon's does, is served ahead of clsact.
 func (l *Links) PrepareEarlyLoss(index int32, share float64) (act func() error, err error) {
 	const drop, pass = 1, 2
+	allowBPFMemory()
 	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.XDP, License: "Apache-2.0", Instructions: asm.Instructions{
 		asm.FnGetPrandomU32.Call(),
 		asm.Mov.Reg32(asm.R1, asm.R0),

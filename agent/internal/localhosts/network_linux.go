@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	bridgeIndex = 2
+	bridgeIndex = kernel.FirstIndex
 	// underlayMTU has room for a lab's largest frame inside VXLAN.
 	underlayMTU = kernel.LinkMTU + 100
 )
@@ -46,14 +46,16 @@ func plugIn(bridge *kernel.Namespace, number int) (*kernel.Namespace, error) {
 	if err != nil {
 		return nil, err
 	}
-	links, err := ns.Links()
+	wiring, err := kernel.NewWiring()
 	if err != nil {
 		return ns, err
 	}
-	defer links.Close()
-	const inner = 2
+	defer wiring.Close()
+	const inner = kernel.FirstIndex
 	outer := bridgeIndex + number
-	if err := links.AddVeth(kernel.End{Namespace: ns, Name: "underlay", Index: inner}, kernel.End{Namespace: bridge, Name: fmt.Sprint("host", number), Index: int32(outer)}); err != nil {
+	hostEnd := kernel.End{Namespace: ns, Name: "underlay", Index: inner}
+	bridgeEnd := kernel.End{Namespace: bridge, Name: fmt.Sprint("host", number), Index: int32(outer)}
+	if err := wiring.AddVeth(hostEnd, bridgeEnd); err != nil {
 		return ns, err
 	}
 	raise := func(index int) error {

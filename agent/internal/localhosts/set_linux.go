@@ -133,6 +133,7 @@ func (s *Set) start(h *host, number int) error {
 	args := []string{
 		self, "agent", "--state-dir=" + dir, "--host=" + string(h.name), "--part-of=" + string(s.Parent.Name), "--underlay=" + address(number).Addr().String(),
 		"--bus=nats://" + h.relay.Addr().String(), "--bus-token-file=" + token, "--routerd=" + s.Parent.Routerd,
+		"--keep-threads=" + strconv.FormatBool(s.Parent.KeepThreads),
 		"--allow-privileged=" + strconv.FormatBool(s.Parent.Consent.Privileged), "--allow-host-paths=" + strings.Join(s.Parent.Consent.HostPaths, ","),
 	}
 	// No HOME, so that the user's own settings do not reach it.

@@ -92,6 +92,14 @@ func (l *Launchers) Start(namespace uintptr, args, environment []string, descrip
 	return newProcess(answer.PID, fds[0]), nil
 }
 
+// PIDs returns the launchers' process ids.
+func (l *Launchers) PIDs() (pids []int) {
+	for _, one := range l.all {
+		pids = append(pids, one.process.PID())
+	}
+	return pids
+}
+
 // Close ends the launchers, once no Start is under way.
 func (l *Launchers) Close() {
 	for _, one := range l.all {

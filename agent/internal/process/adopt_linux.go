@@ -145,7 +145,9 @@ func (r Runtime) Left() (slices []*bus.Slice, err error) {
 		}
 	}
 	err = errors.Join(err, r.Owner.SweepAllBut(spared))
-	if r.removeContainersBut(spared); len(spared) < len(folders) {
+	r.removeContainersBut(spared)
+	r.RemoveEmptyCgroups()
+	if len(spared) < len(folders) {
 		err = errors.Join(err, kernel.AwaitReclaim())
 	}
 	return slices, err
@@ -167,6 +169,7 @@ func (r Runtime) Adopt(ctx context.Context, slice *bus.Slice, observer lab.Obser
 }
 
 func (n *network) adopt(ctx context.Context) error {
+	n.openCgroup()
 	s, err := read[standing](filepath.Join(n.dir, standingFile))
 	if err != nil {
 		return err
@@ -192,6 +195,9 @@ func (n *network) adopt(ctx context.Context) error {
 		err = n.adoptBoxes(ctx)
 	}
 	if err = cmp.Or(err, n.findEnds(ctx)); err != nil {
+		return err
+	}
+	if err := n.findCrossingEnds(); err != nil {
 		return err
 	}
 	if s.Line != 0 {

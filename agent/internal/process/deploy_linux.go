@@ -27,6 +27,7 @@ func (n *network) deploy(ctx context.Context, keeper []string) error {
 	if err := os.MkdirAll(n.dir, 0o700); err != nil {
 		return err
 	}
+	n.openCgroup()
 	if err := n.makeNamespaces(ctx); err != nil {
 		return err
 	}
@@ -61,9 +62,6 @@ func (n *network) connect(ctx context.Context, keeper []string) error {
 	if err := n.wire(ctx); err != nil {
 		return err
 	}
-	if err := n.wireLANs(ctx); err != nil {
-		return err
-	}
 	if err := errors.Join(n.keep(keeper), n.startLine(), n.probes.open()); err != nil {
 		return err
 	}
@@ -85,7 +83,7 @@ func (n *network) makeNamespaces(ctx context.Context) error {
 	})
 }
 
-// index returns that of an end of a link that the agent makes.
+// index returns the one to ask for, for an end of a link that the agent makes. A VXLAN end may get another.
 func (n *network) index(link topology.LinkID, side int32) int32 {
 	if n.containers != nil {
 		return firstIndexBesideContainerlab + 2*int32(link) + side
@@ -113,38 +111,67 @@ func (n *network) ownEnds(link topology.LinkID) []end {
 	return slices.DeleteFunc(slices.Clone(n.ends[link][:]), func(e end) bool { return e.Namespace == nil })
 }
 
+// findCrossingEnds learns the indexes of the VXLAN ends that an earlier agent made.
+func (n *network) findCrossingEnds() (err error) {
+	for link := range n.slice.Layout.Crossing(&n.slice.Graph) {
+		for side, end := range n.ends[link] {
+			if end.Namespace == nil {
+				continue
+			}
+			if n.ends[link][side].End, err = end.Find(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// A tunneller makes an end that leads to the other host of a link, and returns it with its index.
+type tunneller func(kernel.End) (kernel.End, error)
+
+// wire makes the links and the LANs.
 func (n *network) wire(ctx context.Context) error {
 	if err := n.findEnds(ctx); err != nil {
 		return err
 	}
-	links, err := kernel.HostLinks()
+	wiring, err := kernel.NewWiring()
 	if err != nil {
 		return err
 	}
-	defer links.Close()
+	defer wiring.Close()
 	layout := n.slice.Layout
 	crossing := layout.Crossing(&n.slice.Graph)
 	for id, both := range n.ends {
 		link := topology.LinkID(id)
-		tunnel := func(end kernel.End) error {
+		tunnel := func(end kernel.End) (kernel.End, error) {
 			other := layout.Home(both[0].node) + layout.Home(both[1].node) - n.slice.Self
-			return links.AddVXLAN(end, underlay.TunnelTo(n.slice.Share, other, crossing[link]))
+			return wiring.AddVXLAN(end, underlay.TunnelTo(n.slice.Share, other, crossing[link]))
 		}
-		made, err := n.keepsLink(link)
-		switch own := n.ownEnds(link); {
-		case len(own) == 0, made, err != nil:
-		case n.shaping.lined(link):
-			err = n.wireThroughLine(links, link, tunnel)
-		case len(own) == 2:
-			err = links.AddVeth(own[0].End, own[1].End)
-		default:
-			err = tunnel(own[0].End)
-		}
+		err := n.wireLink(wiring, link, tunnel)
 		if err := cmp.Or(context.Cause(ctx), err); err != nil {
 			return err
 		}
 	}
-	return nil
+	return n.wireLANs(ctx, wiring)
+}
+
+func (n *network) wireLink(wiring *kernel.Wiring, link topology.LinkID, tunnel tunneller) error {
+	made, err := n.keepsLink(link)
+	if made || err != nil {
+		return err
+	}
+	switch a, b := &n.ends[link][0].End, &n.ends[link][1].End; {
+	case a.Namespace == nil && b.Namespace == nil:
+	case n.shaping.lined(link):
+		err = n.wireThroughLine(wiring, link, tunnel)
+	case b.Namespace == nil:
+		*a, err = tunnel(*a)
+	case a.Namespace == nil:
+		*b, err = tunnel(*b)
+	default:
+		err = wiring.AddVeth(*a, *b)
+	}
+	return err
 }
 
 // raise sets a router's links up, except that those of later snapshots stay as if they were cut.

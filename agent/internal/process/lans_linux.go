@@ -30,8 +30,10 @@ func bridgeIndex(id topology.NodeID) int32 { return firstIndex + 2*int32(id) }
 // socketIndex is that of the switchboard's end of a router's or a station's cable.
 func socketIndex(id topology.NodeID) int32 { return bridgeIndex(id) + 1 }
 
-func (n *network) tetherIndex(i int) int32 {
-	return bridgeIndex(topology.NodeID(len(n.nodes))) + int32(i)
+// tetherEnd has the index to ask for. Being VXLAN, it may get another.
+func (n *network) tetherEnd(i int) kernel.End {
+	index := bridgeIndex(topology.NodeID(len(n.nodes))) + int32(i)
+	return kernel.End{Namespace: n.board.namespace, Name: fmt.Sprint("tether", i), Index: index}
 }
 
 func (n *node) lanEnd() kernel.End {
@@ -45,7 +47,7 @@ func (n *node) lanEnd() kernel.End {
 func (n *node) onLAN() bool { return n.station() || n.Slice.Graph.HasLAN(n.ID) }
 
 // wireLANs puts each station on the LAN of its home.
-func (n *network) wireLANs(ctx context.Context) (err error) {
+func (n *network) wireLANs(ctx context.Context, wiring *kernel.Wiring) (err error) {
 	if len(n.slice.Graph.Stations) == 0 {
 		return nil
 	}
@@ -60,7 +62,7 @@ func (n *network) wireLANs(ctx context.Context) (err error) {
 	// The routers come first, so a station finds its bridge.
 	for _, node := range n.local {
 		if node.onLAN() {
-			err = n.plug(board, node)
+			err = n.plug(wiring, board, node)
 		}
 		if err != nil {
 			return fmt.Errorf("wiring the LAN of %s: %w", node.name(), err)
@@ -69,10 +71,10 @@ func (n *network) wireLANs(ctx context.Context) (err error) {
 			return context.Cause(ctx)
 		}
 	}
-	return n.wireTethers(board)
+	return n.wireTethers(wiring, board)
 }
 
-func (n *network) plug(board *kernel.Links, node *node) error {
+func (n *network) plug(wiring *kernel.Wiring, board *kernel.Links, node *node) error {
 	station, _ := n.slice.Graph.Station(node.ID)
 	if !node.station() || station.Kind == topology.Mobile && len(n.board.tethers) > 0 {
 		if err := board.AddBridge(fmt.Sprint("bridge", node.ID), bridgeIndex(node.ID)); err != nil {
@@ -80,7 +82,7 @@ func (n *network) plug(board *kernel.Links, node *node) error {
 		}
 	}
 	own, far := node.lanEnd(), kernel.End{Namespace: n.board.namespace, Name: fmt.Sprint("socket", node.ID), Index: socketIndex(node.ID)}
-	if err := board.AddVeth(own, far); err != nil {
+	if err := wiring.AddVeth(own, far); err != nil {
 		return err
 	}
 	router := study.Faults{}.Behind(&n.slice.Graph, node.ID)
@@ -93,23 +95,21 @@ func (n *network) plug(board *kernel.Links, node *node) error {
 	return own.BecomeGateway(netip.PrefixFrom(topology.Gateway(router), topology.LANBits))
 }
 
-func (n *network) wireTethers(board *kernel.Links) error {
-	host, err := kernel.HostLinks()
-	if err != nil {
-		return err
-	}
-	defer host.Close()
+func (n *network) wireTethers(wiring *kernel.Wiring, board *kernel.Links) error {
 	for i, t := range n.board.tethers {
-		end := kernel.End{Namespace: n.board.namespace, Name: fmt.Sprint("tether", i), Index: n.tetherIndex(i)}
-		switch home := n.slice.Layout.Home(t.Station); n.slice.Self {
-		case home:
-			err = errors.Join(host.AddVXLAN(end, underlay.TunnelTo(n.slice.Share, t.Member, t.VNI)), board.SetBridge(end.Index, bridgeIndex(t.Station)))
-		case t.Member:
-			err = host.AddVXLAN(end, underlay.TunnelTo(n.slice.Share, home, t.VNI))
-		default:
+		home := n.slice.Layout.Home(t.Station)
+		if n.slice.Self != home && n.slice.Self != t.Member {
 			continue
 		}
-		if err = errors.Join(err, board.SetUp(end.Index, true)); err != nil {
+		other := home + t.Member - n.slice.Self
+		end, err := wiring.AddVXLAN(n.tetherEnd(i), underlay.TunnelTo(n.slice.Share, other, t.VNI))
+		if err == nil && n.slice.Self == home {
+			err = board.SetBridge(end.Index, bridgeIndex(t.Station))
+		}
+		if err == nil {
+			err = board.SetUp(end.Index, true)
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -132,9 +132,14 @@ func (c *change) move(id topology.NodeID) error {
 		bridge = bridgeIndex(to)
 	}
 	for i, t := range c.board.tethers {
-		if t.Station == id && t.Member == c.slice.Self {
-			c.add(cutting, func() error { return board.SetBridge(c.tetherIndex(i), bridge) })
+		if t.Station != id || t.Member != c.slice.Self {
+			continue
 		}
+		tether, err := c.tetherEnd(i).Find()
+		if err != nil {
+			return err
+		}
+		c.add(cutting, func() error { return board.SetBridge(tether.Index, bridge) })
 	}
 	if !c.slice.Here(id) {
 		return nil

@@ -33,6 +33,12 @@ func (n *network) launchAll(ctx context.Context) (err error) {
 			return err
 		}
 		defer func() { n.launchers.Close(); n.launchers = nil }()
+		// Routers then start in the cgroup, which is much quicker than moving each.
+		for _, pid := range n.launchers.PIDs() {
+			if err := n.cgroup.Add(pid); err != nil {
+				return err
+			}
+		}
 	}
 	// Only a few set themselves up at a time. Thousands would queue for the kernel's lock on links, with their spare threads.
 	return n.each(ctx, 4*workers(), n.ifPresent(func(node *node) error {
@@ -154,8 +160,10 @@ func (n *network) start(node *node, args, environment []string, descriptors []ui
 		return n.launchers.Start(node.namespace.Descriptor(), args, environment, descriptors)
 	}
 	if node.box == nil {
-		err = start()
-		return process, err
+		if err := start(); err != nil {
+			return nil, err
+		}
+		return process, n.cgroup.Add(process.PID())
 	}
 	if n.inImage(node) {
 		err = node.namespace.InContainer(node.box.First.PID(), start)

@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/tierlab/tierlab/agent/internal/cgroup"
 	"github.com/tierlab/tierlab/agent/internal/container"
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/kernel"
@@ -55,6 +56,7 @@ type network struct {
 	keeper       *owned.Process
 	// launchers is set while a large lab's routers are started.
 	launchers *owned.Launchers
+	cgroup    *cgroup.Group
 	// epoch is read once, so that an event shows the same wall time whenever it is asked for.
 	epoch kernel.Epoch
 
@@ -182,6 +184,7 @@ func (r Runtime) RemoveAll() error {
 		return err
 	}
 	r.removeContainersBut(nil)
+	r.RemoveEmptyCgroups()
 	if err := os.RemoveAll(r.Dir); err != nil || len(leftovers) == 0 {
 		return err
 	}
@@ -286,7 +289,7 @@ func (n *network) Close() error {
 	if len(inodes) > 0 {
 		closed = errors.Join(closed, kernel.AwaitReclaim())
 	}
-	return errors.Join(swept, closed, os.RemoveAll(n.dir))
+	return errors.Join(swept, closed, n.cgroup.Remove(), os.RemoveAll(n.dir))
 }
 
 // close never fails, so that one node's trouble does not leave the others open.

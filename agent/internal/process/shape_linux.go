@@ -41,17 +41,27 @@ func (s *shaping) choose(slice *bus.Slice) (err error) {
 		return err
 	}
 	s.transit, s.jitter = study.Transit(&slice.Graph, s.shapes)
-	switch wanted := slice.Study.Shaper; {
-	case !slices.ContainsFunc(s.shapes, study.Shape.Queues):
-		s.shaper = study.BPF
-	case wanted != study.DelayLine && kernel.HasNetem():
-		s.shaper = study.Netem
-	case wanted == study.Netem:
-		return errors.New("the study asks for netem, and this kernel has none; load the module sch_netem, or take shaper out")
-	default:
-		s.shaper = study.DelayLine
+	s.shaper, err = chooseShaper(slice.Study.Shaper, s.shapes)
+	return err
+}
+
+// chooseShaper prefers netem, unless the study insists.
+func chooseShaper(wanted study.Shaper, shapes []study.Shape) (study.Shaper, error) {
+	if !slices.ContainsFunc(shapes, study.Shape.Queues) {
+		return study.BPF, nil
 	}
-	return nil
+	if wanted == study.DelayLine {
+		return study.DelayLine, nil
+	}
+	err := kernel.TryNetem(shapes...)
+	switch {
+	case err == nil:
+		return study.Netem, nil
+	case wanted == study.Netem:
+		return "", fmt.Errorf("the study asks for netem, and this kernel cannot do it: %w; see tierlab doctor, or take shaper out", err)
+	default:
+		return study.DelayLine, nil
+	}
 }
 
 func (s *shaping) of(link topology.LinkID) (shape study.Shape) {
@@ -93,33 +103,37 @@ func (n *network) shapeEnd(links *kernel.Links, link topology.LinkID, end end) (
 		return err
 	}
 	if err = errors.Join(err, end.SendWhole()); n.shaping.shaper == study.Netem {
-		err = errors.Join(err, links.SetNetem(end.Index, shape))
+		err = errors.Join(err, links.SetNetem(end.End, shape))
 	}
 	return err
 }
 
 // wireThroughLine joins a link's own ends to the delay line. If the other end is on another host,
 // tunnel makes the way there, and each host delays what its own router sends.
-func (n *network) wireThroughLine(links *kernel.Links, link topology.LinkID, tunnel func(kernel.End) error) (err error) {
+func (n *network) wireThroughLine(wiring *kernel.Wiring, link topology.LinkID, tunnel tunneller) (err error) {
 	s := &n.shaping
 	if s.namespace == nil {
 		if s.namespace, err = kernel.NewNamespace(); err != nil {
 			return err
 		}
 	}
+	var lanes [2]delayline.Lane
 	for side, end := range n.ends[link] {
 		// Each inner end takes the far end's index, so that it differs from that of its own peer.
 		inner := kernel.End{Namespace: s.namespace, Name: fmt.Sprint("line", end.Index), Index: n.ends[link][1-side].Index}
-		lane := delayline.Lane{From: inner.Index, To: end.Index}
 		if end.Namespace != nil {
-			lane.Shape, err = s.of(link), links.AddVeth(end.End, inner)
-		} else if err = tunnel(inner); err == nil {
+			lanes[side].Shape = s.of(link)
+			err = wiring.AddVeth(end.End, inner)
+		} else if inner, err = tunnel(inner); err == nil {
 			err = inner.SendWhole()
 		}
-		if s.lanes = append(s.lanes, lane); err != nil {
+		if err != nil {
 			return err
 		}
+		lanes[side].From = inner.Index
+		lanes[1-side].To = inner.Index
 	}
+	s.lanes = append(s.lanes, lanes[:]...)
 	return nil
 }
 

@@ -81,11 +81,11 @@ func (m *monitor) open(ctx context.Context, peers []int) (err error) {
 	if m.namespace, err = kernel.NewNamespace(); err != nil {
 		return err
 	}
-	outside, err := kernel.HostLinks()
+	wiring, err := kernel.NewWiring()
 	if err != nil {
 		return err
 	}
-	defer outside.Close()
+	defer wiring.Close()
 	inside, err := m.namespace.Links()
 	if err != nil {
 		return err
@@ -93,10 +93,11 @@ func (m *monitor) open(ctx context.Context, peers []int) (err error) {
 	defer inside.Close()
 	for i, peer := range peers {
 		p := &path{member: peer, tunnel: TunnelTo(m.share, peer, m.share.Layout.PathVNI(m.share.Self, peer)), wantsFull: true}
-		end := kernel.End{Namespace: m.namespace, Name: fmt.Sprint("path", peer), Index: int32(2 + i)}
+		wanted := kernel.End{Namespace: m.namespace, Name: fmt.Sprint("path", peer), Index: kernel.FirstIndex + int32(i)}
+		end, err := wiring.AddVXLAN(wanted, p.tunnel)
 		// The kernel may still be removing the link of an agent that has just ended.
-		if err = outside.AddVXLAN(end, p.tunnel); errors.Is(err, unix.EEXIST) && kernel.AwaitReclaim() == nil {
-			err = outside.AddVXLAN(end, p.tunnel)
+		if errors.Is(err, unix.EEXIST) && kernel.AwaitReclaim() == nil {
+			end, err = wiring.AddVXLAN(wanted, p.tunnel)
 		}
 		if err != nil {
 			return err

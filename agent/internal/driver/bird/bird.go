@@ -1,4 +1,4 @@
-// Package bird runs OSPF, BGP and RIP under BIRD 2.
+// Package bird runs OSPF, BGP and RIP under BIRD 2 and 3.
 package bird
 
 import (
@@ -41,6 +41,7 @@ var (
 		study.BGP:  regexp.MustCompile(`lab_link(?P<link>\d+): BGP session closed`),
 		study.RIP:  regexp.MustCompile(`Removing neighbor (?P<peer>\S+) on`),
 	}
+	overrun = regexp.MustCompile(`Kernel dropped some netlink messages`)
 	chatter = regexp.MustCompile(`timer fired|Sending \w+ updates|Scheduling|Starting routing table|Connect delayed|Connecting to|Updating router state|Installing LSA`)
 )
 
@@ -53,7 +54,9 @@ func (p Program) Traits() daemon.Traits {
 	}
 	return daemon.Traits{
 		Name: "BIRD " + p.Version, Settings: named, Hold: hold, ConfigFile: configFile, Sockets: []string{socketFile},
-		Log: &daemon.LogFormat{Time: "2006-01-02 15:04:05.000000", Lost: lost[p.Speaks], Collision: collision, Chatter: chatter},
+		Log: &daemon.LogFormat{
+			Time: "2006-01-02 15:04:05.000000", Lost: lost[p.Speaks], Collision: collision, Chatter: chatter, Overrun: overrun,
+		},
 	}
 }
 

@@ -10,7 +10,11 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/driver/daemon"
 	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
+	"github.com/tierlab/tierlab/internal/version"
 )
+
+// withNetlinkBuffer is the first BIRD that can enlarge the socket on which it hears of links and routes.
+var withNetlinkBuffer = version.Number{2, 0, 9}
 
 // timers returns the options that set the protocol's timers, and the longest that they let a router sit on a change.
 func (p Program) timers() (options [][2]string, hold time.Duration) {
@@ -53,7 +57,11 @@ func (p Program) config(node driver.Node, gated bool) string {
 	if lan, ok := daemon.LAN(node); ok {
 		foreign, own = fmt.Sprintf("%s && net != %s", foreign, lan), fmt.Sprintf("%s, %q", own, topology.LANInterface)
 	}
-	f.Add("protocol kernel {\n\tnetlink rx buffer 8388608;\n\tipv4 { export where source != RTS_DEVICE && %s; };\n}", foreign)
+	f.Add("protocol kernel {")
+	if !version.ParseNumber(p.Version).Before(withNetlinkBuffer) {
+		f.Add("\tnetlink rx buffer 8388608;")
+	}
+	f.Add("\tipv4 { export where source != RTS_DEVICE && %s; };\n}", foreign)
 	switch {
 	case p.Speaks == study.OSPF:
 		f.ospf()

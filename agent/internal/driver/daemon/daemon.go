@@ -63,6 +63,10 @@ type LogFormat struct {
 	Collision *regexp.Regexp
 	// Chatter matches the lines that are not worth showing.
 	Chatter *regexp.Regexp
+	// Overrun matches a line that says that the kernel had no room for messages to the daemon. It may be nil.
+	Overrun *regexp.Regexp
+	// Crippled matches a line that says that a limit of the host keeps the daemon from working. It may be nil.
+	Crippled *regexp.Regexp
 }
 
 // Environment is that of every daemon.

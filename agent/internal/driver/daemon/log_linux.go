@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"bufio"
+	"fmt"
 	"io"
 	"os"
 	"regexp"
@@ -76,6 +77,13 @@ func (r *router) readLog() {
 	defer r.mu.Unlock()
 	r.log.Events(r.home, format.Time, func(event bus.Event) {
 		event.Node = r.node.ID
+		if format.Overrun != nil && format.Overrun.MatchString(event.Text) {
+			r.overruns++
+		}
+		if format.Crippled != nil && format.Crippled.MatchString(event.Text) {
+			event.Kind = bus.Crashed
+			event.Text = fmt.Sprintf("router %s met a limit of the host, such as net.core.optmem_max: %s", r.node.Graph.Name(r.node.ID), event.Text)
+		}
 		if p, ok := r.portIn(format.Collision, event.Text); ok {
 			p.collided = event.At
 			r.ports[p.Link] = p

@@ -40,6 +40,8 @@ type router struct {
 	table  *fib.Table
 	log    LogReader
 	missed uint64
+	// overruns counts the times that the daemon has said that it lost messages of the kernel's.
+	overruns uint64
 	// halted says that the router is dead or paused, and woken is when that last ended.
 	halted bool
 	woken  bus.Instant
@@ -205,7 +207,7 @@ func (r *router) Census(ctx context.Context) (bus.Census, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.missed += r.follower.Missed()
-	return bus.Census{TableMax: r.table.Size(), LostEvents: r.missed}, nil
+	return bus.Census{TableMax: r.table.Size(), LostEvents: r.missed, Overruns: r.overruns}, nil
 }
 
 func (r *router) Close() error {

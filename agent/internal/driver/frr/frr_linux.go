@@ -42,7 +42,9 @@ var (
 		study.ISIS: regexp.MustCompile(`%ADJCHANGE: .* \((?P<interface>\S+)\) .*changed from Up to`),
 		study.BGP:  regexp.MustCompile(`%ADJCHANGE: neighbor (?P<peer>[\d.]+).* Down`),
 	}
-	chatter = regexp.MustCompile(`rcvd End-of-RIB|Connection reset|bgp_read_packet error|Configuration Read in`)
+	// ospfd joins a group for each port on one socket. Before Linux 6.8 the host's net.core.optmem_max bounds that, often to 426.
+	crippled = regexp.MustCompile(`can't setsockopt IP_ADD_MEMBERSHIP.*(?:No buffer space|Cannot allocate memory)`)
+	chatter  = regexp.MustCompile(`rcvd End-of-RIB|Connection reset|bgp_read_packet error|Configuration Read in`)
 )
 
 func (p Program) name() string { return string(p.Speaks) + "d" }
@@ -53,7 +55,7 @@ func (p Program) Traits() daemon.Traits {
 	return daemon.Traits{
 		Name: "FRR " + p.Version, Settings: t.named(), Hold: t.hold, Unnumbered: p.Speaks != study.BGP && !p.Published(),
 		ConfigFile: "frr.conf", Sockets: []string{p.name() + ".vty", zebra + ".vty"},
-		Log: &daemon.LogFormat{Time: "2006/01/02 15:04:05.000000", Lost: lost[p.Speaks], Chatter: chatter},
+		Log: &daemon.LogFormat{Time: "2006/01/02 15:04:05.000000", Lost: lost[p.Speaks], Chatter: chatter, Crippled: crippled},
 	}
 }
 

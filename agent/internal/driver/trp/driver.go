@@ -19,7 +19,11 @@ import (
 const EthernetHeader = 14
 
 // A Driver runs the routerd program at a path.
-type Driver struct{ Program string }
+type Driver struct {
+	Program string
+	// KeepThreads has it leave the Go runtime's threads alone.
+	KeepThreads bool
+}
 
 // LivesInImage implements driver.Resident.
 func (Driver) LivesInImage() {}
@@ -74,7 +78,11 @@ func (d Driver) Launch(site driver.Site) (driver.Router, error) {
 	}
 	name := site.Slice.Lab + "/" + site.Graph.Nodes[site.ID].Name
 	args := []string{d.Program, "-name", name, "-gate", "-control-fd", "3", path}
-	if err := withSlack(func() error { return site.Spawn(args, []string{"GOMAXPROCS=1", "GODEBUG=disablethp=1"}, files...) }); err != nil {
+	environment := []string{"GOMAXPROCS=1", "GODEBUG=disablethp=1"}
+	if d.KeepThreads {
+		environment = append(environment, control.KeepThreadsVariable+"=1")
+	}
+	if err := withSlack(func() error { return site.Spawn(args, environment, files...) }); err != nil {
 		return nil, err
 	}
 	return d.Adopt(site)
