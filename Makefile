@@ -12,7 +12,7 @@ DIST      ?= dist
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 DISTFLAGS ?= -trimpath
 
-.PHONY: build image install uninstall dist demo test soak published lint tools bench dashboards clean
+.PHONY: build image install uninstall dist demo quick race test test-hosts soak published lint tools bench dashboards clean
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
@@ -43,10 +43,28 @@ tools:
 	scripts/install-tools
 	scripts/install-containerlab
 
-# One package at a time, because the tests of real labs measure time. Those that run side by side
-# mostly wait. The property tests keep one seed here, so that a failure is the change's own; soak draws new ones.
+# The property tests keep one seed, so that a failure is the change's own; soak draws new ones.
+SEEDED := RAPID_SEED=1 RAPID_CHECKS=500
+
+# The packages' own tests, side by side. Go's cache skips those that a change cannot have touched.
+quick:
+	RAPID_SEED=1 RAPID_CHECKS=50 go test -short -vet=off $(TESTFLAGS) $$(go list ./... | grep -v '^$(MODULE)/test')
+
+# The packages that have goroutines, and then real labs whose tierlab is built with the detector. That needs a C compiler.
+RACY_PACKAGES := ./agent/... ./coordinator/... ./internal/api ./internal/bus ./internal/cli ./internal/local
+RACY_LABS     := TestSeparateCoordinatorAndAgent TestLabsSideBySide
+race:
+	CGO_ENABLED=1 RAPID_SEED=1 go test -race -short -vet=off $(TESTFLAGS) $(RACY_PACKAGES)
+	TIERLAB_TEST_RACE=1 go test -count 1 -parallel 4 $(TESTFLAGS) ./test -run "^($$(echo $(RACY_LABS) | tr ' ' '|'))$$"
+
+# Other kernels and other daemons. HOSTS=pattern picks some of the guests in test/hosts.
+test-hosts:
+	scripts/install-tools hosts
+	$(if $(SUDO),sudo env "PATH=$$PATH") TIERLAB_TEST_HOSTS=1 go test -count 1 -timeout 3h -v ./test/hosts -run 'TestHosts/$(HOSTS)'
+
+# One package at a time, because the tests of real labs measure time. Those that run side by side mostly wait.
 test: tools
-	RAPID_SEED=1 RAPID_CHECKS=500 go test -p 1 -count 1 -parallel 4 -timeout 18m $(TESTFLAGS) ./...
+	$(SEEDED) go test -p 1 -count 1 -parallel 4 -timeout 18m $(TESTFLAGS) ./...
 	@$(if $(SUDO),echo 'Skipped the tests of real labs: they need root. Run: sudo env "PATH=$$PATH" make test')
 	@$(if $(TIERLAB_TEST_DATA),,echo 'Skipped the tests of published topologies: docs/development.md says where to put them.')
 

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"time"
@@ -59,32 +60,49 @@ func (u *user) browserBy(cmd *exec.Cmd, namespaces uintptr) *browser {
 
 func (b *browser) call(method, parameters string, args ...any) string {
 	b.Helper()
+	result, refusal := b.exchange(method, fmt.Sprintf(parameters, args...))
+	if refusal != "" {
+		b.Fatalf("%s: %s", method, refusal)
+	}
+	return result
+}
+
+// exchange sends a command, and returns either its result or its error.
+func (b *browser) exchange(method, parameters string) (result, refusal string) {
+	b.Helper()
 	b.last++
 	Must(0, b.pipe.SetReadDeadline(time.Now().Add(patience)))(b)
-	Must(fmt.Fprintf(b.commands, `{"id": %d, "sessionId": %q, "method": %q, "params": %s}`+"\x00", b.last, b.session, method, fmt.Sprintf(parameters, args...)))(b)
+	Must(fmt.Fprintf(b.commands, `{"id": %d, "sessionId": %q, "method": %q, "params": %s}`+"\x00", b.last, b.session, method, parameters))(b)
 	for {
 		text := strings.TrimSuffix(Must(b.replies.ReadString(0))(b), "\x00")
 		reply := decode[struct {
 			ID            int
 			Result, Error json.RawMessage
 		}](b, text)
-		if reply.Error != nil {
-			b.Fatalf("%s: %s", method, reply.Error)
-		}
-		if reply.ID == b.last {
-			return string(reply.Result)
+		if reply.ID == b.last || reply.Error != nil {
+			return string(reply.Result), string(reply.Error)
 		}
 		b.events = append(b.events, text)
 	}
 }
 
-// ask returns the value of some JavaScript, as text.
+// pageLeft matches Chromium's answers to a question whose page gave way to another before it could reply.
+var pageLeft = regexp.MustCompile(`target navigated|context was destroyed|Cannot find (default execution )?context`)
+
+// ask returns the value of some JavaScript, as text, once the page has loaded. If the page is left meanwhile, it asks the next one.
 func (b *browser) ask(expression string) string {
 	b.Helper()
-	return decode[struct {
-		Result struct{ Value, Description string }
-	}](b,
-		b.call("Runtime.evaluate", `{"expression": %q, "userGesture": true, "awaitPromise": true}`, "(async () => String(await ("+expression+")))().catch(String)")).Result.Value
+	const loaded = `document.readyState === "complete" || await new Promise(done => addEventListener("load", done))`
+	script := fmt.Sprintf("(async () => { %s; return String(await (%s)) })().catch(String)", loaded, expression)
+	var result, refusal string
+	eventually(b, "a page that stays", func() bool {
+		result, refusal = b.exchange("Runtime.evaluate", fmt.Sprintf(`{"expression": %q, "userGesture": true, "awaitPromise": true}`, script))
+		return !pageLeft.MatchString(refusal)
+	})
+	if refusal != "" {
+		b.Fatalf("asking %s: %s", expression, refusal)
+	}
+	return decode[struct{ Result struct{ Value string } }](b, result).Result.Value
 }
 
 func (b *browser) open(name string) {

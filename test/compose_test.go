@@ -125,7 +125,18 @@ func TestComposeCluster(t *testing.T) {
 	s.compose("run", "--rm", "-T", "tierlab", "up", "reference", "--hello=250ms").expect(0)
 	var routers []int
 	for _, agent := range []string{"agent-1", "agent-2"} {
-		routers = append(routers, strings.Count(s.output("docker", "top", s.container(agent)), "/routerd "))
+		var pids []int
+		for line := range strings.Lines(s.output("docker", "top", s.container(agent), "-o", "pid,args")) {
+			if strings.Contains(line, "/routerd ") {
+				pids = append(pids, Must(strconv.Atoi(strings.Fields(line)[0]))(t))
+			}
+		}
+		routers = append(routers, len(pids))
+		if len(pids) > 0 {
+			first := Must(strconv.Atoi(s.output("docker", "inspect", "--format={{.State.Pid}}", s.container(agent))))(t)
+			containers, _ := cpuCgroup(t, first)
+			wantOneCgroupBelow(t, containers, pids)
+		}
 	}
 	if slices.Contains(routers, 0) || routers[0]+routers[1] != 13 {
 		t.Errorf("the agents have %v routers, want 13 between them", routers)

@@ -24,25 +24,6 @@ import (
 // patience bounds every wait. Nothing waits this long when it works.
 const patience = 5 * time.Minute
 
-var bin string
-
-func TestMain(m *testing.M) {
-	var err error
-	if bin, err = os.MkdirTemp("", "tierlab-bin"); err != nil {
-		panic(err)
-	}
-	defer os.RemoveAll(bin)
-	build := exec.Command("go", "build", "-o", bin+"/", "./cmd/...")
-	build.Dir, build.Env = Root(), append(os.Environ(), "CGO_ENABLED=0")
-	if output, err := build.CombinedOutput(); err != nil {
-		panic(string(output))
-	}
-	if err := os.Chmod(bin, 0o755); err != nil {
-		panic(err)
-	}
-	m.Run()
-}
-
 // need skips a test that lacks root or a program. In CI that is a failure.
 func need(t testing.TB, programs ...string) {
 	t.Helper()
@@ -82,14 +63,21 @@ func newUser(t testing.TB) *user {
 	u.state = filepath.Join(u.dir, "state")
 	u.env = []string{"PATH=" + os.Getenv("PATH"), "HOME=" + u.dir, "TIERLAB_STATE_DIR=" + u.state}
 	t.Cleanup(func() {
-		if log, _ := os.ReadFile(filepath.Join(u.state, "cluster.log")); t.Failed() && len(log) > 0 {
+		if log := u.clusterLog(); t.Failed() && log != "" {
 			t.Logf("the local cluster said:\n%s", log)
 		}
 		if len(u.processes("")) > 0 {
 			u.try("down", "--all")
 		}
+		wantNoRace(t, u.clusterLog())
 	})
 	return u
+}
+
+// clusterLog returns what the last local cluster said, if there was one.
+func (u *user) clusterLog() string {
+	log, _ := os.ReadFile(filepath.Join(u.state, "cluster.log"))
+	return string(log)
 }
 
 func (u *user) write(name, content string) string {
@@ -115,6 +103,7 @@ type job struct {
 }
 
 func (u *user) command(args ...string) *exec.Cmd {
+	wantNoRace(u, u.clusterLog()) // the next cluster empties the log
 	cmd := exec.Command(filepath.Join(bin, "tierlab"), args...)
 	cmd.Dir, cmd.Env = u.dir, u.env
 	return cmd
@@ -138,7 +127,11 @@ func launch(t testing.TB, cmd *exec.Cmd) *job {
 		}
 		_ = cmd.Wait()
 	}()
-	t.Cleanup(func() { _ = cmd.Process.Kill(); <-j.ended })
+	t.Cleanup(func() {
+		_ = cmd.Process.Kill()
+		<-j.ended
+		wantNoRace(t, j.said())
+	})
 	return j
 }
 

@@ -150,7 +150,7 @@ func TestPageKeepsNamesAsText(t *testing.T) {
 		equal(t, name+" is harmless", b.ask(harmless), "true")
 	}
 	b.find(names[0])
-	b.call("Page.reload", "{}")
+	b.reload()
 	b.sees("#router h3", names[0])
 	b.click(`#router [aria-label*="alert(2)"]`)
 	b.sees("#faults", "1 standing fault")

@@ -22,6 +22,7 @@ func newDesktop(t testing.TB) *machine {
 		if len(m.processes("")) > 0 {
 			m.try("down", "--all")
 		}
+		wantNoRace(t, m.clusterLog())
 	})
 	return m
 }
@@ -88,6 +89,13 @@ func (m *machine) signIn(origin, secret string) *visitor {
 func (b *browser) visit(address string) {
 	b.call("Emulation.setDeviceMetricsOverride", `{"width": 1360, "height": 860, "deviceScaleFactor": 1, "mobile": false}`)
 	b.call("Page.navigate", `{"url": %q}`, address)
+}
+
+// reload returns once the old page has gone. The command itself returns sooner.
+func (b *browser) reload() {
+	b.ask("window.beforeReload = true")
+	b.call("Page.reload", "{}")
+	b.until("!window.beforeReload")
 }
 
 func (b *browser) until(condition string) {

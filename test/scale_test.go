@@ -39,7 +39,11 @@ func runThousand(u *user, during func(), args ...string) resultsFile {
 
 func TestDemo(t *testing.T) {
 	need(t)
-	runThousand(newUser(t), func() {}, Shipped("demo.study.yml"))
+	u := newUser(t)
+	runThousand(u, func() {
+		// Routers that launchers start get their cgroup in another way than those of a small lab.
+		t.Run("cgroup", func(t *testing.T) { wantOneCgroupBelow(t, needCgroups(t), u.routers()) })
+	}, Shipped("demo.study.yml"))
 }
 
 func TestTheRoutersOfACrowdedLabYieldToTheirAgents(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -33,6 +34,29 @@ func (r *bareRouter) monitor() (thread int) {
 		}
 	}
 	return thread
+}
+
+func TestRoutersThatKeepTheirThreadsStillSleep(t *testing.T) {
+	t.Parallel()
+	need(t)
+	u := newUser(t)
+	u.try("up", u.write("net.txt", "a b\n"), "--keep-threads", "--local-hosts", "2").expect(0, "2/2 pairs")
+	for _, pid := range u.routers() {
+		r := &bareRouter{TB: t, pid: pid}
+		total := func() (sum int) {
+			for _, count := range r.sleeps() {
+				sum += count
+			}
+			return sum
+		}
+		equal(t, "a router has more than two threads", len(r.sleeps()) > 2, true)
+		// A router that held its processor would be interrupted every 10 or 20 ms, on its first thread.
+		began, before := time.Now(), total()
+		eventually(t, "three seconds of hellos", func() bool { return time.Since(began) > 3*time.Second })
+		if rate := float64(total()-before) / time.Since(began).Seconds(); rate > 75 {
+			t.Errorf("an idle router sleeps %.0f times a second", rate)
+		}
+	}
 }
 
 func TestARouterKeepsToTwoThreads(t *testing.T) {
