@@ -2,6 +2,9 @@ package test
 
 import (
 	"fmt"
+	"net"
+	"os"
+	"sync/atomic"
 	"testing"
 
 	. "github.com/tierlab/tierlab/internal/testfile"
@@ -14,10 +17,16 @@ func runTestbed(t *testing.T, protocols ...string) {
 			t.Parallel()
 			u := newUser(t)
 			study := u.study("testbed-21", "probes: {flows: 8, pairs: all}\n"+cutsOf("random"))
-			file := decode[resultsFile](t, u.do("run", "--json", study, "--protocol", protocol))
+			u.do("run", study, "--protocol", protocol, "--out", "out")
+			file := u.results("out")
 			wantEveryPair(t, protocol, file, 1, 5)
 			carrier, silent := file.Trials[0].Steps[1], file.Trials[0].Steps[3]
 			between(t, "detection of a carrier cut", carrier.Detection, 0, 1.1)
+			if protocol == "rip" && onlyInGuest(t)["bird"] == "2.0.7" {
+				equal(t, "detection of a silent cut, which this version cannot log", silent.Detection, nil)
+				between(t, "convergence after a silent cut", silent.Convergence, 1.9, 10)
+				return
+			}
 			// BIRD's hold time is up to a quarter short, and the last hello came up to a second before.
 			between(t, "detection of a silent cut", silent.Detection, 1.9, 6)
 			if !t.Failed() {
@@ -36,6 +45,19 @@ func TestGuestRunsBIRD(t *testing.T) {
 
 func TestGuestRunsFRR(t *testing.T) {
 	onlyInGuest(t)
+	// This stands for the mgmtd of an FRR that the host itself runs.
+	Must(0, os.MkdirAll("/var/run/frr", 0o755))(t)
+	mgmtd := Must(net.Listen("unix", "/var/run/frr/mgmtd_be.sock"))(t)
+	var called atomic.Bool
+	go func() {
+		_, err := mgmtd.Accept()
+		called.Store(err == nil)
+	}()
+	t.Cleanup(func() {
+		equal(t, "a lab's daemon called the host's mgmtd", called.Load(), false)
+		Must(0, mgmtd.Close())(t)
+	})
+
 	wantOK(t, newUser(t).doctor(), "FRR", "FRR routers")
 	runTestbed(t, "isis", "ospf-frr", "bgp-frr")
 }

@@ -38,7 +38,8 @@ func TestGuestFormsAClusterUnderSystemd(t *testing.T) {
 
 	study := u.study("reference", gentle+cutsOf("[b, g]"))
 	for _, protocol := range []string{"trp", "ospf"} {
-		wantEveryPair(t, protocol, decode[resultsFile](t, u.output("tierlab", "run", "--json", study, "--protocol", protocol)), 1, 5)
+		u.output("tierlab", "run", study, "--protocol", protocol, "--out", protocol)
+		wantEveryPair(t, protocol, u.results(protocol), 1, 5)
 	}
 
 	// The routers have a cgroup below the unit's, which must not keep the unit from starting again.

@@ -79,11 +79,12 @@ func wantEveryPair(t testing.TB, what string, file resultsFile, hosts, steps int
 // runReference takes the reference lab through both kinds of cut.
 func runReference(t *testing.T, protocol string, hosts int) {
 	u := newUser(t)
-	args := []string{"run", "--json", u.study("reference", gentle+cutsOf("[b, g]")), "--protocol", protocol}
+	args := []string{"run", "--out", "out", u.study("reference", gentle+cutsOf("[b, g]")), "--protocol", protocol}
 	if hosts > 1 {
 		args = append(args, "--local-hosts", fmt.Sprint(hosts))
 	}
-	wantEveryPair(t, protocol, decode[resultsFile](t, u.do(args...)), hosts, 5)
+	u.do(args...)
+	wantEveryPair(t, protocol, u.results("out"), hosts, 5)
 	u.expectNothingLeft()
 }
 

@@ -222,9 +222,9 @@ func NeighbourRoom() (int, error) {
 	return 0, errors.Join(errors.New("reading the size of the ARP table"), err)
 }
 
-// WithScratch runs work in the calling thread's network namespace, with an empty file system of its
-// own over a folder. That lasts as long as the processes that work starts, and no other sees it.
-func WithScratch(dir string, work func() error) (err error) {
+// WithScratch runs work in the calling thread's network namespace, with an empty file system of its own over
+// each of some folders that exists. They last as long as the processes that work starts, and no other sees them.
+func WithScratch(dirs []string, work func() error) (err error) {
 	fd, err := unix.Open(ownNamespace, unix.O_RDONLY|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return err
@@ -237,11 +237,13 @@ func WithScratch(dir string, work func() error) (err error) {
 			if err == nil {
 				err = unix.Mount("", "/", "", unix.MS_SLAVE|unix.MS_REC, "")
 			}
-			if err == nil {
-				err = unix.Mount("scratch", dir, "tmpfs", 0, "mode=700")
-			}
 			if err != nil {
-				return fmt.Errorf("making a private %s: %w", dir, err)
+				return fmt.Errorf("making private mounts: %w", err)
+			}
+			for _, dir := range dirs {
+				if err := unix.Mount("scratch", dir, "tmpfs", 0, "mode=700"); err != nil && !errors.Is(err, unix.ENOENT) {
+					return fmt.Errorf("making a private %s: %w", dir, err)
+				}
 			}
 			return work()
 		})

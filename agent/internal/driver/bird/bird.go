@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -52,10 +53,14 @@ func (p Program) Traits() daemon.Traits {
 	for _, s := range settings {
 		named[s[0]] = s[1]
 	}
+	loss := lost[p.Speaks]
+	if !p.logsEvents() {
+		loss = interfaceDown
+	}
 	return daemon.Traits{
 		Name: "BIRD " + p.Version, Settings: named, Hold: hold, ConfigFile: configFile, Sockets: []string{socketFile},
 		Log: &daemon.LogFormat{
-			Time: "2006-01-02 15:04:05.000000", Lost: lost[p.Speaks], Collision: collision, Chatter: chatter, Overrun: overrun,
+			Time: "2006-01-02 15:04:05.000000", Lost: loss, Collision: collision, Chatter: chatter, Overrun: overrun,
 		},
 	}
 }
@@ -132,23 +137,29 @@ func (p Program) Paths(ctx context.Context, home daemon.Home) (map[netip.Prefix]
 		return nil, nil
 	}
 	lines, err := ask(ctx, home, "show route primary all")
+	if err != nil {
+		return nil, fmt.Errorf("asking for routes: %w", err)
+	}
+	return parsePaths(lines), nil
+}
+
+// parsePaths reads a listing in which each route's attributes follow the line that starts with its prefix.
+func parsePaths(lines []string) map[netip.Prefix][]uint32 {
 	paths := map[netip.Prefix][]uint32{}
 	var prefix netip.Prefix
 	for _, line := range lines {
 		first, rest, _ := strings.Cut(strings.TrimSpace(line), " ")
 		if parsed, err := netip.ParsePrefix(first); err == nil {
 			prefix = parsed
-		} else if first != "BGP.as_path:" {
+		}
+		if !slices.Contains(pathLabels, first) {
 			continue
 		}
 		for word := range strings.FieldsSeq(rest) {
-			if asn, err := strconv.ParseUint(word, 10, 32); err == nil && first == "BGP.as_path:" {
+			if asn, err := strconv.ParseUint(word, 10, 32); err == nil {
 				paths[prefix] = append(paths[prefix], uint32(asn))
 			}
 		}
 	}
-	if err != nil {
-		return nil, fmt.Errorf("asking for routes: %w", err)
-	}
-	return paths, nil
+	return paths
 }

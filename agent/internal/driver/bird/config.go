@@ -10,11 +10,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/driver/daemon"
 	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
-	"github.com/tierlab/tierlab/internal/version"
 )
-
-// withNetlinkBuffer is the first BIRD that can enlarge the socket on which it hears of links and routes.
-var withNetlinkBuffer = version.Number{2, 0, 9}
 
 // timers returns the options that set the protocol's timers, and the longest that they let a router sit on a change.
 func (p Program) timers() (options [][2]string, hold time.Duration) {
@@ -58,7 +54,7 @@ func (p Program) config(node driver.Node, gated bool) string {
 		foreign, own = fmt.Sprintf("%s && net != %s", foreign, lan), fmt.Sprintf("%s, %q", own, topology.LANInterface)
 	}
 	f.Add("protocol kernel {")
-	if !version.ParseNumber(p.Version).Before(withNetlinkBuffer) {
+	if p.sizesNetlinkBuffer() {
 		f.Add("\tnetlink rx buffer 8388608;")
 	}
 	f.Add("\tipv4 { export where source != RTS_DEVICE && %s; };\n}", foreign)
@@ -133,7 +129,12 @@ func (f *file) ospf() {
 
 func (f *file) rip() {
 	f.begin("rip", "")
-	f.Add("\tdebug { events };\n\tipv4 { export all; };")
+	if f.logsEvents() {
+		f.Add("\tdebug { events };")
+	} else {
+		f.Add("\tdebug { interfaces };")
+	}
+	f.Add("\tipv4 { export all; };")
 	f.Include("\t", f.Extra.Protocol)
 	for _, port := range f.node.Ports {
 		f.addInterface("\t", port)

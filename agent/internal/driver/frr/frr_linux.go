@@ -30,6 +30,10 @@ const (
 	startTimeout = 30 * time.Second
 )
 
+// privateDirs hide the host's own FRR. From version 10, zebra takes its configuration from whatever mgmtd
+// listens in the run folder, and daemons keep state in the other.
+var privateDirs = []string{scratch, "/var/run/frr", "/var/lib/frr"}
+
 // A Program is the FRR whose daemons are in a folder.
 type Program struct {
 	*daemon.Design
@@ -85,7 +89,7 @@ func (p Program) Start(home daemon.Home, site driver.Site) (daemon.Gate, error) 
 	if p.Speaks == study.BGP && !returning {
 		g.last = takeTurns(site.Node)
 	}
-	err = kernel.WithScratch(scratch, func() error {
+	err = kernel.WithScratch(privateDirs, func() error {
 		pulse, err := home.Spawn(site, p.command(zebra)...)
 		if err != nil {
 			return err
