@@ -57,10 +57,11 @@ race:
 	CGO_ENABLED=1 RAPID_SEED=1 go test -race -short -vet=off $(TESTFLAGS) $(RACY_PACKAGES)
 	TIERLAB_TEST_RACE=1 go test -count 1 -parallel 4 $(TESTFLAGS) ./test -run "^($$(echo $(RACY_LABS) | tr ' ' '|'))$$"
 
-# Other kernels and other daemons. HOSTS=pattern picks some of the guests in test/hosts.
+# Other kernels and other daemons. HOSTS=pattern picks some of the guests in test/hosts, and ONLY=pattern some of their tests.
 test-hosts:
 	scripts/install-tools hosts
-	$(if $(SUDO),sudo env "PATH=$$PATH") TIERLAB_TEST_HOSTS=1 go test -count 1 -timeout 3h -v ./test/hosts -run 'TestHosts/$(HOSTS)'
+	$(if $(SUDO),sudo env "PATH=$$PATH") TIERLAB_TEST_HOSTS=1 TIERLAB_TEST_ONLY='$(ONLY)' \
+		go test -count 1 -timeout 3h -v ./test/hosts -run 'TestHosts/$(HOSTS)'
 
 # One package at a time, because the tests of real labs measure time. Those that run side by side mostly wait.
 test: tools

@@ -28,7 +28,7 @@ var (
 
 // system returns the root folder of a system that has some packages, and the programs that the tests call.
 func (r release) system(t *testing.T, packages []string) string {
-	packages = append([]string{"kmod", "iproute2", "iputils-ping"}, packages...)
+	packages = append([]string{"kmod", "mount", "iproute2", "iputils-ping"}, packages...)
 	if r.arch == runtime.GOARCH {
 		return r.fetch(t, "essential", packages)
 	}

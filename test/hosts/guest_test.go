@@ -7,6 +7,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -46,7 +48,7 @@ const (
 
 // run fails unless each of the guest's tests passes. One that is skipped or missing has not passed.
 func (g guest) run(t *testing.T) {
-	g.tests = append([]string{"TestGuestIsAsExpected"}, g.tests...)
+	g.tests = append([]string{"TestGuestIsAsExpected"}, g.chosenTests(t)...)
 	system := g.release.system(t, g.packages)
 	share := buildShare(t, g.release.arch)
 	g.writeScript(t, share)
@@ -63,6 +65,16 @@ func (g guest) run(t *testing.T) {
 			t.Errorf("%s did not pass on %s", test, g.name)
 		}
 	}
+}
+
+// chosenTests returns the guest's tests that match TIERLAB_TEST_ONLY, which are all if that is empty.
+func (g guest) chosenTests(t *testing.T) []string {
+	only := Must(regexp.Compile(os.Getenv("TIERLAB_TEST_ONLY")))(t)
+	chosen := slices.DeleteFunc(slices.Clone(g.tests), func(test string) bool { return !only.MatchString(test) })
+	if len(chosen) == 0 {
+		t.Skipf("has no test that matches %v", only)
+	}
+	return chosen
 }
 
 // writeScript writes the command that runs the guest's tests. With CI set, they fail where they would skip.

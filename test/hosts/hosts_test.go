@@ -27,7 +27,7 @@ var (
 
 var guests = []guest{
 	{name: "smoke", release: debian12, packages: []string{"bird2"}, boot: stockKernel, expect: "linux=6.1", tests: smokeTests},
-	{name: "linux-5.10", release: debian11, packages: []string{"bird2", "frr"}, boot: stockKernel, expect: "linux=5.10", tests: kernelTests},
+	{name: "linux-5.10", release: debian11, packages: []string{"bird2", "frr"}, boot: stockKernel, expect: "linux=5.10 bird=2.0.7", tests: kernelTests},
 	{name: "linux-6.1", release: debian12, packages: withBIRD2, boot: stockKernel, expect: "linux=6.1 frr=8.4", tests: kernelTests},
 	{name: "linux-6.12", release: debian13, packages: withBIRD2, boot: stockKernel, expect: "linux=6.12 frr=10.3", tests: kernelTests},
 	{name: "arm64", release: debian12ARM, boot: stockKernel, expect: "linux=6.1 arch=aarch64", tests: []string{"TestGuestRunsTRPOnTwoHosts"}},
