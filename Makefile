@@ -61,7 +61,7 @@ race:
 test-hosts:
 	scripts/install-tools hosts
 	$(if $(SUDO),sudo env "PATH=$$PATH") TIERLAB_TEST_HOSTS=1 TIERLAB_TEST_ONLY='$(ONLY)' \
-		go test -count 1 -timeout 3h -v ./test/hosts -run 'TestHosts/$(HOSTS)'
+		go test -count 1 -timeout 3h -v ./test/hosts -run 'TestHosts/($(HOSTS))'
 
 # One package at a time, because the tests of real labs measure time. Those that run side by side mostly wait.
 test: tools

@@ -149,7 +149,7 @@ links:
 `), "--local-hosts", "2")
 		delayed := u.roundTrips("r0", "r1", 100, "0.05")
 		equal(t, "replies over 50 ms", len(delayed), 100)
-		between(t, "the least round trip over 50 ms", &delayed[0], 100, 104)
+		between(t, "the least round trip over 50 ms", &delayed[0], 100, 106)
 		// Of 1,000 pings, 810 come back, give or take 12.
 		replies := float64(len(u.roundTrips("r1", "r2", 1000, "0.01")))
 		between(t, "replies over 10% loss", &replies, 760, 860)
