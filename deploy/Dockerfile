@@ -3,7 +3,7 @@
 #   docker build -f deploy/Dockerfile -t tierlab bin                  # with BIRD and FRR
 #   docker build -f deploy/Dockerfile -t tierlab --target bare bin    # TRP alone; it fetches nothing
 
-# Bookworm has BIRD 2 and FRR 8, which are versions that the drivers can configure.
+# Bookworm's BIRD and FRR are the versions that the manual's figures come from.
 ARG DEBIAN=debian:bookworm-slim
 
 FROM scratch AS bare

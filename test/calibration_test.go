@@ -63,7 +63,7 @@ func (u *user) chainStudy(routers int, rest string) string {
 	return u.write("chain.yml", "topology: {file: chain.txt, core: r0}\n"+rest)
 }
 
-// withinBounds tries a measurement a few times, since a busy machine can spoil any one.
+// withinBounds tries a timing a few times, since a busy machine can spoil any one. It is not for exact counts.
 func withinBounds(t testing.TB, what string, least, most float64, measure func() float64) {
 	t.Helper()
 	var errors []float64
@@ -180,7 +180,7 @@ func TestShapedLinksCountTheSameBytes(t *testing.T) {
 		return s.ControlBytes - s.HelloBytes
 	}
 	simulated := updates("--runtime", "sim")
-	withinBounds(t, "bytes of updates, beside a simulation's", float64(simulated), float64(simulated), func() float64 { return float64(updates("--delay", "5ms", "--local-hosts", "3")) })
+	equal(t, "bytes of updates, beside a simulation's", updates("--delay", "5ms", "--local-hosts", "3"), simulated)
 	if simulated == 0 {
 		t.Error("the cut caused no updates")
 	}

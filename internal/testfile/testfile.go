@@ -34,6 +34,14 @@ func Real(t testing.TB, name string) string {
 	return filepath.Join(dir, name)
 }
 
+// NotInQuick skips a test under make quick, which passes -short.
+func NotInQuick(t testing.TB, reason string) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip(reason + "; make test runs it")
+	}
+}
+
 // Write writes a file in a folder of its own, and returns its path.
 func Write(t testing.TB, name, content string) string {
 	t.Helper()

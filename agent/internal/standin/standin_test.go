@@ -119,6 +119,7 @@ func (r *replay) judgeLog() (events int) {
 }
 
 func TestStandInsLoseNoEvent(t *testing.T) {
+	NotInQuick(t, "builds tierlab, whose changes Go's test cache cannot see")
 	s := newSite(t)
 	s.do("client", "topo", "generate", "power-law", "--nodes", "2000", "-o", "net.as-rel.txt")
 	r := s.replay(scenario{topology: "net.as-rel.txt", link: "[as64519, as64538]", hello: "100ms", coordinators: 1, hosts: 20, pairs: 200})

@@ -87,6 +87,7 @@ func BenchmarkHub(b *testing.B) {
 
 // The compiler's coverage counters count the statements that the benchmark runs, whatever the machine's load.
 func TestAHubsWorkGrowsInStepWithItsPorts(t *testing.T) {
+	NotInQuick(t, "compiles the package again")
 	t.Parallel()
 	counted, profile := filepath.Join(t.TempDir(), "counted"), filepath.Join(t.TempDir(), "profile")
 	run := func(args ...string) {

@@ -42,6 +42,7 @@ func settled(t *testing.T, file string, sample int, variant control.Variant) *si
 // TestEverySingleFailure breaks each link and each router of real maps in turn. It takes a few of
 // them, evenly spaced, unless TIERLAB_TEST_SOAK is set.
 func TestEverySingleFailure(t *testing.T) {
+	NotInQuick(t, "simulates large maps")
 	for _, c := range []struct {
 		file         string
 		sample, some int

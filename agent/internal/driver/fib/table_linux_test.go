@@ -27,7 +27,10 @@ type rig struct {
 }
 
 func newRig(t *testing.T, room uint32) *rig {
-	if _, err := exec.LookPath("ip"); (err != nil || os.Geteuid() != 0) && os.Getenv("CI") == "" {
+	_, err := exec.LookPath("ip")
+	able := err == nil && os.Geteuid() == 0
+	required := os.Getenv("CI") != "" && !testing.Short()
+	if !able && !required {
 		t.Skip("needs root and ip")
 	}
 	r := &rig{T: t, ns: Must(kernel.NewNamespace())(t), log: Must(kernel.NewChangeLog(room))(t), table: New()}
