@@ -12,7 +12,7 @@ import (
 	"time"
 )
 
-// KeepThreadsVariable, if it is set in routerd's environment, has it leave the Go runtime's threads alone.
+// KeepThreadsVariable names the variable that, if it is set, has routerd leave the Go runtime's threads alone.
 const KeepThreadsVariable = "ROUTERD_KEEP_THREADS"
 
 // Format is the version of the configuration file and of the control socket's messages.

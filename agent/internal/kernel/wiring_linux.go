@@ -29,7 +29,8 @@ func NewWiring() (*Wiring, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer ns.Close() // the socket keeps it
+	// The socket keeps the namespace alive.
+	defer ns.Close()
 	empty, err := ns.Links()
 	if err != nil {
 		return nil, err
