@@ -52,9 +52,10 @@ quick:
 
 # The packages that have goroutines, and then real labs whose tierlab is built with the detector. That needs a C compiler.
 RACY_PACKAGES := ./agent/... ./coordinator/... ./internal/api ./internal/bus ./internal/cli ./internal/local
-RACY_LABS     := TestSeparateCoordinatorAndAgent TestLabsSideBySide
+RACY_LABS     := TestSeparateCoordinatorAndAgent TestLabsSideBySide TestAStudyOutlivesItsLeader TestADelayLineOutlivesItsAgent \
+	TestDaemonsUnderOtherSettings TestReplayOnProcessesAcrossHosts TestFaultsByHandAsTheKernelSeesThem TestPageCutsALink
 race:
-	CGO_ENABLED=1 RAPID_SEED=1 go test -race -short -vet=off $(TESTFLAGS) $(RACY_PACKAGES)
+	CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 RAPID_SEED=1 go test -race -short -vet=off $(TESTFLAGS) $(RACY_PACKAGES)
 	TIERLAB_TEST_RACE=1 go test -count 1 -parallel 4 $(TESTFLAGS) ./test -run "^($$(echo $(RACY_LABS) | tr ' ' '|'))$$"
 
 # Other kernels and other daemons. HOSTS=pattern picks some of the guests in test/hosts, and ONLY=pattern some of their tests.

@@ -61,11 +61,11 @@ func TestAStudyOutlivesItsLeader(t *testing.T) {
 		s.awaitWhole()
 	}
 
-	// A fault by hand is not applied again when its client asks the next leader.
+	// A fault by hand is not applied again when its client asks the next leader. It is long, so that the kill falls within it.
 	c.do("up", c.study("reference", pinned), "--name", "stays")
 	sleeper := c.start("exec", "stays", "b", "--", "sh", "-c", "echo asleep >&2; sleep 600; : "+s.hosts[0].state)
 	sleeper.await("asleep")
-	leader, fault := s.leader(), c.start("fault", "stays", "link-silent", "random")
+	leader, fault := s.leader(), c.start("fault", "stays", "link-silent", "random", "--for", "2m")
 	s.awaitLab("stays", func(l listedLab) bool { return l.Faults == 1 })
 	leader.kill()
 	fault.expect(1, "was applied")

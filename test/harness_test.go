@@ -61,7 +61,7 @@ type user struct {
 func newUser(t testing.TB) *user {
 	u := &user{TB: t, dir: t.TempDir()}
 	u.state = filepath.Join(u.dir, "state")
-	u.env = []string{"PATH=" + os.Getenv("PATH"), "HOME=" + u.dir, "TIERLAB_STATE_DIR=" + u.state}
+	u.env = []string{"PATH=" + os.Getenv("PATH"), "HOME=" + u.dir, "TIERLAB_STATE_DIR=" + u.state, promptExit}
 	t.Cleanup(func() {
 		if log := u.clusterLog(); t.Failed() && log != "" {
 			t.Logf("the local cluster said:\n%s", log)

@@ -12,6 +12,9 @@ import (
 // bin is the folder of the programs under test.
 var bin = os.Getenv("TIERLAB_TEST_BIN")
 
+// promptExit keeps a program that was built with the race detector from sleeping for a second as it ends.
+const promptExit = "GORACE=atexit_sleep_ms=0"
+
 func TestMain(m *testing.M) {
 	if bin != "" {
 		m.Run()

@@ -3,6 +3,7 @@ package kernel
 import (
 	"errors"
 	"fmt"
+	"math"
 	"iter"
 	"net/netip"
 	"unsafe"
@@ -105,16 +106,21 @@ type Reader struct {
 
 // Drain passes on each queued packet with its whole size, and reports whether any was missed.
 func (r *Reader) Drain(s *Socket, epoch Epoch, take func(at bus.Instant, packet []byte, size int)) (missed bool) {
+	return r.DrainUntil(s, epoch, math.MaxInt64, take)
+}
+
+// DrainUntil is Drain for a caller that may be slower than the packets. It stops soon after those that had come by an instant.
+func (r *Reader) DrainUntil(s *Socket, epoch Epoch, until bus.Instant, take func(at bus.Instant, packet []byte, size int)) (missed bool) {
 	for full := false; ; full = true {
 		count := r.read(s)
 		for i := range count {
 			size := int(r.headers[i].size)
 			take(epoch.Instant(r.stamps[i].at), r.packets[i][:min(size, Snap)], size)
 		}
-		if count == batch {
+		if count == batch && epoch.Instant(r.stamps[batch-1].at) <= until {
 			continue
 		}
-		if !full {
+		if !full && count < batch {
 			return false // too few to have filled any queue
 		}
 		drops, err := s.drops()

@@ -13,14 +13,16 @@ import (
 )
 
 func (n *network) Locate(known bus.Addresses) (bus.Addresses, error) {
+	n.faults.mu.RLock()
+	defer n.faults.mu.RUnlock()
 	found := bus.Addresses{}
 	for _, node := range n.local {
 		if !node.written() || node.bridge() {
 			continue
 		}
 		var ports []int32
-		for _, port := range node.Ports {
-			ports = append(ports, n.ends[port.Link][node.Side(port.Link)].Index)
+		for _, port := range node.place.Ports {
+			ports = append(ports, n.ends[port.Link][node.side(port.Link)].Index)
 		}
 		err := node.namespace.Do(func() (err error) {
 			found[node.ID], err = kernel.Addresses(ports)

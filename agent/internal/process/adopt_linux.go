@@ -211,7 +211,7 @@ func (n *network) adopt(ctx context.Context) error {
 	n.faults.places, _ = driver.Move(n.faults.places, deployed, n.faults.standing)
 	return n.each(ctx, workers(), func(node *node) error {
 		if node.wasAway = true; !node.station() {
-			node.Node = n.faults.places[node.ID]
+			node.place = n.faults.places[node.ID]
 		}
 		n.adoptRouter(node, s.Programs[node.ID])
 		return n.instrument(node)

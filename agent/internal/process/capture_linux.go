@@ -40,7 +40,7 @@ func (n *network) Capture(ctx context.Context, id topology.NodeID, link topology
 	case link < 0 || int(link) >= len(n.ends) || node.station():
 		return fmt.Errorf("the lab has no link %d", link)
 	default:
-		end = n.ends[link][node.Side(link)].End
+		end = n.ends[link][node.side(link)].End
 	}
 	tap, err := end.Namespace.Tap(end.Index, kernel.Everything)
 	if err != nil {
@@ -64,7 +64,7 @@ func (n *network) Capture(ctx context.Context, id topology.NodeID, link topology
 			stop = true
 		}
 		epoch := kernel.ReadEpoch()
-		missed = reader.Drain(tap, epoch, func(at bus.Instant, frame []byte, size int) {
+		missed = reader.DrainUntil(tap, epoch, kernel.Now(), func(at bus.Instant, frame []byte, size int) {
 			wall := epoch.Wall(at)
 			pending = append(appendWords(pending, uint32(wall.Unix()), uint32(wall.Nanosecond()), uint32(len(frame)), uint32(size)), frame...)
 			if len(pending) >= captureChunk {

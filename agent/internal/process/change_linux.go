@@ -132,8 +132,8 @@ func (c *change) setRouters(ctx context.Context, routers []topology.NodeID) erro
 			signal(resuming, syscall.SIGCONT)
 		}
 		// A dead router learns its place when it starts, and a paused one when it resumes.
-		if place := c.places[id]; is == "" && was != study.NodeKill && !node.Same(place) {
-			c.add(telling, named(func() error { node.Node = place; return node.router.Reconfigure(place) }))
+		if place := c.places[id]; is == "" && was != study.NodeKill && !node.place.Same(place) {
+			c.add(telling, named(func() error { node.place = place; return node.router.Reconfigure(place) }))
 		}
 	}
 	return starting.Wait()
@@ -142,7 +142,7 @@ func (c *change) setRouters(ctx context.Context, routers []topology.NodeID) erro
 // bringToGate starts a new process ahead of time, so that the step times the protocol and not the start of a program.
 func (c *change) bringToGate(ctx context.Context, node *node) error {
 	place := c.places[node.ID]
-	if node.gated && node.Same(place) {
+	if node.gated && node.place.Same(place) {
 		return nil
 	}
 	node.signal(syscall.SIGKILL)
@@ -152,7 +152,7 @@ func (c *change) bringToGate(ctx context.Context, node *node) error {
 	if node.router != nil {
 		_ = node.router.Close() // its processes have gone
 	}
-	node.Node = place
+	node.place = place
 	if err := c.launch(node); err != nil {
 		return err
 	}

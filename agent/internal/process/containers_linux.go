@@ -34,7 +34,7 @@ func (n *network) startContainers(ctx context.Context) error {
 	}
 	failed := n.containers.Deploy(ctx, order)
 	if slices.ContainsFunc(n.local, func(node *node) bool {
-		return node.written() && slices.ContainsFunc(node.Ports, func(p topology.Port) bool { return !n.byContainerlab(p.Link) })
+		return node.written() && slices.ContainsFunc(node.place.Ports, func(p topology.Port) bool { return !n.byContainerlab(p.Link) })
 	}) {
 		n.containers.Notices = append(n.containers.Notices, "links that are delayed or join two hosts appear after their containers have started, and CLAB_INTFS leaves them out")
 	}
@@ -105,7 +105,7 @@ func (n *network) findIndexes(ctx context.Context) error {
 	return n.each(ctx, workers(), func(node *node) error {
 		return node.namespace.Do(func() (err error) {
 			for _, port := range ports[node.ID] {
-				if end := &n.ends[port.Link][node.Side(port.Link)]; err == nil && n.byContainerlab(port.Link) {
+				if end := &n.ends[port.Link][node.side(port.Link)]; err == nil && n.byContainerlab(port.Link) {
 					end.Index, err = kernel.IndexOf(end.Name)
 				}
 			}
@@ -131,7 +131,7 @@ func (n *network) dress(node *node, ports []topology.Port) error {
 	return node.namespace.Do(func() error {
 		var indexes []int32
 		for _, port := range ports {
-			link, side := n.slice.Graph.Links[port.Link], node.Side(port.Link)
+			link, side := n.slice.Graph.Links[port.Link], node.side(port.Link)
 			wire := cmp.Or(link.Wire, &topology.Wire{})
 			if crosses := len(n.ownEnds(port.Link)) == 1; wire.MTU > container.MTU && (crosses || n.shaping.lined(port.Link)) {
 				return fmt.Errorf("its link on %s has an MTU of %d, and one that is delayed or joins two hosts carries %d", port.Interface, wire.MTU, container.MTU)

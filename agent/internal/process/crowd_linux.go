@@ -20,9 +20,9 @@ func (n *network) crowded() bool { return len(n.nodes) >= crowdFrom }
 
 // yield puts a router behind the agent, which would miss its heartbeats if it queued among thousands.
 func (n *node) yield() {
-	core := !n.station() && n.Graph.Nodes[n.ID].Tier1 != 0
+	core := !n.station() && n.place.Graph.Nodes[n.ID].Tier1 != 0
 	for _, p := range n.programs {
-		p.SetNice(niceness(len(n.Ports), core))
+		p.SetNice(niceness(len(n.place.Ports), core))
 	}
 }
 

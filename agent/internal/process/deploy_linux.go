@@ -96,7 +96,7 @@ func (n *network) findEnds(ctx context.Context) error {
 	for id, ports := range n.slice.Graph.AllPorts() {
 		node := n.nodes[id]
 		for _, port := range ports {
-			side := node.Side(port.Link)
+			side := node.side(port.Link)
 			n.ends[port.Link][side] = end{kernel.End{Namespace: node.namespace, Name: port.Interface, Index: n.index(port.Link, side)}, node.ID}
 		}
 	}
@@ -187,7 +187,7 @@ func (n *network) raise(node *node, ports []topology.Port) error {
 	}
 	defer links.Close()
 	for _, port := range ports {
-		end := n.ends[port.Link][node.Side(port.Link)]
+		end := n.ends[port.Link][node.side(port.Link)]
 		cut := n.faults.standing.Down(port.Link) && slices.Contains(n.switches(port.Link), end)
 		if err := errors.Join(n.shapeEnd(links, port.Link, end), links.SetUp(end.Index, !cut)); err != nil {
 			return err

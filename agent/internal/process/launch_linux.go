@@ -67,7 +67,7 @@ func (n *network) site(node *node) driver.Site {
 	spawn := func(args, environment []string, files ...*os.File) error {
 		return n.spawn(node, args, environment, files)
 	}
-	return driver.Site{Node: node.Node, Path: n.path(node.ID), Emit: n.observer.Event, Spawn: spawn, Book: n.book, InImage: n.inImage(node)}
+	return driver.Site{Node: node.place, Path: n.path(node.ID), Emit: n.observer.Event, Spawn: spawn, Book: n.book, InImage: n.inImage(node)}
 }
 
 func (n *network) launch(node *node) error {
@@ -87,7 +87,7 @@ func (n *network) launch(node *node) error {
 // awaitReady waits until a router has the carrier of every link that is not down.
 func (n *network) awaitReady(ctx context.Context, node *node, standing study.State) error {
 	carriers := 0
-	for _, port := range node.Ports {
+	for _, port := range node.place.Ports {
 		if !standing.Down(port.Link) {
 			carriers++
 		}

@@ -25,6 +25,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/owned"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/topology"
 )
 
 // A Runtime deploys labs on this host.
@@ -79,7 +80,11 @@ type network struct {
 
 // A node's fields are set one by one while the lab is deployed. Close copes with any of them missing.
 type node struct {
-	driver.Node
+	// ID and Slice never change, so any goroutine may read them.
+	ID    topology.NodeID
+	Slice *bus.Slice
+	// place has the ports and role that the router was last told of. Once the lab runs, faults.mu guards it.
+	place     driver.Node
 	namespace *kernel.Namespace
 	box       *container.Box
 	programs  []*program
@@ -125,6 +130,11 @@ func (n *network) driverOf(node *node) driver.Driver {
 	return n.driver
 }
 
+// side returns 0 if the node is a link's end A, and 1 if it is its end B.
+func (n *node) side(link topology.LinkID) int32 {
+	return driver.Node{Graph: &n.Slice.Graph, ID: n.ID}.Side(link)
+}
+
 func (n *node) name() string { return n.Slice.Graph.Name(n.ID) }
 
 // title names the node in a message.
@@ -145,7 +155,8 @@ func (r Runtime) newNetwork(ctx context.Context, slice *bus.Slice, observer lab.
 		places = append(places, driver.Node{Slice: slice, Graph: &slice.Graph, ID: slice.Graph.StationID(i)})
 	}
 	for _, place := range places {
-		if n.nodes = append(n.nodes, &node{Node: place}); slice.Here(place.ID) {
+		n.nodes = append(n.nodes, &node{ID: place.ID, Slice: slice, place: place})
+		if slice.Here(place.ID) {
 			n.local = append(n.local, n.nodes[place.ID])
 		}
 	}

@@ -246,7 +246,7 @@ func (n *network) Trouble(from, to bus.Instant) (delayline.Trouble, error) {
 
 // queueDrops returns the frames that a router's netem queues have had no room for.
 func (n *network) queueDrops(node *node) (uint64, error) {
-	if n.shaping.shaper != study.Netem || !slices.ContainsFunc(node.Ports, func(p topology.Port) bool { return n.shaping.of(p.Link).Rate > 0 }) {
+	if n.shaping.shaper != study.Netem || !slices.ContainsFunc(node.place.Ports, func(p topology.Port) bool { return n.shaping.of(p.Link).Rate > 0 }) {
 		return 0, nil
 	}
 	return node.namespace.NetemDrops()

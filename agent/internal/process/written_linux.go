@@ -13,7 +13,7 @@ type statics map[int32][][]byte
 // keepStatics brings back with a link the routes that the kernel dropped with it. A pulled cable would have left them, and no daemon adds them again.
 func (c *change) keepStatics(links *kernel.Links, link topology.LinkID, end end, down bool) error {
 	node := c.nodes[end.node]
-	key := c.index(link, node.Side(link))
+	key := c.index(link, node.side(link))
 	switch {
 	case !node.written():
 	case down:

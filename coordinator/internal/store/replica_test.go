@@ -99,7 +99,8 @@ func TestAGroupCarriesLargeEntriesAndFencesAnOldLeader(t *testing.T) {
 	}
 
 	Must(0, first.AddPeer("second", second.self.Address, true))(t)
-	Must(0, first.Resign())(t)
+	// Raft gives a transfer only one election timeout, which a busy machine can miss.
+	until(t, "the transfer of the lead", func() bool { return first.Resign() == nil || tenure.Err() != nil })
 	Must(second.Lead(t.Context()))(t)
 	<-tenure.Done()
 	if first.Term() != term || second.Term() <= term {
