@@ -46,14 +46,17 @@ tools:
 # The property tests keep one seed, so that a failure is the change's own; soak draws new ones.
 SEEDED := RAPID_SEED=1 RAPID_CHECKS=500
 
+# All but the tests of the built programs.
+PACKAGES = $$(go list ./... | grep -v '^$(MODULE)/test')
+
 # The packages' own tests, side by side. Go's cache skips those that a change cannot have touched.
 quick:
-	RAPID_SEED=1 RAPID_CHECKS=50 go test -short -vet=off $(TESTFLAGS) $$(go list ./... | grep -v '^$(MODULE)/test')
+	RAPID_SEED=1 RAPID_CHECKS=50 go test -short -vet=off $(TESTFLAGS) $(PACKAGES)
 
 # The packages that have goroutines, and then real labs whose tierlab is built with the detector. That needs a C compiler.
 RACY_PACKAGES := ./agent/... ./coordinator/... ./internal/api ./internal/bus ./internal/cli ./internal/local
-RACY_LABS     := TestSeparateCoordinatorAndAgent TestLabsSideBySide TestAStudyOutlivesItsLeader TestADelayLineOutlivesItsAgent \
-	TestDaemonsUnderOtherSettings TestReplayOnProcessesAcrossHosts TestFaultsByHandAsTheKernelSeesThem TestPageCutsALink
+RACY_LABS     := TestSeparateCoordinatorAndAgent TestLabsSideBySide TestCoordinatorsPassOnRequestsAndReplaceTheirLeader \
+	TestADelayLineOutlivesItsAgent TestDaemonsUnderOtherSettings TestReplayOnProcessesAcrossHosts TestPageCutsALink
 race:
 	CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 RAPID_SEED=1 go test -race -short -vet=off $(TESTFLAGS) $(RACY_PACKAGES)
 	TIERLAB_TEST_RACE=1 go test -count 1 -parallel 4 $(TESTFLAGS) ./test -run "^($$(echo $(RACY_LABS) | tr ' ' '|'))$$"
@@ -64,9 +67,10 @@ test-hosts:
 	$(if $(SUDO),sudo env "PATH=$$PATH") TIERLAB_TEST_HOSTS=1 TIERLAB_TEST_ONLY='$(ONLY)' \
 		go test -count 1 -timeout 3h -v ./test/hosts -run 'TestHosts/($(HOSTS))'
 
-# One package at a time, because the tests of real labs measure time. Those that run side by side mostly wait.
+# The tests of real labs measure time, so no other package runs beside them. Those that run side by side mostly wait.
 test: tools
-	$(SEEDED) go test -p 1 -count 1 -parallel 4 -timeout 18m $(TESTFLAGS) ./...
+	$(SEEDED) go test -count 1 $(TESTFLAGS) $(PACKAGES)
+	$(SEEDED) go test -p 1 -count 1 -parallel 4 -timeout 22m $(TESTFLAGS) ./test/...
 	@$(if $(SUDO),echo 'Skipped the tests of real labs: they need root. Run: sudo env "PATH=$$PATH" make test')
 	@$(if $(TIERLAB_TEST_DATA),,echo 'Skipped the tests of published topologies: docs/development.md says where to put them.')
 

@@ -61,11 +61,13 @@ func TestAStudyOutlivesItsLeader(t *testing.T) {
 		s.awaitWhole()
 	}
 
-	// A fault by hand is not applied again when its client asks the next leader. It is long, so that the kill falls within it.
-	c.do("up", c.study("reference", pinned), "--name", "stays")
+	// A fault by hand is not applied again when its client asks the next leader.
+	// Its detection takes 5 s here, so that the kill falls within the step on a busy machine too.
+	patient := strings.Replace(pinned, "hello: 250ms", "hello: 250ms, missed: 20", 1)
+	c.do("up", c.study("reference", patient), "--name", "stays")
 	sleeper := c.start("exec", "stays", "b", "--", "sh", "-c", "echo asleep >&2; sleep 600; : "+s.hosts[0].state)
 	sleeper.await("asleep")
-	leader, fault := s.leader(), c.start("fault", "stays", "link-silent", "random", "--for", "2m")
+	leader, fault := s.leader(), c.start("fault", "stays", "link-silent", "random")
 	s.awaitLab("stays", func(l listedLab) bool { return l.Faults == 1 })
 	leader.kill()
 	fault.expect(1, "was applied")
