@@ -86,7 +86,11 @@ func (d Distribution) installing(p Package) string {
 
 // loading returns the advice for kernel modules that are missing.
 func (d Distribution) loading(modules ...string) string {
-	advice := "run modprobe -a " + strings.Join(modules, " ")
+	command := "modprobe"
+	if len(modules) > 1 {
+		command = "modprobe -a"
+	}
+	advice := fmt.Sprintf("run %s %s", command, strings.Join(modules, " "))
 	if d.family.extraModules != "" {
 		advice += fmt.Sprintf("; if it finds none, first %s %s", d.family.install, d.family.extraModules)
 	}

@@ -6,7 +6,7 @@ func TestAdviceFitsTheDistribution(t *testing.T) {
 	const (
 		bird, frr = "install BIRD 2.0.7 to 3.1", "install FRR 8 to 10"
 		upstream  = frr + " from the FRR project's own packages, since this distribution's is older"
-		modprobe  = "run modprobe -a sch_netem"
+		modprobe  = "run modprobe -a sch_netem act_police"
 	)
 	for osRelease, want := range map[string][3]string{
 		"ID=debian\nVERSION_ID=\"11\"\n": {bird + ", as with apt-get install bird2", upstream, modprobe},
@@ -24,7 +24,7 @@ func TestAdviceFitsTheDistribution(t *testing.T) {
 		"":           {bird, frr, modprobe},
 	} {
 		d := parseDistribution(osRelease)
-		if got := [3]string{d.installing(BIRD), d.installing(FRR), d.loading("sch_netem")}; got != want {
+		if got := [3]string{d.installing(BIRD), d.installing(FRR), d.loading("sch_netem", "act_police")}; got != want {
 			t.Errorf("for %q:\n got %q\nwant %q", osRelease, got, want)
 		}
 	}
