@@ -70,12 +70,10 @@ func TestAClustersHostRefusesAnUnsupportedDaemonAtTheFirstTrial(t *testing.T) {
 
 // A daemon that a limit of the host keeps from hearing its neighbours must not pass for a slow one.
 func TestADaemonThatCannotJoinItsGroupsVoidsTheTrial(t *testing.T) {
-	needDaemons(t, "nsenter", "ip")
+	needDaemons(t)
 	t.Parallel()
 	run := startStudy(t, "groups", "a b\n", "protocols: ospf-frr\nsteps: [{fault: link-down, link: [a, b]}, {fault: restore}]")
 	run.job.await("start: applied")
-	for _, pid := range run.processes("zebra") {
-		launch(t, inside(pid, "sh", "-c", "echo 0 >/proc/sys/net/ipv4/igmp_max_memberships")).expect(0)
-	}
+	run.do("exec", "study", "a", "--", "sh", "-c", "echo 0 >/proc/sys/net/ipv4/igmp_max_memberships")
 	run.job.expect(1, "met a limit of the host")
 }
