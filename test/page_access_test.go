@@ -31,7 +31,8 @@ func TestPageSessions(t *testing.T) {
 	m := newDesktop(t)
 	service := m.start("coordinator")
 	service.await("serving")
-	m.start("agent").await("serving")
+	m.start("agent")
+	eventually(t, "the agent", func() bool { return m.try("doctor").cmd.ProcessState.Success() })
 	link := m.upSimulated()
 	v, stranger := m.signIn(link.origin, link.secret), &visitor{machine: m, origin: link.origin}
 	equal(t, "the key of a link's second use, and of a key used as a link", m.signIn(link.origin, link.secret).key+m.signIn(link.origin, v.key).key, "")
