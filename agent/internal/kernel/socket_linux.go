@@ -3,8 +3,8 @@ package kernel
 import (
 	"errors"
 	"fmt"
-	"math"
 	"iter"
+	"math"
 	"net/netip"
 	"unsafe"
 
