@@ -21,6 +21,8 @@ import (
 
 	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
+
+	"github.com/tierlab/tierlab/agent/internal/kernel"
 )
 
 // prefix begins the name of every group that tierlab makes.
@@ -84,15 +86,15 @@ func (g *Group) create() error {
 	const sharesV1, weightV2, mostThreads = 1024, 100, 100
 	threads := min(runtime.NumCPU(), mostThreads)
 	if !g.parent.Unified() {
-		return write(g.file("cpu.shares"), strconv.Itoa(threads*sharesV1))
+		return kernel.WriteExisting(g.file("cpu.shares"), strconv.Itoa(threads*sharesV1))
 	}
-	if err := write(g.file("cgroup.type"), "threaded"); err != nil {
+	if err := kernel.WriteExisting(g.file("cgroup.type"), "threaded"); err != nil {
 		return err
 	}
-	if err := write(g.parent.subtreeControl(), "+cpu"); err != nil {
+	if err := kernel.WriteExisting(g.parent.subtreeControl(), "+cpu"); err != nil {
 		return err
 	}
-	return write(g.file("cpu.weight"), strconv.Itoa(threads*weightV2))
+	return kernel.WriteExisting(g.file("cpu.weight"), strconv.Itoa(threads*weightV2))
 }
 
 // Add moves a process into the group, with its threads and its later children.
@@ -101,7 +103,7 @@ func (g *Group) Add(pid int) error {
 		return nil
 	}
 	// A process that has already ended is reported by whoever waits for it.
-	if err := write(g.file("cgroup.procs"), strconv.Itoa(pid)); err != nil && !errors.Is(err, unix.ESRCH) {
+	if err := kernel.WriteExisting(g.file("cgroup.procs"), strconv.Itoa(pid)); err != nil && !errors.Is(err, unix.ESRCH) {
 		return fmt.Errorf("joining the lab's cgroup: %w", err)
 	}
 	return nil
@@ -140,7 +142,7 @@ func (p Parent) remove(name string) error {
 		return err
 	}
 	if p.Unified() && len(p.children()) == 0 {
-		return write(p.subtreeControl(), "-cpu")
+		return kernel.WriteExisting(p.subtreeControl(), "-cpu")
 	}
 	return nil
 }
@@ -183,14 +185,4 @@ func retry(transient unix.Errno, attempt func() error) error {
 		}
 		time.Sleep(5 * time.Millisecond)
 	}
-}
-
-// write makes no file, since a missing one means that the kernel lacks the setting.
-func write(path, text string) error {
-	file, err := os.OpenFile(path, os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	_, err = file.WriteString(text)
-	return errors.Join(err, file.Close())
 }

@@ -82,14 +82,15 @@ func JoinGroups(pid, other int) error {
 		controllers, group, _ := strings.Cut(rest, ":")
 		list := filepath.Join(root, strings.TrimPrefix(controllers, "name="), group, "cgroup.procs")
 		// A hierarchy may be mounted elsewhere or not at all, and a process may have ended at once.
-		if err := writeExisting(list, strconv.Itoa(pid)); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, unix.ESRCH) {
+		if err := WriteExisting(list, strconv.Itoa(pid)); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, unix.ESRCH) {
 			return fmt.Errorf("joining the container's control group: %w", err)
 		}
 	}
 	return nil
 }
 
-func writeExisting(path, text string) error {
+// WriteExisting writes a setting. It makes no file, since a missing one means that the kernel lacks the setting.
+func WriteExisting(path, text string) error {
 	file, err := os.OpenFile(path, os.O_WRONLY, 0)
 	if err != nil {
 		return err
