@@ -2,7 +2,7 @@ export CGO_ENABLED := 0
 
 MODULE  := github.com/tierlab/tierlab
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
-LDFLAGS := -s -w -X $(MODULE)/internal/version.Version=$(VERSION) -X main.version=$(VERSION)
+LDFLAGS := -s -w -X $(MODULE)/internal/support/version.Version=$(VERSION) -X main.version=$(VERSION)
 LINT    := .tools/golangci-lint-v2.15.0
 # Labs need root. Everything is built as the calling user.
 SUDO    := $(if $(filter 0,$(shell id -u)),,sudo)
@@ -12,7 +12,8 @@ DIST      ?= dist
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 DISTFLAGS ?= -trimpath
 
-.PHONY: build image install uninstall dist demo quick race test test-hosts soak published lint tools bench dashboards clean
+.PHONY: build image install uninstall dist demo dashboards clean
+.PHONY: quick race test test-hosts soak published lint tools bench
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
@@ -29,14 +30,17 @@ install: $(if $(shell command -v go),build)
 	scripts/install bin '$(PREFIX)' '$(DESTDIR)'
 
 uninstall:
-	cd '$(DESTDIR)$(PREFIX)/' && rm -rf bin/tierlab bin/routerd bin/edged lib/systemd/system/tierlab-agent.service lib/systemd/system/tierlab-coordinator.service \
-		share/tierlab share/doc/tierlab share/bash-completion/completions/tierlab share/zsh/*/_tierlab share/fish/vendor_completions.d/tierlab.fish
+	cd '$(DESTDIR)$(PREFIX)/' && rm -rf bin/tierlab bin/routerd bin/edged \
+		lib/systemd/system/tierlab-agent.service lib/systemd/system/tierlab-coordinator.service \
+		share/tierlab share/doc/tierlab share/bash-completion/completions/tierlab \
+		share/zsh/*/_tierlab share/fish/vendor_completions.d/tierlab.fish
 
 dist: $(PLATFORMS:%=dist-%)
 	cd '$(DIST)' && sha256sum -- *.tar.gz $(if $(filter linux-%,$(PLATFORMS)),*.deb) >SHA256SUMS
 
 dist-%: build
-	GOOS=$(firstword $(subst -, ,$*)) GOARCH=$(lastword $(subst -, ,$*)) go build $(DISTFLAGS) -ldflags '$(LDFLAGS)' -o '$(DIST)/$*/' ./cmd/...
+	GOOS=$(firstword $(subst -, ,$*)) GOARCH=$(lastword $(subst -, ,$*)) \
+		go build $(DISTFLAGS) -ldflags '$(LDFLAGS)' -o '$(DIST)/$*/' ./cmd/...
 	scripts/dist '$(DIST)/$*' $(subst -, ,$*) '$(VERSION)' '$(DIST)'
 
 tools:
@@ -53,15 +57,18 @@ PACKAGES = $$(go list ./... | grep -v '^$(MODULE)/test')
 quick:
 	RAPID_SEED=1 RAPID_CHECKS=50 go test -short -vet=off $(TESTFLAGS) $(PACKAGES)
 
-# The packages that have goroutines, and then real labs whose tierlab is built with the detector. That needs a C compiler.
-RACY_PACKAGES := ./agent/... ./coordinator/... ./internal/api ./internal/bus ./internal/cli ./internal/local
-RACY_LABS     := TestSeparateCoordinatorAndAgent TestLabsSideBySide TestCoordinatorsPassOnRequestsAndReplaceTheirLeader \
+# The packages that have goroutines, and then real labs whose tierlab is built with the detector.
+# That needs a C compiler.
+RACY_PACKAGES := ./agent/... ./coordinator/... ./internal/api ./internal/bus ./internal/cli/...
+RACY_LABS     := TestSeparateCoordinatorAndAgent TestLabsSideBySide \
+	TestCoordinatorsPassOnRequestsAndReplaceTheirLeader \
 	TestADelayLineOutlivesItsAgent TestDaemonsUnderOtherSettings TestReplayOnProcessesAcrossHosts TestPageCutsALink
 race:
 	CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 RAPID_SEED=1 go test -race -short -vet=off $(TESTFLAGS) $(RACY_PACKAGES)
 	TIERLAB_TEST_RACE=1 go test -count 1 -parallel 4 $(TESTFLAGS) ./test -run "^($$(echo $(RACY_LABS) | tr ' ' '|'))$$"
 
-# Other kernels and other daemons. HOSTS=pattern picks some of the guests in test/hosts, and ONLY=pattern some of their tests.
+# Other kernels and other daemons.
+# HOSTS=pattern picks some of the guests in test/hosts, and ONLY=pattern some of their tests.
 test-hosts:
 	scripts/install-tools hosts
 	$(if $(SUDO),sudo env "PATH=$$PATH") TIERLAB_TEST_HOSTS=1 TIERLAB_TEST_ONLY='$(ONLY)' \
@@ -74,11 +81,13 @@ test: tools
 	@$(if $(SUDO),echo 'Skipped the tests of real labs: they need root. Run: sudo env "PATH=$$PATH" make test')
 	@$(if $(TIERLAB_TEST_DATA),,echo 'Skipped the tests of published topologies: docs/development.md says where to put them.')
 
-# The long forms of the tests: many random networks, every failure of the real maps, a cluster under faults, and fuzzing.
+# The long forms of the tests: many random networks, every failure of the real maps, a cluster under faults,
+# and fuzzing.
 soak:
 	go test -count 1 -timeout 1h ./routerd/internal/mmt -run TestPromise -rapid.checks 20000
 	go test -count 1 -timeout 1h ./routerd/internal/trp -run TestPromise -rapid.checks 20000
-	TIERLAB_TEST_SOAK=1 go test -count 1 -timeout 1h -v ./routerd/internal/trp -run 'TestEverySingleFailure|TestNoticesMend'
+	TIERLAB_TEST_SOAK=1 go test -count 1 -timeout 1h -v ./routerd/internal/trp \
+		-run 'TestEverySingleFailure|TestNoticesMend'
 	TIERLAB_TEST_SOAK=1 go test -count 1 -timeout 3h -v ./test
 	go test ./routerd/internal/tra -run '^$$' -fuzz FuzzDecode -fuzztime 30s
 	go test ./routerd/internal/wire -run '^$$' -fuzz FuzzFrame -fuzztime 30s
@@ -86,7 +95,7 @@ soak:
 	go test -count 1 -timeout 1h ./routerd/internal/cloud -run TestPromise -rapid.checks 10000
 	go test ./routerd/internal/wire -run '^$$' -fuzz FuzzCloud -fuzztime 30s
 	go test ./routerd/internal/cloud -run '^$$' -fuzz FuzzRouter -fuzztime 60s
-	go test ./internal/topology/model -run '^$$' -fuzz FuzzParseNested -fuzztime 15s
+	go test ./internal/analysis/trpmodel -run '^$$' -fuzz FuzzParseNested -fuzztime 15s
 	go test ./routerd/internal/trp -run '^$$' -fuzz FuzzSwitch -fuzztime 60s
 	go test ./routerd/internal/mpls -run '^$$' -fuzz FuzzLabels -fuzztime 30s
 	go test ./routerd/internal/wire -run '^$$' -fuzz FuzzMesh -fuzztime 30s
@@ -95,7 +104,7 @@ soak:
 	go test ./edged/internal/packet -run '^$$' -fuzz FuzzPacket -fuzztime 30s
 	go test ./edged/internal/lease -run '^$$' -fuzz FuzzLease -fuzztime 30s
 	go test ./edged/internal/edge -run '^$$' -fuzz FuzzEdge -fuzztime 60s
-	go test ./internal/topology/cost -run '^$$' -fuzz FuzzParameters -fuzztime 30s
+	go test ./internal/analysis/cost -run '^$$' -fuzz FuzzParameters -fuzztime 30s
 
 # The experiment of the TRP papers, in both timer profiles. It takes about 50 minutes.
 published: build tools

@@ -8,13 +8,12 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/lab"
 	"github.com/tierlab/tierlab/agent/internal/service"
-	"github.com/tierlab/tierlab/agent/internal/simulated"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/settings"
-	"github.com/tierlab/tierlab/internal/statedir"
 	"github.com/tierlab/tierlab/internal/study"
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/statedir"
+	"github.com/tierlab/tierlab/internal/support/version"
 	"github.com/tierlab/tierlab/routerd/control"
 )
 
@@ -32,13 +31,13 @@ func Run(ctx context.Context, s settings.Agent, simulate control.Simulator) erro
 	}
 	began := time.Now()
 	agent := &service.Service{
-		Host: bus.Host{Boot: bus.NewID(), Transient: s.Transient, Labels: s.Labels, Host: results.Host{
+		Host: bus.Host{Incarnation: bus.NewID(), Transient: s.Transient, Labels: s.Labels, Host: results.Host{
 			Name: string(s.Name), Cores: runtime.NumCPU(), Versions: map[string]string{"tierlab": version.Version},
 		}},
-		Runtimes: map[study.Runtime]lab.Runtime{study.Sim: simulated.Runtime(simulate)},
-		Watch:    func(context.Context, *bus.Slice) (lab.Paths, error) { return noPaths{}, nil },
-		Clock:    func() bus.Instant { return bus.Instant(time.Since(began)) },
-		Divide:   func(context.Context, int) ([]bus.HostName, error) { return nil, errNotLinux },
+		Runtimes:       buildRuntimes(simulate),
+		Watch:          func(context.Context, *bus.Deployment) (lab.Paths, error) { return noPaths{}, nil },
+		Clock:          func() bus.Instant { return bus.Instant(time.Since(began)) },
+		MakeLocalHosts: func(context.Context, int) ([]bus.HostName, error) { return nil, errNotLinux },
 	}
 	if err := describe(&agent.Host.Host); err != nil {
 		return err
@@ -56,7 +55,7 @@ func Run(ctx context.Context, s settings.Agent, simulate control.Simulator) erro
 	return err
 }
 
-// noPaths are those of a simulation, which has one host.
+// noPaths is the lab.Paths of a simulation, which has only one host.
 type noPaths struct{}
 
 func (noPaths) Check(context.Context) ([]string, error)         { return nil, nil }
@@ -66,7 +65,9 @@ func (noPaths) Close() error                                    { return nil }
 
 // Examine reports that this host cannot run real routers.
 func Examine(context.Context, settings.Agent) []settings.Finding {
-	return []settings.Finding{{Name: "Linux", Detail: errNotLinux.Error(), Remedy: "use --runtime sim, or a cluster's --credentials"}}
+	return []settings.Finding{
+		{Name: "Linux", Detail: errNotLinux.Error(), Remedy: "use --runtime sim, or a cluster's --credentials"},
+	}
 }
 
 // ExamineFor has nothing to add.

@@ -1,6 +1,3 @@
-// Package agent runs the routers of one host, as the coordinator commands over NATS.
-//
-// It is exported only for cmd/. Outside programs must not import it, and it may change in any release.
 package agent
 
 import (
@@ -9,57 +6,43 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
 	"path/filepath"
-	"time"
 
 	"github.com/tierlab/tierlab/agent/internal/container"
 	"github.com/tierlab/tierlab/agent/internal/host"
 	"github.com/tierlab/tierlab/agent/internal/kernel"
-	"github.com/tierlab/tierlab/agent/internal/lab"
 	"github.com/tierlab/tierlab/agent/internal/localhosts"
-	"github.com/tierlab/tierlab/agent/internal/owned"
 	"github.com/tierlab/tierlab/agent/internal/process"
+	"github.com/tierlab/tierlab/agent/internal/procs"
 	"github.com/tierlab/tierlab/agent/internal/service"
-	"github.com/tierlab/tierlab/agent/internal/simulated"
 	"github.com/tierlab/tierlab/agent/internal/underlay"
 	"github.com/tierlab/tierlab/internal/api"
-	"github.com/tierlab/tierlab/internal/member"
 	"github.com/tierlab/tierlab/internal/settings"
-	"github.com/tierlab/tierlab/internal/statedir"
-	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/support/statedir"
+	"github.com/tierlab/tierlab/internal/trust/member"
 	"github.com/tierlab/tierlab/routerd/control"
 )
 
-// Run serves until ctx ends. It adopts the labs that an earlier agent left, and leaves its own for
-// the next. A transient agent removes both. The simulator comes from the caller, since the agent may not link the router.
+// Run serves until ctx ends. It adopts the labs that an earlier agent left, and leaves its own for the next.
+// A transient agent removes both. The simulator comes from the caller, since the agent may not link the router.
 func Run(ctx context.Context, s settings.Agent, simulate control.Simulator) (err error) {
 	dir, lock, err := statedir.Claim(s.StateDir, "agent")
 	if err != nil {
 		return err
 	}
 	defer lock.Close()
-	processes := process.Runtime{Dir: filepath.Join(dir, "labs"), Owner: owned.OwnerOf(dir)}
-	asked := ctx
+	callerCtx := ctx
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	trace := dir
-	if s.PartOf != "" {
-		processes.Owner, trace = localhosts.Follow(dir, stop), localhosts.Parent(dir)
-	}
-	processes.Containers = &container.Engine{
-		Owner: processes.Owner, Consent: s.Consent, Trace: filepath.Join(trace, "containers"), SharesTrace: s.PartOf != "",
-		Routerd: func() (string, error) {
-			path, _, err := host.FindRouterd(ctx, s.Routerd)
-			return path, err
-		},
-	}
+
+	// Deal with what an earlier agent left.
+	realLabs := newProcessHost(ctx, s, dir, stop)
 	agent := &service.Service{Watch: underlay.Watch, Clock: kernel.Now, Limits: host.Limits, Load: host.ReadLoad}
 	if s.Transient || s.Clean {
-		err = errors.Join(processes.RemoveAll(), localhosts.Forget(dir))
+		err = errors.Join(realLabs.RemoveAll(), localhosts.RemoveState(dir))
 	} else {
-		processes.Keeper = []string{"/proc/self/exe", keepArgument}
-		agent.Left, err = processes.Left()
+		realLabs.Keeper = []string{"/proc/self/exe", keepArgument}
+		agent.Adoptable, err = realLabs.Adoptable()
 	}
 	if err != nil {
 		return fmt.Errorf("taking over from an earlier agent: %w", err)
@@ -67,47 +50,70 @@ func Run(ctx context.Context, s settings.Agent, simulate control.Simulator) (err
 	if s.Clean {
 		return nil
 	}
+
+	// Find out what the host has.
 	if err := s.Name.Check(); err != nil {
 		return err
 	}
 	agent.Host = host.Describe(s.Name)
-	processes.Drivers = findDrivers(ctx, s, agent.Host.Versions)
+	realLabs.Drivers = findDrivers(ctx, s, agent.Host.Versions)
+
+	// Join the cluster.
 	defer func() {
-		if cause := context.Cause(ctx); cause != nil && asked.Err() == nil && !errors.Is(cause, context.Canceled) && !errors.Is(err, cause) {
+		// If the agent stopped itself, the reason belongs in its error.
+		cause := context.Cause(ctx)
+		stoppedItself := cause != nil && callerCtx.Err() == nil && !errors.Is(cause, context.Canceled)
+		if stoppedItself && !errors.Is(err, cause) {
 			err = errors.Join(cause, err)
 		}
 		// No cluster would ever take down the labs of a host that has been removed.
 		if member.IsRefusal(err) && api.AsError(err).Kind == api.Revoked {
-			err = errors.Join(err, processes.RemoveAll())
+			err = errors.Join(err, realLabs.RemoveAll())
 		}
 	}()
 	if agent.Conn, err = connect(ctx, s, stop); err != nil {
 		return err
 	}
 	defer agent.Conn.Close()
-	// The address of the connection to the bus is one that other hosts are likely to reach too.
-	own, _ := netip.ParseAddrPort(agent.Conn.LocalAddr()) // without it, labs stay on this host
-	agent.Host.Underlay = netip.AddrPortFrom(cmp.Or(s.Underlay, own.Addr()).Unmap(), cmp.Or(s.VXLANPort, settings.DefaultVXLANPort))
-	agent.Host.Labels, agent.Host.Transient, agent.Host.PartOf = s.Labels, s.Transient, s.PartOf
-	parts := &localhosts.Set{Dir: dir, Owner: processes.Owner, Parent: s}
+	agent.Host.Underlay = underlayAddress(s, agent.Conn.LocalAddr())
+	agent.Host.Labels = s.Labels
+	agent.Host.Transient = s.Transient
+	agent.Host.PartOf = s.PartOf
+
+	// Serve its commands.
+	localHosts := &localhosts.Set{Dir: dir, Owner: realLabs.Owner, Parent: s}
 	defer func() {
-		err = errors.Join(err, parts.Close())
-		processes.RemoveEmptyCgroups()
+		err = errors.Join(err, localHosts.Close())
+		realLabs.RemoveEmptyCgroups()
 	}()
-	agent.Runtimes = map[study.Runtime]lab.Runtime{study.Process: processes.Deploy, study.Containerlab: processes.Deploy, study.Sim: simulated.Runtime(simulate)}
-	agent.Adopt, agent.Divide = processes.Adopt, parts.Ensure
+	agent.Runtimes, agent.Adopt = buildRuntimes(realLabs, simulate)
+	agent.MakeLocalHosts = localHosts.Ensure
 	return agent.Run(ctx)
 }
 
-const keepArgument = "keep-namespaces"
+// newProcessHost returns the host for labs of real routers, with no drivers yet. The agent of a local host belongs to
+// the agent that made it, and calls stop when that one has gone.
+func newProcessHost(ctx context.Context, s settings.Agent, dir string, stop context.CancelCauseFunc) process.Host {
+	owner, markerDir := procs.OwnerOf(dir), dir
+	isLocalHost := s.PartOf != ""
+	if isLocalHost {
+		owner = localhosts.FollowParent(dir, stop)
+		markerDir = localhosts.Parent(dir)
+	}
+	engine := &container.Engine{
+		Owner: owner, Consent: s.Consent, Marker: filepath.Join(markerDir, "containers"), SharesMarker: isLocalHost,
+		Routerd: func() (string, error) {
+			path, _, err := host.FindRouterd(ctx, s.Routerd)
+			return path, err
+		},
+	}
+	return process.Host{Dir: filepath.Join(dir, "labs"), Owner: owner, Containers: engine}
+}
 
-// Keep never returns if the program was started to hold a lab's namespaces, which it has as descriptors, or to launch its routers.
-func Keep(args []string) {
-	if len(args) > 0 && args[0] == owned.LauncherCommand {
-		owned.RunLauncher()
-		os.Exit(0)
-	}
-	for len(args) > 0 && args[0] == keepArgument {
-		time.Sleep(time.Hour)
-	}
+// underlayAddress returns where other hosts send this one's VXLAN packets. By default that is the address of its
+// connection to the bus, which they are likely to reach too.
+func underlayAddress(s settings.Agent, busAddress string) netip.AddrPort {
+	local, _ := netip.ParseAddrPort(busAddress) // without it, labs stay on this host
+	address := cmp.Or(s.Underlay, local.Addr()).Unmap()
+	return netip.AddrPortFrom(address, cmp.Or(s.VXLANPort, settings.DefaultVXLANPort))
 }

@@ -11,15 +11,15 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/member"
 	"github.com/tierlab/tierlab/internal/settings"
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/version"
+	"github.com/tierlab/tierlab/internal/trust/member"
 )
 
 const (
-	// standingInterval is how often an agent asks whether it still belongs, and who the coordinators are.
-	standingInterval = 10 * time.Second
-	retryInterval    = 500 * time.Millisecond
+	// membershipInterval is how often an agent asks whether it is still a member, and who the coordinators are.
+	membershipInterval = 10 * time.Second
+	retryInterval      = 500 * time.Millisecond
 )
 
 // connect joins the bus. It calls stop if the cluster later refuses the agent for good.
@@ -27,8 +27,8 @@ func connect(ctx context.Context, s settings.Agent, stop context.CancelCauseFunc
 	if s.Credentials == nil {
 		return connectWithToken(ctx, s, stop)
 	}
-	l := &link{watcher: member.NewWatcher(s.StateDir, s.Credentials), troubled: make(chan struct{}, 1)}
-	for said := ""; ; {
+	l := &clusterLink{watcher: member.NewWatcher(s.StateDir, s.Credentials), checkNow: make(chan struct{}, 1)}
+	for lastWarning := ""; ; {
 		conn, err := l.dial(ctx, s)
 		if err == nil {
 			go l.watch(ctx, conn, stop)
@@ -37,8 +37,8 @@ func connect(ctx context.Context, s settings.Agent, stop context.CancelCauseFunc
 		if member.IsRefusal(err) {
 			return nil, err
 		}
-		if err.Error() != said && ctx.Err() == nil {
-			said = err.Error()
+		if err.Error() != lastWarning && ctx.Err() == nil {
+			lastWarning = err.Error()
 			slog.Warn("waiting for the cluster", "error", err)
 		}
 		select {
@@ -49,13 +49,14 @@ func connect(ctx context.Context, s settings.Agent, stop context.CancelCauseFunc
 	}
 }
 
-// A link is a joined agent's tie to its cluster. NATS does not say why it turns a client away, so the leader is asked.
-type link struct {
+// A clusterLink keeps a joined agent in touch with its cluster. NATS does not say why it turns a client away, so the
+// agent asks the leader.
+type clusterLink struct {
 	watcher  *member.Watcher
-	troubled chan struct{}
+	checkNow chan struct{}
 }
 
-func (l *link) dial(ctx context.Context, s settings.Agent) (*nats.Conn, error) {
+func (l *clusterLink) dial(ctx context.Context, s settings.Agent) (*nats.Conn, error) {
 	if err := l.watcher.Check(ctx); err != nil {
 		return nil, err
 	}
@@ -65,26 +66,33 @@ func (l *link) dial(ctx context.Context, s settings.Agent) (*nats.Conn, error) {
 	}
 	directory := l.watcher.Directory()
 	conn, err := bus.ConnectTLS(directory.BusURLs(), config, "agent "+string(s.Name),
-		nats.DisconnectErrHandler(l.disconnected), nats.ErrorHandler(logBusError), nats.DiscoveredServersHandler(func(*nats.Conn) { l.askSoon() }),
-		nats.ReconnectHandler(func(conn *nats.Conn) { slog.Info("back on the bus", "server", conn.ConnectedUrlRedacted()) }))
+		nats.DisconnectErrHandler(l.disconnected),
+		nats.ErrorHandler(logBusError),
+		nats.DiscoveredServersHandler(func(*nats.Conn) { l.checkSoon() }),
+		nats.ReconnectHandler(logReconnect),
+	)
 	if errors.Is(err, nats.ErrAuthorization) && directory.External.Used() {
 		err = fmt.Errorf("%w; give its servers the users that tierlab cluster bus-users prints", err)
 	}
 	return conn, err
 }
 
-func (l *link) disconnected(_ *nats.Conn, err error) {
+func (l *clusterLink) disconnected(_ *nats.Conn, err error) {
 	if err != nil {
 		slog.Warn("lost the bus", "error", err)
 	}
-	l.askSoon()
+	l.checkSoon()
 }
 
-func (l *link) askSoon() {
+func (l *clusterLink) checkSoon() {
 	select {
-	case l.troubled <- struct{}{}:
+	case l.checkNow <- struct{}{}:
 	default:
 	}
+}
+
+func logReconnect(conn *nats.Conn) {
+	slog.Info("back on the bus", "server", conn.ConnectedUrlRedacted())
 }
 
 func logBusError(_ *nats.Conn, _ *nats.Subscription, err error) {
@@ -93,15 +101,15 @@ func logBusError(_ *nats.Conn, _ *nats.Subscription, err error) {
 	}
 }
 
-func (l *link) watch(ctx context.Context, conn *nats.Conn, stop context.CancelCauseFunc) {
+func (l *clusterLink) watch(ctx context.Context, conn *nats.Conn, stop context.CancelCauseFunc) {
 	for {
-		pause := standingInterval
+		pause := membershipInterval
 		if !conn.IsConnected() {
 			pause = 2 * retryInterval
 		}
 		select {
 		case <-time.After(pause):
-		case <-l.troubled:
+		case <-l.checkNow:
 		case <-ctx.Done():
 			return
 		}
@@ -130,13 +138,15 @@ func closed(conn *nats.Conn) error {
 	return context.Canceled
 }
 
-// connectWithToken joins a coordinator that has no TLS. It compares versions each time, since that may have been upgraded.
+// connectWithToken joins a coordinator that has no TLS. It compares versions on each connection, since the coordinator
+// may have been upgraded.
 func connectWithToken(ctx context.Context, s settings.Agent, stop context.CancelCauseFunc) (*nats.Conn, error) {
 	compare := func(conn *nats.Conn) error {
 		for {
 			asking, cancel := context.WithTimeout(ctx, 5*time.Second)
 			build, err := bus.Hello(asking, conn, s.Name)
-			if cancel(); err == nil {
+			cancel()
+			if err == nil {
 				return version.Compare("agent", version.This(), build)
 			}
 			select {

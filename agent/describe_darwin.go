@@ -16,6 +16,7 @@ func describe(h *results.Host) error {
 	}
 	release, _ := unix.Sysctl("kern.osrelease") // these two are only for the record
 	h.Processor, _ = unix.Sysctl("machdep.cpu.brand_string")
-	h.Kernel, h.MemoryBytes = "Darwin "+release, int64(memory)
+	h.Kernel = "Darwin " + release
+	h.MemoryBytes = int64(memory)
 	return nil
 }

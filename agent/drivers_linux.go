@@ -10,24 +10,54 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/driver/bird"
+	"github.com/tierlab/tierlab/agent/internal/driver/custom"
 	"github.com/tierlab/tierlab/agent/internal/driver/daemon"
 	"github.com/tierlab/tierlab/agent/internal/driver/frr"
-	"github.com/tierlab/tierlab/agent/internal/driver/own"
 	"github.com/tierlab/tierlab/agent/internal/driver/reactive"
 	"github.com/tierlab/tierlab/agent/internal/driver/trp"
 	"github.com/tierlab/tierlab/agent/internal/host"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/settings"
 	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/study/daemonconf"
 )
 
-var packages = map[study.Daemon]host.Package{study.BIRD: host.BIRD, study.FRR: host.FRR}
+// This file chooses each protocol's driver, by what the protocol's row in the table says that it runs on.
+
+// packages has the outside daemons that there are drivers for.
+var packages = map[protocol.Daemon]host.Package{protocol.BIRD: host.BIRD, protocol.FRR: host.FRR}
+
+// builtInProtocol is the one with which the doctor tries routerd.
+const builtInProtocol = protocol.TRP
+
+// protocolsUnder lists the standard protocols that a daemon runs by default, or under a name that insists on it. The
+// doctor tries the daemon with each.
+func protocolsUnder(daemon protocol.Daemon) (names []protocol.Name) {
+	defaults := study.Default()
+	for _, spec := range protocol.Specs() {
+		if spec.Name.OutsideDaemon() && !spec.Edge && defaults.Speaker(spec.Name).Daemon == daemon {
+			names = append(names, spec.Name)
+		}
+	}
+	return names
+}
+
+// examineCapacity gives the largest lab that the host has room for, with each kind of router.
+func examineCapacity() []settings.Finding {
+	limits := host.Limits()
+	room := func(router string, name protocol.Name) settings.Finding {
+		detail := limits.Describe(name, bus.MaxLocalHosts)
+		return settings.Finding{Name: "room for " + router, OK: true, Detail: detail}
+	}
+	return []settings.Finding{room("TRP", protocol.TRP), room("BIRD", protocol.OSPF), room("FRR", protocol.ISIS)}
+}
 
 // findDrivers returns the host's drivers, and adds their programs to versions.
 func findDrivers(ctx context.Context, s settings.Agent, versions map[string]string) driver.Finder {
-	path, version, err := host.FindRouterd(ctx, s.Routerd)
-	if err != nil {
-		slog.Warn("this host cannot run TRP", "error", err)
+	routerd, version, routerdErr := host.FindRouterd(ctx, s.Routerd)
+	if routerdErr != nil {
+		slog.Warn("this host cannot run TRP", "error", routerdErr)
 	} else {
 		versions["routerd"] = version
 	}
@@ -39,31 +69,31 @@ func findDrivers(ctx context.Context, s settings.Agent, versions map[string]stri
 			versions[strings.ToLower(p.Name)] = version
 		}
 	}
-	return func(slice *bus.Slice, protocol study.Protocol) (driver.Driver, error) {
-		if err := refuseUnsupported(ctx, &slice.Study); err != nil {
+	return func(deployment *bus.Deployment, name protocol.Name) (driver.Driver, error) {
+		if err := refuseUnsupported(ctx, &deployment.Settings); err != nil {
 			return nil, err
 		}
 		switch {
-		case protocol == study.AsWritten:
-			return daemon.AsWritten(slice)
-		case !protocol.Routerd():
-			return outsideDriver(ctx, slice)
-		case err != nil:
-			return nil, fmt.Errorf("this host cannot run %s; tierlab doctor says what it lacks", slice.Protocol)
+		case name.Unmanaged():
+			return daemon.NewUnmanaged(deployment)
+		case name.OutsideDaemon():
+			return daemonDriver(ctx, deployment)
+		case routerdErr != nil:
+			return nil, fmt.Errorf("this host cannot run %s; tierlab doctor says what it lacks", deployment.Protocol)
 		default:
-			return trp.Driver{Program: path, KeepThreads: s.KeepThreads}, nil
+			return trp.Driver{Program: routerd, KeepThreads: s.KeepThreads}, nil
 		}
 	}
 }
 
 // packagesOf returns the outside daemons that a study's protocols run on.
-func packagesOf(s *study.Study) (needed []host.Package) {
-	used := map[study.Daemon]bool{}
-	for _, protocol := range s.Protocols {
-		if protocol.Routerd() {
+func packagesOf(s *study.Settings) (needed []host.Package) {
+	used := map[protocol.Daemon]bool{}
+	for _, name := range s.Protocols {
+		if !name.OutsideDaemon() {
 			continue
 		}
-		daemon := s.Speaker(protocol).Daemon
+		daemon := s.Speaker(name).Daemon
 		if p, known := packages[daemon]; known && !used[daemon] {
 			needed = append(needed, p)
 			used[daemon] = true
@@ -72,8 +102,9 @@ func packagesOf(s *study.Study) (needed []host.Package) {
 	return needed
 }
 
-// refuseUnsupported looks at the daemons of all of a study's protocols, so that it fails at its first trial and not halfway.
-func refuseUnsupported(ctx context.Context, s *study.Study) error {
+// refuseUnsupported checks the daemons of all of a study's protocols, so that the study fails at its first trial and
+// not halfway through.
+func refuseUnsupported(ctx context.Context, s *study.Settings) error {
 	for _, p := range packagesOf(s) {
 		_, _, err := p.Find(ctx)
 		if _, unsupported := errors.AsType[*host.UnsupportedError](err); unsupported {
@@ -83,30 +114,34 @@ func refuseUnsupported(ctx context.Context, s *study.Study) error {
 	return nil
 }
 
-// outsideDriver looks for the daemon afresh, so that one installed since the agent started is found.
-func outsideDriver(ctx context.Context, slice *bus.Slice) (driver.Driver, error) {
-	speaker := slice.Study.Speaker(slice.Protocol)
+// daemonDriver returns the driver for a protocol that an outside daemon runs. It looks for the daemon each time, so
+// that it finds one that was installed after the agent started.
+func daemonDriver(ctx context.Context, deployment *bus.Deployment) (driver.Driver, error) {
+	speaker := deployment.Settings.Speaker(deployment.Protocol)
 	if speaker.Own() {
-		return daemon.New(slice, speaker, own.Program{Speaker: speaker, Find: host.FindProgram})
+		return daemon.New(deployment, speaker, custom.Program{Speaker: speaker, Find: host.FindProgram})
 	}
-	path, version, err := packages[speaker.Daemon].Find(ctx)
+	installed := packages[speaker.Daemon]
+	path, version, err := installed.Find(ctx)
 	if err != nil {
-		return nil, fmt.Errorf("this host cannot run %s: %w; %s", slice.Protocol, err, packages[speaker.Daemon].Remedy(err))
+		return nil, fmt.Errorf("this host cannot run %s: %w; %s", deployment.Protocol, err, installed.Remedy(err))
 	}
-	design := &daemon.Design{Speaker: speaker}
-	if design.Policy, err = slice.Study.Rules(speaker, &slice.Graph); err != nil {
+	shared := &daemon.LabConfig{Speaker: speaker}
+	shared.Policy, err = daemonconf.Policy(speaker, deployment.Settings.Policy, &deployment.Graph)
+	if err != nil {
 		return nil, err
 	}
-	if speaker.Daemon == study.FRR {
-		return daemon.New(slice, speaker, frr.Program{Design: design, Dir: filepath.Dir(path), Version: version})
+	if speaker.Daemon == protocol.FRR {
+		return daemon.New(deployment, speaker,
+			frr.Program{LabConfig: shared, Dir: filepath.Dir(path), Version: version})
 	}
-	program := bird.Program{Design: design, Path: path, Version: version}
-	if slice.Protocol != study.Reactive {
-		return daemon.New(slice, speaker, program)
+	program := bird.Program{LabConfig: shared, Path: path, Version: version}
+	if !deployment.Protocol.HasEdge() {
+		return daemon.New(deployment, speaker, program)
 	}
 	edged, _, err := host.FindEdged(ctx)
 	if err != nil {
-		return nil, fmt.Errorf("this host cannot run %s: %w; %s", slice.Protocol, err, host.EdgedRemedy)
+		return nil, fmt.Errorf("this host cannot run %s: %w; %s", deployment.Protocol, err, host.EdgedRemedy)
 	}
-	return reactive.New(slice, program, edged)
+	return reactive.New(deployment, program, edged)
 }

@@ -14,7 +14,7 @@ func UnlockSysctls() error { return makeWritable("/proc/sys/net") }
 
 // UnlockCgroup makes a container's own cgroup writable, so that the agent can give its routers one below it.
 func UnlockCgroup() error {
-	parent, err := cgroup.Own()
+	parent, err := cgroup.Current()
 	if err != nil {
 		return nil //nolint:nilerr // with no cpu controller there is nothing to unlock, and labs run without
 	}
@@ -30,7 +30,8 @@ func makeWritable(dir string) error {
 		}
 	}
 	if err != nil {
-		return fmt.Errorf("making %s writable: %w; a container needs --cap-add SYS_ADMIN and --security-opt apparmor=unconfined", dir, err)
+		return fmt.Errorf("making %s writable: %w; a container needs --cap-add SYS_ADMIN and --security-opt "+
+			"apparmor=unconfined", dir, err)
 	}
 	return nil
 }

@@ -1,6 +1,3 @@
-// Package coordinator keeps a cluster's state in raft, runs its studies, and serves its API.
-//
-// It is exported only for cmd/. Outside programs must not import it, and it may change in any release.
 package coordinator
 
 import (
@@ -16,40 +13,42 @@ import (
 	"github.com/tierlab/tierlab/coordinator/internal/archive"
 	"github.com/tierlab/tierlab/coordinator/internal/broker"
 	"github.com/tierlab/tierlab/coordinator/internal/httpapi"
+	"github.com/tierlab/tierlab/coordinator/internal/leadership"
+	"github.com/tierlab/tierlab/coordinator/internal/membership"
 	"github.com/tierlab/tierlab/coordinator/internal/metrics"
-	"github.com/tierlab/tierlab/coordinator/internal/news"
-	"github.com/tierlab/tierlab/coordinator/internal/office"
-	"github.com/tierlab/tierlab/coordinator/internal/roster"
 	"github.com/tierlab/tierlab/coordinator/internal/store"
+	"github.com/tierlab/tierlab/coordinator/internal/updates"
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/identity"
 	"github.com/tierlab/tierlab/internal/settings"
-	"github.com/tierlab/tierlab/internal/statedir"
+	"github.com/tierlab/tierlab/internal/support/statedir"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
-// Run serves until ctx ends, or a part fails. It calls ready, which must not block, once the API and NATS take connections.
+// Run serves until ctx ends, or a part fails. It calls ready, which must not block, once the API and NATS take
+// connections.
 func Run(ctx context.Context, s settings.Coordinator, ready func(settings.Endpoints)) error {
 	switch {
-	case s.Found != nil:
-		return found(s.StateDir, *s.Found)
+	case s.Bootstrap != nil:
+		return bootstrapCluster(s.StateDir, *s.Bootstrap)
 	case s.Credentials != nil:
 		return runReplica(ctx, s, ready)
 	}
 	return runAlone(ctx, s, ready)
 }
 
-// parts are what a coordinator serves with.
-type parts struct {
+// services are the parts that a coordinator has opened, and serves with.
+type services struct {
 	// dir is the coordinator's own folder.
 	dir string
-	// self is nil for a coordinator with no authority, which asks for the tokens in endpoints.
+	// self is nil for a coordinator on loopback, which has no certificate authority and asks for the tokens in
+	// endpoints.
 	self      *identity.Credentials
 	endpoints settings.Endpoints
 	store     *store.Store
 	conn      *nats.Conn
 	listener  net.Listener
-	// scraping is nil unless tierlab metrics on has asked for it.
-	scraping *scraping
+	// metricsPort is nil unless the user has run "tierlab metrics on".
+	metricsPort *metricsPort
 }
 
 // runAlone serves one machine, on loopback.
@@ -67,15 +66,15 @@ func runAlone(ctx context.Context, s settings.Coordinator, ready func(settings.E
 		return err
 	}
 	defer lock.Close()
-	p := parts{dir: dir}
+	p := services{dir: dir}
 	if err := p.endpoints.EnsureTokens(dir); err != nil {
 		return err
 	}
 
-	if p.scraping, err = openScraping(s.StateDir); err != nil {
+	if p.metricsPort, err = openMetricsPort(s.StateDir); err != nil {
 		return err
 	}
-	defer p.scraping.close()
+	defer p.metricsPort.close()
 
 	if p.store, err = store.Open(ctx, dir); err != nil {
 		return err
@@ -104,35 +103,54 @@ func runAlone(ctx context.Context, s settings.Coordinator, ready func(settings.E
 	return p.serve(ctx, ready)
 }
 
-func (p parts) serve(ctx context.Context, ready func(settings.Endpoints)) error {
-	if err := archive.Serve(p.dir, p.conn); err != nil {
+// serve runs the API and the leader's work, until ctx ends or either fails.
+func (s services) serve(ctx context.Context, ready func(settings.Endpoints)) error {
+	if err := archive.Serve(s.dir, s.conn); err != nil {
 		return err
 	}
-	o := &office.Office{Store: p.store, Conn: p.conn, News: &news.Hub{}, Roster: &roster.Roster{Store: p.store, Self: p.self}}
-	o.Metrics = metrics.New(metrics.Sources{Store: p.store, Conn: p.conn, News: o.News, Leader: o.Cluster, Expected: p.scraping.wanted})
-	defer p.scraping.serve(o.Metrics)()
+	manager := &leadership.Manager{
+		Store:   s.store,
+		Conn:    s.conn,
+		Updates: &updates.Hub{},
+		Members: &membership.Registry{Store: s.store, Self: s.self},
+	}
+	manager.Metrics = metrics.New(metrics.Sources{
+		Store:           s.store,
+		Conn:            s.conn,
+		Updates:         manager.Updates,
+		Leader:          manager.Cluster,
+		ScraperExpected: s.metricsPort.wanted,
+	})
+	defer s.metricsPort.serve(manager.Metrics)()
 
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	server := httpapi.NewServer(o, p.endpoints.API.Token)
-	led, served := make(chan error, 1), make(chan error, 1)
-	go func() { led <- o.Run(ctx); stop() }()
-	go func() { served <- server.Serve(p.listener); stop() }()
-	// Whoever started a group of one counts on its being able to serve at once.
-	for p.self == nil && o.Term() == nil && ctx.Err() == nil {
+	server := httpapi.NewServer(manager, s.endpoints.API.Token)
+	leadDone, serveDone := make(chan error, 1), make(chan error, 1)
+	go func() {
+		leadDone <- manager.Run(ctx)
+		stop()
+	}()
+	go func() {
+		serveDone <- server.Serve(s.listener)
+		stop()
+	}()
+
+	// A coordinator with no peers is not ready until it leads, since its first request may come at once.
+	for s.self == nil && manager.Term() == nil && ctx.Err() == nil {
 		time.Sleep(time.Millisecond)
 	}
 	if ctx.Err() == nil {
-		ready(p.endpoints)
+		ready(s.endpoints)
 	}
-	err := <-led
-	// Clients get a moment to hear how their requests ended.
+	err := <-leadDone
+	// Give the requests under way a moment to send their replies.
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 	defer cancel()
 	if server.Shutdown(grace) != nil {
 		err = errors.Join(err, server.Close())
 	}
-	if failed := <-served; !errors.Is(failed, http.ErrServerClosed) {
+	if failed := <-serveDone; !errors.Is(failed, http.ErrServerClosed) {
 		err = errors.Join(err, failed)
 	}
 	return err

@@ -20,11 +20,11 @@ import (
 	"github.com/tierlab/tierlab/coordinator/internal/store"
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/dial"
-	"github.com/tierlab/tierlab/internal/identity"
-	"github.com/tierlab/tierlab/internal/member"
 	"github.com/tierlab/tierlab/internal/settings"
-	"github.com/tierlab/tierlab/internal/statedir"
+	"github.com/tierlab/tierlab/internal/support/dial"
+	"github.com/tierlab/tierlab/internal/support/statedir"
+	"github.com/tierlab/tierlab/internal/trust/identity"
+	"github.com/tierlab/tierlab/internal/trust/member"
 )
 
 // runReplica serves as one of a cluster's coordinators, over TLS.
@@ -44,15 +44,16 @@ func runReplica(ctx context.Context, s settings.Coordinator, ready func(settings
 	defer apiListener.Close()
 	config := self.ServerTLS(tls.VerifyClientCertIfGiven)
 	config.NextProtos = []string{"h2", "http/1.1"}
-	p := parts{dir: dir, self: self, listener: tls.NewListener(apiListener, config)}
-	p.endpoints.API.URL, p.endpoints.Bus.URL = api.URLs(self.Address)[0], "tls://"+self.Address.Of(identity.Bus)
+	p := services{dir: dir, self: self, listener: tls.NewListener(apiListener, config)}
+	p.endpoints.API.URL = api.URLs(self.Address)[0]
+	p.endpoints.Bus.URL = "tls://" + self.Address.Of(identity.Bus)
 
 	raftListener, err := listen.Listen(ctx, "tcp", local.Of(identity.Raft))
 	if err != nil {
 		return fmt.Errorf("serving raft: %w", err)
 	}
 	defer raftListener.Close()
-	// A member that cannot command must not lead, so it waits for an external bus before it starts raft.
+	// A leader without a bus could not command the agents, so raft starts only once an external bus is connected.
 	external := self.Directory.External
 	if external.Used() {
 		p.endpoints.Bus.URL = strings.Join(external.URLs, ",")
@@ -75,7 +76,7 @@ func runReplica(ctx context.Context, s settings.Coordinator, ready func(settings
 			return err
 		}
 		defer server.Shutdown()
-		background.Go(func() { server.Follow(serving) })
+		background.Go(func() { server.TrackMembers(serving) })
 	}
 	defer background.Wait()
 	defer stop(nil)
@@ -85,24 +86,26 @@ func runReplica(ctx context.Context, s settings.Coordinator, ready func(settings
 		}
 		defer p.conn.Close()
 	}
-	background.Go(func() { watchStanding(serving, member.NewWatcher(s.StateDir, self), p.store, stop) })
+	background.Go(func() { watchMembership(serving, member.NewWatcher(s.StateDir, self), p.store, stop) })
 	background.Go(func() { p.backfill(serving) })
-	if err = p.serve(serving, ready); member.IsRefusal(context.Cause(serving)) {
+	err = p.serve(serving, ready)
+	if member.IsRefusal(context.Cause(serving)) {
 		err = errors.Join(context.Cause(serving), err)
 	}
 	return err
 }
 
-// backfill copies the event logs that this coordinator lacks, soon after each change of the leader or the members, and now and then.
-func (p parts) backfill(ctx context.Context) {
+// backfill copies the event logs that this coordinator lacks. It does so soon after each change of leader or members,
+// and once a minute.
+func (s services) backfill(ctx context.Context) {
 	wanted := func() (keys []archive.Key) {
-		p.store.View(func(s *state.State) { keys = archive.Keys(s) })
+		s.store.View(func(current *state.State) { keys = archive.Keys(current) })
 		return keys
 	}
 	for ctx.Err() == nil {
-		changed := p.store.Changed()
-		pause(ctx, time.Second) // the state follows the news of a leader
-		archive.Backfill(ctx, p.dir, p.conn, wanted)
+		changed := s.store.Changed()
+		pause(ctx, time.Second) // a new leader is known a little before its state arrives
+		archive.Backfill(ctx, s.dir, s.conn, wanted)
 		select {
 		case <-changed:
 		case <-time.After(time.Minute):
@@ -111,7 +114,7 @@ func (p parts) backfill(ctx context.Context) {
 	}
 }
 
-// pause waits for a time, and reports whether ctx has lasted.
+// pause waits for a time, and returns false if ctx ended first.
 func pause(ctx context.Context, d time.Duration) bool {
 	select {
 	case <-time.After(d):
@@ -126,7 +129,8 @@ func connectOwn(local identity.Address, self *identity.Credentials) (*nats.Conn,
 	if ip, _ := netip.ParseAddr(local.Host); ip.IsUnspecified() {
 		local.Host = "127.0.0.1"
 	}
-	return bus.Connect("tls://"+local.Of(identity.Bus), "", "coordinator "+self.Name, nats.Secure(self.ClientTLS()), nats.IgnoreDiscoveredServers(), nats.Timeout(10*time.Second))
+	return bus.Connect("tls://"+local.Of(identity.Bus), "", "coordinator "+self.Name, nats.Secure(self.ClientTLS()),
+		nats.IgnoreDiscoveredServers(), nats.Timeout(10*time.Second))
 }
 
 func connectExternal(ctx context.Context, self *identity.Credentials) (*nats.Conn, error) {
@@ -134,17 +138,19 @@ func connectExternal(ctx context.Context, self *identity.Credentials) (*nats.Con
 	if err != nil {
 		return nil, err
 	}
-	for said := ""; ; {
+	lastLogged := ""
+	for {
 		conn, err := bus.ConnectTLS(self.Directory.BusURLs(), config, "coordinator "+self.Name)
 		if err == nil && conn.MaxPayload() < bus.MaxPayload {
 			defer conn.Close()
-			return nil, fmt.Errorf("the NATS server at %s takes messages of up to %d bytes; set its max_payload to %dMB", conn.ConnectedUrlRedacted(), conn.MaxPayload(), bus.MaxPayload>>20)
+			return nil, fmt.Errorf("the NATS server at %s takes messages of up to %d bytes; "+
+				"set its max_payload to %dMB", conn.ConnectedUrlRedacted(), conn.MaxPayload(), bus.MaxPayload>>20)
 		}
 		if err == nil {
 			return conn, nil
 		}
-		if err.Error() != said {
-			said = err.Error()
+		if err.Error() != lastLogged {
+			lastLogged = err.Error()
 			slog.Warn("waiting for NATS", "error", err)
 		}
 		if !pause(ctx, time.Second) {
@@ -153,10 +159,12 @@ func connectExternal(ctx context.Context, self *identity.Credentials) (*nats.Con
 	}
 }
 
-// watchStanding stops a coordinator that was removed. Raft just falls silent for it, so whenever it has no leader it asks the others.
-// It also asks when they change, which saves their addresses.
-func watchStanding(ctx context.Context, watcher *member.Watcher, s *store.Store, stop context.CancelCauseFunc) {
-	for said := ""; pause(ctx, time.Second); {
+// watchMembership stops this coordinator if it has been removed from the cluster. Raft does not tell it so: it only
+// stops hearing from a leader. So it asks the other coordinators whenever it has no leader. It also asks when the list
+// of coordinators changes, which saves their addresses.
+func watchMembership(ctx context.Context, watcher *member.Watcher, s *store.Store, stop context.CancelCauseFunc) {
+	lastLogged := ""
+	for pause(ctx, time.Second) {
 		if s.Leader() != "" && watcher.Directory().Equal(s.Access().Directory()) {
 			continue
 		}
@@ -164,8 +172,8 @@ func watchStanding(ctx context.Context, watcher *member.Watcher, s *store.Store,
 		case !member.IsRefusal(err):
 		case api.AsError(err).Kind != api.Incompatible:
 			stop(err)
-		case err.Error() != said: // the others may be about to be upgraded too
-			said = err.Error()
+		case err.Error() != lastLogged: // the others may be about to be upgraded too
+			lastLogged = err.Error()
 			slog.Error("waiting for the other coordinators", "error", err)
 		}
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/grafana/grafana-foundation-sdk/go/dashboard"
 	"go.yaml.in/yaml/v3"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func committed(t *testing.T) map[string][]byte {
@@ -38,8 +38,8 @@ func TestTheJSONIsUpToDate(t *testing.T) {
 	}
 }
 
-// conform reads a dashboard with the SDK's strict decoders, which are made from Grafana's schemas.
-func conform(text []byte) error {
+// checkSchema reads a dashboard with the SDK's strict decoders, which are made from Grafana's schemas.
+func checkSchema(text []byte) error {
 	var d dashboard.Dashboard
 	err := d.UnmarshalJSONStrict(text)
 	// With nothing to complain of, it returns an empty list.
@@ -52,13 +52,16 @@ func conform(text []byte) error {
 func TestTheJSONFitsGrafanasSchemas(t *testing.T) {
 	plugins.RegisterDefaultPlugins()
 	for name, text := range committed(t) {
-		if err := conform(text); err != nil {
+		if err := checkSchema(text); err != nil {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
 	live := committed(t)["live.json"]
-	for _, key := range []string{"graphTooltip", "useValueForTime", "includeAll", "gridPos", "legendFormat", "colorMode", "lineInterpolation", "xField"} {
-		if err := conform(bytes.Replace(live, []byte(`"`+key+`"`), []byte(`"misspelt"`), 1)); err == nil {
+	for _, key := range []string{
+		"graphTooltip", "useValueForTime", "includeAll", "gridPos", "legendFormat", "colorMode", "lineInterpolation",
+		"xField",
+	} {
+		if err := checkSchema(bytes.Replace(live, []byte(`"`+key+`"`), []byte(`"misspelt"`), 1)); err == nil {
 			t.Errorf("the check misses a misspelt %s", key)
 		}
 	}
@@ -80,10 +83,13 @@ func TestPanelsAreBuiltInDescribedAndApart(t *testing.T) {
 		Must(0, json.Unmarshal(text, &d))(t)
 		taken := map[[2]int]bool{}
 		for _, p := range d.Panels {
-			if !slices.Contains(builtIn, p.Type) || p.Description == "" || p.FieldConfig.Defaults.Unit == "" || p.Datasource.UID != "${datasource}" {
-				t.Errorf("%s: the %s %q needs a built-in type, a description, a unit and the chosen data source", name, p.Type, p.Title)
+			if !slices.Contains(builtIn, p.Type) || p.Description == "" || p.FieldConfig.Defaults.Unit == "" ||
+				p.Datasource.UID != "${datasource}" {
+				t.Errorf("%s: the %s %q needs a built-in type, a description, a unit and the chosen data source",
+					name, p.Type, p.Title)
 			}
-			// The SDK leaves a choice that was not made as an empty string, which no schema allows and its decoders accept.
+			// The SDK leaves a choice that was not made as an empty string, which no schema allows and its decoders
+			// accept.
 			if bytes.Contains(p.Options, []byte(`""`)) {
 				t.Errorf("%s: %q has an empty option: %s", name, p.Title, p.Options)
 			}
@@ -127,12 +133,14 @@ func TestProvisioningHasOnlyKnownKeys(t *testing.T) {
 		decoder := yaml.NewDecoder(strings.NewReader(read("grafana/provisioning/" + kind + "/tierlab.yml")))
 		decoder.KnownFields(true)
 		file.APIVersion = 0
-		if Must(0, decoder.Decode(&file))(t); file.APIVersion != 1 {
+		Must(0, decoder.Decode(&file))(t)
+		if file.APIVersion != 1 {
 			t.Errorf("the %s have apiVersion %d", kind, file.APIVersion)
 		}
 	}
 	prometheus, provider := file.Datasources[0], file.Providers[0]
-	if prometheus.Type != *source.Type || prometheus.Access != "proxy" || provider.Type != "file" || !filepath.IsAbs(provider.Options.Path) {
+	if prometheus.Type != *dataSource.Type || prometheus.Access != "proxy" || provider.Type != "file" ||
+		!filepath.IsAbs(provider.Options.Path) {
 		t.Errorf("got %+v", file)
 	}
 	for _, config := range []string{"cluster.yml", "local.yml"} {

@@ -1,4 +1,7 @@
 // Command dashboards writes the Grafana dashboards into a folder. make dashboards runs it.
+//
+// Each dashboard has a file: live.go, comparison.go, tiers.go and cluster.go. They are built from the kinds of panel in
+// panels.go and tables.go, and the PromQL of queries.go.
 package main
 
 import (
@@ -28,7 +31,7 @@ func main() {
 // render returns each dashboard's JSON, by the name of its file.
 func render() (map[string][]byte, error) {
 	files := map[string][]byte{}
-	for _, b := range []board{live(), comparison(), tiers(), cluster()} {
+	for _, b := range []dashboardSpec{live(), comparison(), tiers(), cluster()} {
 		built, err := b.build()
 		if err != nil {
 			return nil, fmt.Errorf("building the dashboard %s: %w", b.name, err)

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // queryOf returns a panel's first query, with every lab chosen.
@@ -22,7 +22,8 @@ func queryOf(t *testing.T, file, title string) string {
 	Must(0, json.Unmarshal(committed(t)[file], &d))(t)
 	for _, p := range d.Panels {
 		if p.Title == title {
-			return strings.NewReplacer("$lab", ".*", "$protocol", ".*", "$run", ".*", "$__range", "1h").Replace(p.Targets[0].Expr)
+			return strings.NewReplacer("$lab", ".*", "$protocol", ".*", "$run", ".*", "$__range", "1h").
+				Replace(p.Targets[0].Expr)
 		}
 	}
 	t.Fatalf("%s has no panel %q", file, title)
@@ -44,16 +45,28 @@ func TestNoPanelShowsAWithdrawnOrEarlierStep(t *testing.T) {
 	)
 	text := "tests:\n- interval: 1m\n  input_series:\n"
 	for _, s := range [][3]string{
-		{"lab_routers", lab, "9x7"}, {"lab_start_timestamp_seconds", lab, "1x7"}, {"lab_updated_timestamp_seconds", lab, "1x7"},
-		{"step_timestamp_seconds", of + `,trial="1"`, "_ 10"}, {"step_converged", of + `,trial="1"`, "_ 1"},
-		{"step_timestamp_seconds", of + `,trial="2"`, "_x2 20"}, {"trial_void", others + `,trial="2"`, "_x3 1"},
-		{"step_timestamp_seconds", of + `,trial="3"`, "_x4 40"}, {"step_converged", of + `,trial="3"`, "_x4 1"}, {"trial_void", of + `,trial="3"`, "_x5 1"},
-		{"current_step_timestamp_seconds", of, "_ 10 20 _ 40 _ 60 70"}, {"current_step_ungated", of, "_ 0x5 1"},
+		{"lab_routers", lab, "9x7"},
+		{"lab_start_timestamp_seconds", lab, "1x7"},
+		{"lab_updated_timestamp_seconds", lab, "1x7"},
+		{"step_timestamp_seconds", of + `,trial="1"`, "_ 10"},
+		{"step_converged", of + `,trial="1"`, "_ 1"},
+		{"step_timestamp_seconds", of + `,trial="2"`, "_x2 20"},
+		{"trial_void", others + `,trial="2"`, "_x3 1"},
+		{"step_timestamp_seconds", of + `,trial="3"`, "_x4 40"},
+		{"step_converged", of + `,trial="3"`, "_x4 1"},
+		{"trial_void", of + `,trial="3"`, "_x5 1"},
+		{"current_step_timestamp_seconds", of, "_ 10 20 _ 40 _ 60 70"},
+		{"current_step_ungated", of, "_ 0x5 1"},
 		{"current_step_settled_ratio", of + `,within="1"`, "_ 1 2 _ 4 _ 6"},
-		{"last_step_timestamp_seconds", of, "_ 10 10 _ 40 _ 60 70"}, {"last_step_converged", of, "_ 1 1 _ 1 _ 1 1"}, {"last_step_ungated", of, "_ 0 0 _ 0 _ 0 1"},
-		{"last_step_tier_routers", tier, "_ 1 1 _ 1 _ 1 1"}, {"last_step_tier_tables", tier, "_ 1 1 _ 1 _ 1 1"},
-		{"last_step_tier_largest_table_entries", tier, "_ 1 1 _ 4 _ 6 7"}, {"last_step_tier_changes", tier, "_ 1 1 _ 4 _ 6"},
-		{"last_step_tier_changed_routers", tier, "_ 1 1 _ 4 _ 6"}, {"last_step_tier_convergence_seconds", tier, "_ 1 1 _ 4 _ 6"},
+		{"last_step_timestamp_seconds", of, "_ 10 10 _ 40 _ 60 70"},
+		{"last_step_converged", of, "_ 1 1 _ 1 _ 1 1"},
+		{"last_step_ungated", of, "_ 0 0 _ 0 _ 0 1"},
+		{"last_step_tier_routers", tier, "_ 1 1 _ 1 _ 1 1"},
+		{"last_step_tier_tables", tier, "_ 1 1 _ 1 _ 1 1"},
+		{"last_step_tier_largest_table_entries", tier, "_ 1 1 _ 4 _ 6 7"},
+		{"last_step_tier_changes", tier, "_ 1 1 _ 4 _ 6"},
+		{"last_step_tier_changed_routers", tier, "_ 1 1 _ 4 _ 6"},
+		{"last_step_tier_convergence_seconds", tier, "_ 1 1 _ 4 _ 6"},
 	} {
 		text += fmt.Sprintf("  - {series: 'tierlab_%s{%s}', values: %s}\n", s[0], s[1], s[2])
 	}
@@ -67,10 +80,12 @@ func TestNoPanelShowsAWithdrawnOrEarlierStep(t *testing.T) {
 		queryOf(t, "tiers.json", "Convergence by tier"): {0, 1, 1, 1, 4, 0, 6, 0},
 	} {
 		for minute, want := range wants {
-			text += fmt.Sprintf("  - {expr: %q, eval_time: %dm, exp_samples: [{labels: '{}', value: %d}]}\n", "sum("+query+") or vector(0)", minute, want)
+			text += fmt.Sprintf("  - {expr: %q, eval_time: %dm, exp_samples: [{labels: '{}', value: %d}]}\n",
+				"sum("+query+") or vector(0)", minute, want)
 		}
 	}
-	if output, err := exec.Command("promtool", "test", "rules", Write(t, "panels.yml", text)).CombinedOutput(); err != nil {
+	output, err := exec.Command("promtool", "test", "rules", Write(t, "panels.yml", text)).CombinedOutput()
+	if err != nil {
 		t.Errorf("%v\n%s", err, output)
 	}
 }

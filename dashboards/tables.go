@@ -17,18 +17,26 @@ type column struct {
 // table shows some labels, and then the columns. Other labels only tell the rows apart.
 func (p panel) table(labels []string, columns ...column) *table.PanelBuilder {
 	p.unit = units.NoUnit
-	b, shown, titles := table.NewPanelBuilder(), labels, map[string]string{}
+	b := table.NewPanelBuilder()
+	shown := labels
+	titles := map[string]string{}
 	var queries []*prometheus.DataqueryBuilder
 	for i, c := range columns {
 		field := "Value #" + refID(i)
-		queries, shown, titles[field] = append(queries, rows(c.expr)), append(shown, field), c.title
+		queries = append(queries, tableQuery(c.expr))
+		shown = append(shown, field)
+		titles[field] = c.title
 		b.OverrideByName(c.title, []dashboard.DynamicConfigValue{{Id: "unit", Value: c.unit}})
 	}
-	return describe(b, p, chartHeight, queries...).NoValue("–").
-		Transformations([]dashboard.DataTransformerConfig{merge(), keep(shown), toNumbers("step", "trial"), arrange(shown, titles)}).
+	return configure(b, p, chartHeight, queries...).NoValue("–").
+		Transformations([]dashboard.DataTransformerConfig{
+			merge(), keep(shown), toNumbers("step", "trial"), arrange(shown, titles),
+		}).
 		Footer(common.NewTableFooterOptionsBuilder().Show(false).Reducer([]string{}))
 }
 
 func sorted(b *table.PanelBuilder, by string, descending bool) *table.PanelBuilder {
-	return b.SortBy([]cog.Builder[common.TableSortByFieldState]{common.NewTableSortByFieldStateBuilder().DisplayName(by).Desc(descending)})
+	return b.SortBy([]cog.Builder[common.TableSortByFieldState]{
+		common.NewTableSortByFieldStateBuilder().DisplayName(by).Desc(descending),
+	})
 }

@@ -9,7 +9,10 @@ func merge() dashboard.DataTransformerConfig {
 }
 
 func keep(fields []string) dashboard.DataTransformerConfig {
-	return dashboard.DataTransformerConfig{Id: "filterFieldsByName", Options: map[string]map[string][]string{"include": {"names": fields}}}
+	return dashboard.DataTransformerConfig{
+		Id:      "filterFieldsByName",
+		Options: map[string]map[string][]string{"include": {"names": fields}},
+	}
 }
 
 func arrange(fields []string, titles map[string]string) dashboard.DataTransformerConfig {
@@ -29,17 +32,24 @@ func toNumbers(fields ...string) dashboard.DataTransformerConfig {
 	for _, field := range fields {
 		conversions = append(conversions, map[string]string{"targetField": field, "destinationType": "number"})
 	}
-	return dashboard.DataTransformerConfig{Id: "convertFieldType", Options: map[string][]map[string]string{"conversions": conversions}}
+	return dashboard.DataTransformerConfig{
+		Id:      "convertFieldType",
+		Options: map[string][]map[string]string{"conversions": conversions},
+	}
 }
 
 func sortBy(field string) dashboard.DataTransformerConfig {
-	return dashboard.DataTransformerConfig{Id: "sortBy", Options: map[string][]map[string]string{"sort": {{"field": field}}}}
+	return dashboard.DataTransformerConfig{
+		Id:      "sortBy",
+		Options: map[string][]map[string]string{"sort": {{"field": field}}},
+	}
 }
 
 // matrix makes a field of each value of the column's label.
 func matrix(row, column string) dashboard.DataTransformerConfig {
 	return dashboard.DataTransformerConfig{
-		Id: "groupingToMatrix", Options: map[string]string{"rowField": row, "columnField": column, "valueField": "Value", "emptyValue": "null"},
+		Id:      "groupingToMatrix",
+		Options: map[string]string{"rowField": row, "columnField": column, "valueField": "Value", "emptyValue": "null"},
 	}
 }
 

@@ -1,6 +1,3 @@
-// Package edged is the edge of reactive routing: encapsulation, name servers and mobility, for one AS or one host.
-//
-// It is exported only for cmd/. Outside programs must not import it, and it may change in any release.
 package edged
 
 import (
@@ -17,7 +14,8 @@ import (
 func Main(version string, args []string) int {
 	flags := flag.NewFlagSet("edged", flag.ContinueOnError)
 	flags.Usage = func() {
-		fmt.Fprintf(os.Stderr, "usage: edged [flags] FOLDER\n\ntierlab starts it in a lab's namespaces, whose routing it changes. The folder holds %s.\n\n", edgecontrol.ConfigFile)
+		fmt.Fprintf(os.Stderr, "usage: edged [flags] FOLDER\n\ntierlab starts it in a lab's namespaces, "+
+			"whose routing it changes. The folder holds %s.\n\n", edgecontrol.ConfigFile)
 		flags.PrintDefaults()
 	}
 	showVersion := flags.Bool("version", false, "print the version")

@@ -18,7 +18,7 @@ import (
 
 const aloneUsage = "routerd alone [flags] ADDRESS/BITS INTERFACE:ROLE:DIGIT..."
 
-// reapOrphans has the kernel do the one duty of a container's first process.
+// reapOrphans has the kernel reap dead children, which is the one duty of a container's first process.
 func reapOrphans() { signal.Ignore(unix.SIGCHLD) }
 
 // idle holds a container open until a signal ends it.
@@ -29,7 +29,8 @@ func idle() int {
 	}
 }
 
-// alone is readCommand for a router whose whole configuration is its command line. It takes up each port when the interface appears.
+// alone is readCommand for a router whose whole configuration is on its command line. Such a router starts to use each
+// port when its interface appears.
 func alone(args []string) (*command, int) {
 	config := control.Config{Format: control.Format}
 	flags := flag.NewFlagSet("routerd alone", flag.ContinueOnError)
@@ -72,7 +73,8 @@ func readArguments(config *control.Config, args []string) (err error) {
 		if err != nil {
 			return fmt.Errorf("%q is not a port, such as eth1:any:1", arg)
 		}
-		config.Ports = append(config.Ports, control.Port{Interface: name, Role: control.Role(role), Digit: uint32(digit)})
+		port := control.Port{Interface: name, Role: control.Role(role), Digit: uint32(digit)}
+		config.Ports = append(config.Ports, port)
 	}
 	return config.Validate()
 }

@@ -3,7 +3,7 @@ package routerd
 import (
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestANewerConfigurationIsRefusedAsSuch(t *testing.T) {

@@ -1,6 +1,3 @@
-// Package routerd is the TRP router: as a program, and many times over on a virtual clock.
-//
-// Outside programs may use Simulate, with package control. Open is only for cmd/, and may change in any release.
 package routerd
 
 import (

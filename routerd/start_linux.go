@@ -42,7 +42,7 @@ func prepareShedding() (shed func() error) {
 	if os.Getenv(control.KeepThreadsVariable) != "" {
 		return func() error { return nil }
 	}
-	if err := daemon.CalmMonitor(); err != nil {
+	if err := daemon.SlowMonitor(); err != nil {
 		return func() error { return err }
 	}
 	return daemon.ShedThreads

@@ -16,16 +16,20 @@ import (
 	"github.com/hashicorp/raft"
 	"github.com/nats-io/nats.go"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
-// presenting returns TLS that offers the certificate in a file, if any, whatever the server asks for. It is the server that is judged.
+// presenting returns TLS that offers the certificate in a file, if any, whatever the server asks for. It is the server
+// that is judged.
 func presenting(t testing.TB, file string) *tls.Config {
 	certificate := tls.Certificate{}
 	if file != "" {
 		certificate = Must(tls.LoadX509KeyPair(file, file))(t)
 	}
-	return &tls.Config{InsecureSkipVerify: true, GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &certificate, nil }}
+	return &tls.Config{
+		InsecureSkipVerify:   true,
+		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &certificate, nil },
+	}
 }
 
 func (m *machine) identity() string {
@@ -34,11 +38,16 @@ func (m *machine) identity() string {
 
 // request asks a coordinator from the client's machine. The status is 0 if the connection failed.
 func (s *site) request(credentials string, to *machine, method, path, body string, header ...string) (int, string) {
-	request := Must(http.NewRequestWithContext(s.Context(), method, "https://"+to.address+":7420"+path, strings.NewReader(body)))(s)
+	request := Must(http.NewRequestWithContext(s.Context(), method, "https://"+to.address+":7420"+path,
+		strings.NewReader(body)))(s)
 	for i := 0; i < len(header); i += 2 {
 		request.Header.Set(header[i], header[i+1])
 	}
-	response, err := (&http.Transport{DialContext: s.client.dial, TLSClientConfig: presenting(s, credentials), DisableKeepAlives: true}).RoundTrip(request)
+	response, err := (&http.Transport{
+		DialContext:       s.client.dial,
+		TLSClientConfig:   presenting(s, credentials),
+		DisableKeepAlives: true,
+	}).RoundTrip(request)
 	if err != nil {
 		return 0, err.Error()
 	}
@@ -52,8 +61,10 @@ func (m *machine) Dial(network, address string) (net.Conn, error) {
 }
 
 func (s *site) connectBus(credentials, address string) (*nats.Conn, error) {
-	conn, err := nats.Connect("tls://"+address, nats.Secure(presenting(s, credentials)), nats.SetCustomDialer(s.client), nats.NoReconnect(),
-		nats.IgnoreDiscoveredServers(), nats.Timeout(time.Minute), nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))
+	conn, err := nats.Connect("tls://"+address, nats.Secure(presenting(s, credentials)), nats.SetCustomDialer(s.client),
+		nats.NoReconnect(),
+		nats.IgnoreDiscoveredServers(), nats.Timeout(time.Minute),
+		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))
 	if err == nil {
 		s.Cleanup(conn.Close)
 	}
@@ -89,10 +100,13 @@ func (s *site) answering(credentials string, to *machine) string {
 	note("metrics", status == http.StatusOK)
 
 	// A vote for a past term changes nothing, and is answered with the present one.
-	transport := raft.NewNetworkTransport(oneConn{Must(net.Listen("tcp", "127.0.0.1:0"))(s), s.connectTLS(credentials, to.address+":7421")}, 1, patience, io.Discard)
+	transport := raft.NewNetworkTransport(oneConn{
+		Must(net.Listen("tcp", "127.0.0.1:0"))(s), s.connectTLS(credentials, to.address+":7421"),
+	}, 1, patience, io.Discard)
 	defer transport.Close()
 	var vote raft.RequestVoteResponse
-	err := transport.RequestVote("", "", &raft.RequestVoteRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax}}, &vote)
+	err := transport.RequestVote("", "",
+		&raft.RequestVoteRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax}}, &vote)
 	note("raft", err == nil && vote.Term > 0)
 
 	_, err = s.connectBus(credentials, to.address+":7422")
@@ -119,20 +133,31 @@ func (s *site) expectConfined(host *machine, other, address string) {
 	}
 	named := strings.NewReplacer("OWN", host.name, "OTHER", other)
 	for subject, want := range map[string]bool{
-		"tierlab.v1.command.OWN.x": true, "tierlab.v1.command.OTHER.x": false, "tierlab.v1.command.*.x": false, "tierlab.v1.stream.OTHER.>": false,
-		"tierlab.any.reply.OTHER.>": false, "tierlab.v1.events.OTHER.>": false, "tierlab.v1.archive.>": false, "_INBOX.>": false, "$SYS.>": false,
+		"tierlab.v1.command.OWN.x":   true,
+		"tierlab.v1.command.OTHER.x": false,
+		"tierlab.v1.command.*.x":     false,
+		"tierlab.v1.stream.OTHER.>":  false,
+		"tierlab.any.reply.OTHER.>":  false,
+		"tierlab.v1.events.OTHER.>":  false,
+		"tierlab.v1.archive.>":       false,
+		"_INBOX.>":                   false,
+		"$SYS.>":                     false,
 	} {
-		equal(s, "subscribing to "+subject, permitted(func(c *nats.Conn) error { _, err := c.SubscribeSync(named.Replace(subject)); return err }), want)
+		equal(s, "subscribing to "+subject,
+			permitted(func(c *nats.Conn) error { _, err := c.SubscribeSync(named.Replace(subject)); return err }), want)
 	}
 	for _, subject := range []string{
-		"tierlab.v1.command.OTHER.remove", "tierlab.v1.command.OWN.remove", "tierlab.v1.heartbeat.OTHER", "tierlab.v1.events.OTHER.x", "tierlab.v1.stream.OTHER.x.input",
+		"tierlab.v1.command.OTHER.remove", "tierlab.v1.command.OWN.remove", "tierlab.v1.heartbeat.OTHER",
+		"tierlab.v1.events.OTHER.x", "tierlab.v1.stream.OTHER.x.input",
 		"tierlab.any.reply.OTHER.x", "tierlab.v1.archive._coordinators.drop.x.x", "$SYS.REQ.SERVER.PING",
 	} {
-		equal(s, "publishing on "+subject, permitted(func(c *nats.Conn) error { return c.Publish(named.Replace(subject), []byte("forged")) }), false)
+		equal(s, "publishing on "+subject,
+			permitted(func(c *nats.Conn) error { return c.Publish(named.Replace(subject), []byte("forged")) }), false)
 	}
 	// A wildcard may be taken, if it then yields nothing of another's.
 	own := Must(s.connectBus(host.identity(), address))(s)
-	everything, mine := Must(own.SubscribeSync(">"))(s), Must(own.SubscribeSync(named.Replace("tierlab.v1.stream.OWN.x")))(s)
+	everything := Must(own.SubscribeSync(">"))(s)
+	mine := Must(own.SubscribeSync(named.Replace("tierlab.v1.stream.OWN.x")))(s)
 	Must(0, own.Flush())(s)
 	Must(0, overhearing.Publish(named.Replace("tierlab.v1.stream.OTHER.x"), []byte("secret")))(s)
 	Must(0, overhearing.Publish(mine.Subject, nil))(s)
@@ -171,15 +196,23 @@ func TestAccess(t *testing.T) {
 	})
 	for _, to := range []*machine{leader, follower} {
 		for credentials, want := range map[string]string{
-			leader.identity(): "api metrics raft nats routes", admin: "api metrics", reader: "api metrics", host.identity(): "nats",
-			"": "", client.dir + "/brief.pem": "", stranger.identity(): "", stranger.dir + "/admin.pem": "",
+			leader.identity():           "api metrics raft nats routes",
+			admin:                       "api metrics",
+			reader:                      "api metrics",
+			host.identity():             "nats",
+			"":                          "",
+			client.dir + "/brief.pem":   "",
+			stranger.identity():         "",
+			stranger.dir + "/admin.pem": "",
 		} {
 			equal(t, fmt.Sprintf("what %s serves to %q", to.name, credentials), s.answering(credentials, to), want)
 		}
 	}
-	client.try("ls", "--server", leader.address, "--credentials", stranger.dir+"/admin.pem").expect(1, "not a coordinator of the cluster")
+	client.try("ls", "--server", leader.address, "--credentials", stranger.dir+"/admin.pem").expect(1,
+		"not a coordinator of the cluster")
 	client.try("ls", "--credentials", host.identity()).expect(1, "gives no access")
-	host.try("ls", "--server", leader.address+":7420", "--token-file", host.write("token", "secret")).expect(2, "loopback only")
+	host.try("ls", "--server", leader.address+":7420", "--token-file", host.write("token", "secret")).expect(2,
+		"loopback only")
 	host.try("ls").expect(2, "has joined a cluster")
 	s.expectConfined(host, "h2", follower.address+":7422")
 
@@ -187,9 +220,13 @@ func TestAccess(t *testing.T) {
 	_, members := s.request(admin, leader, "GET", "/v1/cluster/members", "")
 	key := decode[[]struct{ Key string }](t, members)[1].Key
 	for _, route := range []string{
-		"POST /v1/runs", "DELETE /v1/runs/x", "POST /v1/labs/reference/faults", "DELETE /v1/labs/reference", "POST /v1/labs/reference/exec", "GET /v1/labs/reference/trace?from=m&to=l", "GET /v1/labs/reference/%74race?from=m&to=l",
-		"POST /v1/cluster/backup", "POST /v1/cluster/tokens", "GET /v1/cluster/tokens", "POST /v1/cluster/users", "DELETE /v1/cluster/users/admin",
-		"PUT /v1/cluster/hosts/h1/drain", "DELETE /v1/cluster/hosts/h1?force=true", "DELETE /v1/cluster/coordinators/c1",
+		"POST /v1/runs", "DELETE /v1/runs/x", "POST /v1/labs/reference/faults", "DELETE /v1/labs/reference",
+		"POST /v1/labs/reference/exec", "GET /v1/labs/reference/trace?from=m&to=l",
+		"GET /v1/labs/reference/%74race?from=m&to=l",
+		"POST /v1/cluster/backup", "POST /v1/cluster/tokens", "GET /v1/cluster/tokens", "POST /v1/cluster/users",
+		"DELETE /v1/cluster/users/admin",
+		"PUT /v1/cluster/hosts/h1/drain", "DELETE /v1/cluster/hosts/h1?force=true",
+		"DELETE /v1/cluster/coordinators/c1",
 	} {
 		method, path, _ := strings.Cut(route, " ")
 		for _, to := range []*machine{leader, follower} {
@@ -227,7 +264,8 @@ func TestAccess(t *testing.T) {
 	for path, length := range map[string]int{"/v1/runs": 1 << 30, "/v1/join": 1 << 20} {
 		conn := s.connectTLS(admin, follower.address+":7420")
 		Must(fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n", path, length))(t)
-		equal(t, "a large request to "+path, Must(bufio.NewReader(conn).ReadString('\n'))(t), "HTTP/1.1 413 Request Entity Too Large\r\n")
+		equal(t, "a large request to "+path, Must(bufio.NewReader(conn).ReadString('\n'))(t),
+			"HTTP/1.1 413 Request Entity Too Large\r\n")
 	}
 	plain := Must(client.Dial("tcp", follower.address+":7422"))(t)
 	Must(bufio.NewReader(plain).ReadString('\n'))(t)

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // randomLinks returns an edge list of numbers: a random tree, and then random links that it lacks.
@@ -80,7 +80,8 @@ func rounds() int {
 // print gives each figure's median and range.
 func (s scorecard) print(b *testing.B) {
 	for _, name := range slices.Sorted(maps.Keys(s)) {
-		fmt.Printf("%-44s %9.4g   from %.4g to %.4g\n", b.Name()+" "+name, s.median(name), slices.Min(s[name]), slices.Max(s[name]))
+		fmt.Printf("%-44s %9.4g   from %.4g to %.4g\n",
+			b.Name()+" "+name, s.median(name), slices.Min(s[name]), slices.Max(s[name]))
 	}
 	b.ReportMetric(0, "ns/op")
 }

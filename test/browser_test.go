@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // A browser is Chromium in a network namespace with no way out, driven over its DevTools pipe.
@@ -39,9 +39,12 @@ func (u *user) browserBy(cmd *exec.Cmd, namespaces uintptr) *browser {
 	Must(0, err)(u)
 	replies, theirReplies, err := os.Pipe()
 	Must(0, err)(u)
-	cmd.Args = append(cmd.Args, "--headless", "--no-sandbox", "--disable-gpu", "--no-first-run", "--disable-background-networking",
-		"--disable-component-update", "--disable-sync", "--disable-crash-reporter", "--remote-debugging-pipe", "--user-data-dir="+filepath.Join(u.dir, "profile"))
-	cmd.Env, cmd.ExtraFiles = []string{"PATH=" + os.Getenv("PATH"), "HOME=" + u.dir}, []*os.File{theirCommands, theirReplies}
+	cmd.Args = append(cmd.Args, "--headless", "--no-sandbox", "--disable-gpu", "--no-first-run",
+		"--disable-background-networking",
+		"--disable-component-update", "--disable-sync", "--disable-crash-reporter", "--remote-debugging-pipe",
+		"--user-data-dir="+filepath.Join(u.dir, "profile"))
+	cmd.Env = []string{"PATH=" + os.Getenv("PATH"), "HOME=" + u.dir}
+	cmd.ExtraFiles = []*os.File{theirCommands, theirReplies}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Cloneflags: namespaces | syscall.CLONE_NEWPID}
 	Must(0, cmd.Start())(u)
 	Must(0, theirReplies.Close())(u)
@@ -51,7 +54,8 @@ func (u *user) browserBy(cmd *exec.Cmd, namespaces uintptr) *browser {
 	b := &browser{user: u, commands: commands, pipe: replies, replies: bufio.NewReader(replies)}
 	b.call("Browser.setDownloadBehavior", `{"behavior": "allow", "downloadPath": %q}`, u.dir)
 	target := decode[struct{ TargetID string }](u, b.call("Target.createTarget", `{"url": "about:blank"}`))
-	b.session = decode[struct{ SessionID string }](u, b.call("Target.attachToTarget", `{"targetId": %q, "flatten": true}`, target.TargetID)).SessionID
+	b.session = decode[struct{ SessionID string }](u,
+		b.call("Target.attachToTarget", `{"targetId": %q, "flatten": true}`, target.TargetID)).SessionID
 	for _, domain := range []string{"Page", "Network", "Runtime", "Log"} {
 		b.call(domain+".enable", "{}")
 	}
@@ -72,7 +76,8 @@ func (b *browser) exchange(method, parameters string) (result, refusal string) {
 	b.Helper()
 	b.last++
 	Must(0, b.pipe.SetReadDeadline(time.Now().Add(patience)))(b)
-	Must(fmt.Fprintf(b.commands, `{"id": %d, "sessionId": %q, "method": %q, "params": %s}`+"\x00", b.last, b.session, method, parameters))(b)
+	Must(fmt.Fprintf(b.commands, `{"id": %d, "sessionId": %q, "method": %q, "params": %s}`+"\x00", b.last, b.session,
+		method, parameters))(b)
 	for {
 		text := strings.TrimSuffix(Must(b.replies.ReadString(0))(b), "\x00")
 		reply := decode[struct {
@@ -89,14 +94,16 @@ func (b *browser) exchange(method, parameters string) (result, refusal string) {
 // pageLeft matches Chromium's answers to a question whose page gave way to another before it could reply.
 var pageLeft = regexp.MustCompile(`target navigated|context was destroyed|Cannot find (default execution )?context`)
 
-// ask returns the value of some JavaScript, as text, once the page has loaded. If the page is left meanwhile, it asks the next one.
+// ask returns the value of some JavaScript, as text, once the page has loaded. If the page is left meanwhile, it asks
+// the next one.
 func (b *browser) ask(expression string) string {
 	b.Helper()
 	const loaded = `document.readyState === "complete" || await new Promise(done => addEventListener("load", done))`
 	script := fmt.Sprintf("(async () => { %s; return String(await (%s)) })().catch(String)", loaded, expression)
 	var result, refusal string
 	eventually(b, "a page that stays", func() bool {
-		result, refusal = b.exchange("Runtime.evaluate", fmt.Sprintf(`{"expression": %q, "userGesture": true, "awaitPromise": true}`, script))
+		result, refusal = b.exchange("Runtime.evaluate",
+			fmt.Sprintf(`{"expression": %q, "userGesture": true, "awaitPromise": true}`, script))
 		return !pageLeft.MatchString(refusal)
 	})
 	if refusal != "" {

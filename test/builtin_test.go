@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestBuiltInLabsAreThoseOfTheCheckout(t *testing.T) {
@@ -17,10 +17,13 @@ func TestBuiltInLabsAreThoseOfTheCheckout(t *testing.T) {
 	listed := decode[[]struct{ Name, File, About string }](t, u.do("labs", "--json"))
 	files := ""
 	for _, lab := range listed {
-		if files += " " + lab.File + " "; !strings.Contains(lab.About, " ") || !strings.HasPrefix(string(Must(os.ReadFile(Shipped(lab.File)))(t)), "# "+lab.About) {
+		files += " " + lab.File + " "
+		if !strings.Contains(lab.About, " ") ||
+			!strings.HasPrefix(string(Must(os.ReadFile(Shipped(lab.File)))(t)), "# "+lab.About) {
 			t.Errorf("%s does not start with a comment that says what it is: %q", lab.File, lab.About)
 		}
-		// In its own folder a file has the same name as the built-in one, so the two plans must be the same to the byte.
+		// In its own folder a file has the same name as the built-in one, so the two plans must be the same to the
+		// byte.
 		beside := u.command("run", lab.File, "--dry-run", "--json")
 		beside.Dir = Shipped("")
 		if u.do("run", lab.File, "--dry-run", "--json") != launch(t, beside).expect(0).stdout.String() {

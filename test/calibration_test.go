@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // A faultStep is a step with the figures of the later kinds of fault.
@@ -68,7 +68,8 @@ func withinBounds(t testing.TB, what string, least, most float64, measure func()
 	t.Helper()
 	var errors []float64
 	for range 5 {
-		if errors = append(errors, measure()); errors[len(errors)-1] >= least && errors[len(errors)-1] <= most {
+		errors = append(errors, measure())
+		if errors[len(errors)-1] >= least && errors[len(errors)-1] <= most {
 			return
 		}
 	}
@@ -81,8 +82,11 @@ func TestConvergenceFollowsHopsAndOutageTheBlackHole(t *testing.T) {
 	study := u.chainStudy(6, "timers: {hello: 100ms, missed: 6}\nlinks: {delay: 10ms}\nprobes: {flows: 2, pairs: 4}")
 	u.do("up", study, "--local-hosts", "2")
 	idle := u.byHand("chain", "restore")
-	equal(t, "an idle lab's changes and losses", []any{*idle.Convergence, idle.RoutersChanged, idle.ControlBytes, *idle.PacketsLost}, []any{0, 0, 0, 0})
-	withinBounds(t, "the outage of a 300 ms black hole", 0.28, 0.32, func() float64 { return *u.byHand("chain", "link-silent r2 r3 --for 300ms").Outage })
+	equal(t, "an idle lab's changes and losses",
+		[]any{*idle.Convergence, idle.RoutersChanged, idle.ControlBytes, *idle.PacketsLost}, []any{0, 0, 0, 0})
+	withinBounds(t, "the outage of a 300 ms black hole", 0.28, 0.32, func() float64 {
+		return *u.byHand("chain", "link-silent r2 r3 --for 300ms").Outage
+	})
 	withinBounds(t, "the worst error of a router's change, beside hops × delay", 0, 0.008, func() (worst float64) {
 		rings := u.byHand("chain", "link-down r0 r1").Changes.ByDistance
 		equal(t, "distances from the cut", len(rings), 5)
@@ -100,7 +104,10 @@ func TestASimulationHasNoError(t *testing.T) {
 	t.Parallel()
 	for _, trial := range newUser(t).faultTrials(Shipped("calibration.study.yml"), "--runtime", "sim") {
 		s := trial.Steps
-		equal(t, "figures", []any{trial.Shaper, *s[1].Convergence, *s[1].PacketsLost, *s[2].Outage, *s[2].Lasted, *s[2].PacketsLost, *s[3].Convergence},
+		equal(t, "figures", []any{
+			trial.Shaper, *s[1].Convergence, *s[1].PacketsLost, *s[2].Outage, *s[2].Lasted, *s[2].PacketsLost,
+			*s[3].Convergence,
+		},
 			[]any{"simulator", 0, 0, 0.5, 0.5, 4 * 50, 0.14})
 	}
 }
@@ -110,24 +117,31 @@ var pingTime = regexp.MustCompile(`time=([\d.]+) ms`)
 // roundTrips pings, and returns the time of each reply in milliseconds, in order of size.
 func (u *user) roundTrips(from, to string, count int, interval string) (times []float64) {
 	u.try("exec", "chain", from, "--", "ping", "-c", "1", "-w", "2", to) // the first packet waits for a look-up
-	ping := u.try("exec", "chain", from, "--", "ping", "-n", "-c", strconv.Itoa(count), "-i", interval, "-l", "20", "-W", "1", to)
+	ping := u.try("exec", "chain", from, "--", "ping", "-n", "-c", strconv.Itoa(count), "-i", interval, "-l", "20",
+		"-W", "1", to)
 	for _, match := range pingTime.FindAllStringSubmatch(ping.stdout.String(), -1) {
 		times = append(times, Must(strconv.ParseFloat(match[1], 64))(u))
 	}
-	if slices.Sort(times); len(times) == 0 {
+	slices.Sort(times)
+	if len(times) == 0 {
 		u.Fatalf("no ping came back:\n%s%s", ping.stdout.String(), ping.said())
 	}
 	return times
 }
 
-// frameRate returns the megabits a second of Ethernet frames in which iperf3's datagrams arrive, when it offers a rate of them.
+// frameRate returns the megabits a second of Ethernet frames in which iperf3's datagrams arrive, when it offers a rate
+// of them.
 func (u *user) frameRate(from, to string, offered float64, seconds int) float64 {
 	const payload = 1200
 	server := u.start("exec", "chain", to, "--", "iperf3", "--server", "--one-off", "--json", "--interval", "0.5")
-	eventually(u, "iperf3 to listen", func() bool { return strings.Contains(u.do("exec", "chain", to, "--", "ss", "-Hltn"), ":5201") })
-	capture := u.start(append([]string{"exec", "chain", to, "--"}, tcpdump("-i", "eth1", "-s", "64", "-c", "1", "greater", "1200")...)...)
+	eventually(u, "iperf3 to listen", func() bool {
+		return strings.Contains(u.do("exec", "chain", to, "--", "ss", "-Hltn"), ":5201")
+	})
+	capture := u.start(append([]string{"exec", "chain", to, "--"},
+		tcpdump("-i", "eth1", "-s", "64", "-c", "1", "greater", "1200")...)...)
 	capture.await("listening on")
-	u.do("exec", "chain", from, "--", "iperf3", "--client", to, "--udp", "--length", strconv.Itoa(payload), "--bitrate", fmt.Sprint(offered, "M"), "--time", strconv.Itoa(seconds))
+	u.do("exec", "chain", from, "--", "iperf3", "--client", to, "--udp", "--length", strconv.Itoa(payload), "--bitrate",
+		fmt.Sprint(offered, "M"), "--time", strconv.Itoa(seconds))
 	report := decode[struct {
 		Intervals []struct {
 			Sum struct {
@@ -143,7 +157,8 @@ func (u *user) frameRate(from, to string, offered float64, seconds int) float64 
 	return rates[len(rates)/2] / 1e6 * float64(readPcap(u, capture.expect(0).stdout.Bytes())[0].size) / payload
 }
 
-// Each link has one property, and all but one cross between hosts. Many hellos may go missing, so that loss cuts nothing.
+// Each link has one property, and all but one cross between hosts. Many hellos may go missing, so that loss cuts
+// nothing.
 const propertiesOfLinks = `
 timers: {hello: 50ms, missed: 16}
 probes: {flows: 0, pairs: 4}
@@ -159,7 +174,9 @@ func TestLinkPropertiesAgreeWithPingAndIperf(t *testing.T) {
 	need(t, "ping", "iperf3", "ss", "tcpdump")
 	u := newUser(t)
 	u.do("up", u.chainStudy(5, propertiesOfLinks), "--local-hosts", "2")
-	withinBounds(t, "the least round trip over 15 ms", 30, 31.5, func() float64 { return u.roundTrips("r0", "r1", 30, "0.01")[0] })
+	withinBounds(t, "the least round trip over 15 ms", 30, 31.5, func() float64 {
+		return u.roundTrips("r0", "r1", 30, "0.01")[0]
+	})
 	withinBounds(t, "the median round trip over 1 to 5 ms", 5, 8, func() float64 {
 		times := u.roundTrips("r1", "r2", 120, "0.01")
 		between(t, "the least of them", &times[0], 2, math.Inf(1))
@@ -167,7 +184,9 @@ func TestLinkPropertiesAgreeWithPingAndIperf(t *testing.T) {
 	})
 	withinBounds(t, "a rate of 5 Mbit/s", 4.85, 5.15, func() float64 { return u.frameRate("r2", "r3", 6, 2) })
 	// Of 1,000 pings, 810 come back, give or take 12.
-	withinBounds(t, "pings that come back over 10% loss", 770, 850, func() float64 { return float64(len(u.roundTrips("r3", "r4", 1000, "0.001"))) })
+	withinBounds(t, "pings that come back over 10% loss", 770, 850, func() float64 {
+		return float64(len(u.roundTrips("r3", "r4", 1000, "0.001")))
+	})
 }
 
 func TestShapedLinksCountTheSameBytes(t *testing.T) {
@@ -215,11 +234,13 @@ steps: [{fault: restore}, {fault: restore}]`))
 	run.await("restore: converged")
 	Must(0, syscall.Kill(u.delayLine(), syscall.SIGKILL))(t)
 	trial := decode[struct{ Trials []faultTrial }](t, run.expect(1).stdout.String()).Trials[0]
-	equal(t, "shaper, valid, reason", []any{trial.Shaper, trial.Valid, trial.Reason}, []any{"delay-line", false, "the delay line was ended by SIGKILL"})
+	equal(t, "shaper, valid, reason", []any{trial.Shaper, trial.Valid, trial.Reason},
+		[]any{"delay-line", false, "the delay line was ended by SIGKILL"})
 	wantSaturation(t, trial.Steps[1], "the delay line had no room")
 	u.expectNothingLeft()
 
-	u.do("up", u.chainStudy(3, "timers: {hello: 200ms, missed: 255}\nshaper: delay-line\nlinks: {delay: 5ms}\nprobes: {flows: 0}"))
+	u.do("up", u.chainStudy(3,
+		"timers: {hello: 200ms, missed: 255}\nshaper: delay-line\nlinks: {delay: 5ms}\nprobes: {flows: 0}"))
 	Must(0, syscall.Kill(u.delayLine(), syscall.SIGSTOP))(t)
 	fault := u.start("fault", "--json", "chain", "link-down", "r0", "r1")
 	eventually(t, "the cut", func() bool { return strings.Contains(u.do("logs", "chain", "r1"), "the carrier went") })
@@ -244,7 +265,8 @@ func BenchmarkCalibration(b *testing.B) {
 	need(b, "ping", "iperf3", "ss", "tcpdump")
 	spread := func(what string, values []float64) {
 		slices.Sort(values)
-		fmt.Printf("%-44s n %4d  least %8.3f  median %8.3f  most %8.3f\n", what, len(values), values[0], values[len(values)/2], values[len(values)-1])
+		fmt.Printf("%-44s n %4d  least %8.3f  median %8.3f  most %8.3f\n",
+			what, len(values), values[0], values[len(values)/2], values[len(values)-1])
 	}
 	for _, hosts := range []string{"1", "2"} {
 		b.Run("chain on "+hosts, func(b *testing.B) {
@@ -255,8 +277,10 @@ func BenchmarkCalibration(b *testing.B) {
 			var idle, outage, convergence, saturated []float64
 			for _, trial := range newUser(b).faultTrials(args...) {
 				s := trial.Steps
-				idle, outage = append(idle, float64(s[1].RoutersChanged)+*s[1].PacketsLost), append(outage, 1000**s[2].Outage)
-				convergence, saturated = append(convergence, 1000**s[3].Convergence), append(saturated, float64(len(s[2].Saturation)+len(s[3].Saturation)))
+				idle = append(idle, float64(s[1].RoutersChanged)+*s[1].PacketsLost)
+				outage = append(outage, 1000**s[2].Outage)
+				convergence = append(convergence, 1000**s[3].Convergence)
+				saturated = append(saturated, float64(len(s[2].Saturation)+len(s[3].Saturation)))
 			}
 			spread("idle: changes and losses", idle)
 			spread("a black hole of 500 ms: outage", outage)
@@ -270,7 +294,8 @@ func BenchmarkCalibration(b *testing.B) {
 		spread("delay 15 ms: round trip", u.roundTrips("r0", "r1", 500, "0.01"))
 		spread("delay 1 ms, jitter 4 ms: round trip", u.roundTrips("r1", "r2", 500, "0.01"))
 		spread("rate 5 Mbit/s", []float64{u.frameRate("r2", "r3", 6, 5)})
-		spread("loss 10%: per cent each way", []float64{100 - 100*math.Sqrt(float64(len(u.roundTrips("r3", "r4", 10000, "0.001")))/10000)})
+		spread("loss 10%: per cent each way",
+			[]float64{100 - 100*math.Sqrt(float64(len(u.roundTrips("r3", "r4", 10000, "0.001")))/10000)})
 	})
 	for _, rate := range []float64{50, 200} {
 		b.Run(fmt.Sprint("rate ", rate), func(b *testing.B) {

@@ -9,12 +9,13 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // after runs tierlab from a shell that has first run a command. A local cluster inherits what that sets.
 func (u *user) after(first string, args ...string) *job {
-	cmd := exec.Command("sh", append([]string{"-c", first + ` && exec "$0" "$@"`, filepath.Join(bin, "tierlab")}, args...)...)
+	cmd := exec.Command("sh",
+		append([]string{"-c", first + ` && exec "$0" "$@"`, filepath.Join(bin, "tierlab")}, args...)...)
 	cmd.Dir, cmd.Env = u.dir, u.env
 	return launch(u, cmd).wait()
 }
@@ -51,7 +52,8 @@ func TestACgroupsLimitOnThreadsIsKnown(t *testing.T) {
 	}
 	Must(0, os.WriteFile(group+"/pids.max", []byte("1000"), 0))(t)
 	u, join := newUser(t), fmt.Sprintf("echo $$ > %s/cgroup.procs", group)
-	refusal := u.after(join, "run", Shipped("demo.study.yml")).expect(2, "threads, and the cgroup's pids.max leaves", "TasksMax").said()
+	refusal := u.after(join, "run", Shipped("demo.study.yml")).expect(2, "threads, and the cgroup's pids.max leaves",
+		"TasksMax").said()
 	if strings.Contains(refusal, "--local-hosts") {
 		t.Errorf("local hosts share their threads, and are advised in: %s", refusal)
 	}

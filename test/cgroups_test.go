@@ -12,10 +12,11 @@ import (
 	"syscall"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
-// cpuCgroup returns the path of a process's cgroup, and the mount of its hierarchy. A v1 cpu controller comes before v2.
+// cpuCgroup returns the path of a process's cgroup, and the mount of its hierarchy. A v1 cpu controller comes before
+// v2.
 func cpuCgroup(t testing.TB, pid int) (group, mount string) {
 	t.Helper()
 	text := string(Must(os.ReadFile(fmt.Sprintf("/proc/%d/cgroup", pid)))(t))
@@ -26,7 +27,8 @@ func cpuCgroup(t testing.TB, pid int) (group, mount string) {
 	return strings.TrimSpace(group), "/sys/fs/cgroup"
 }
 
-// wantOneCgroupBelow checks that the routers share a child of a cgroup, with the weight of a thread on each core. It returns its folder.
+// wantOneCgroupBelow checks that the routers share a child of a cgroup, with the weight of a thread on each core. It
+// returns its folder.
 func wantOneCgroupBelow(t testing.TB, parent string, routers []int) string {
 	t.Helper()
 	group, mount := cpuCgroup(t, routers[0])

@@ -8,7 +8,7 @@ import (
 	"syscall"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestANormalEndLeavesNothing(t *testing.T) {
@@ -25,7 +25,9 @@ func TestCtrlCLeavesNothing(t *testing.T) {
 	need(t, "ip", "nsenter")
 	exists := func(pattern string) func(*user, *job) {
 		return func(u *user, _ *job) {
-			eventually(u, pattern, func() bool { return len(Must(filepath.Glob(filepath.Join(u.state, pattern)))(u)) > 0 })
+			eventually(u, pattern, func() bool {
+				return len(Must(filepath.Glob(filepath.Join(u.state, pattern)))(u)) > 0
+			})
 		}
 	}
 	says := func(text string) func(*user, *job) { return func(_ *user, run *job) { run.await(text) } }
@@ -71,21 +73,27 @@ func TestDownCleansUpAfterKill(t *testing.T) {
 			run.await("start: applied")
 			w := watch(t, u.routers())
 			// A program that a user left running, with nothing in its environment to know it by.
-			stray := Must(strconv.Atoi(strings.TrimSpace(u.do("exec", "reference", "a", "--", "sh", "-c", "env -i setsid sleep 600 >/dev/null 2>&1 & echo $!"))))(t)
+			stray := Must(strconv.Atoi(strings.TrimSpace(u.do("exec", "reference", "a", "--", "sh", "-c",
+				"env -i setsid sleep 600 >/dev/null 2>&1 & echo $!"))))(t)
 			cluster := u.processes("local-cluster")[0]
 			if c.client {
 				Must(0, run.cmd.Process.Kill())(t)
 			}
 			if c.cluster {
+				// It may still be dying when down comes, as it would for a user.
 				Must(0, syscall.Kill(cluster, syscall.SIGKILL))(t)
-				eventually(t, "the cluster to die", func() bool { return !alive(cluster) })
 			} else {
-				eventually(t, "the lab to be abandoned", func() bool { return strings.Contains(u.do("ls"), "abandoned") })
+				eventually(t, "the lab to be abandoned", func() bool {
+					return strings.Contains(u.do("ls"), "abandoned")
+				})
 			}
-			if run.wait(); !c.client {
+			run.wait()
+			if !c.client {
 				run.expect(1, "tierlab down")
 			}
 			if c.wipe {
+				// With the lock gone too, down has no way to wait for it.
+				eventually(t, "the cluster to die", func() bool { return !alive(cluster) })
 				Must(0, os.RemoveAll(u.state))(t)
 			}
 			equal(t, "routers before down", len(u.routers()), 13)
@@ -110,7 +118,10 @@ func TestLabsSideBySide(t *testing.T) {
 	u, other := newUser(t), newUser(t)
 	lab := Shipped("reference.clab.yml")
 	// All start at once, with the same names and addresses inside.
-	for _, up := range []*job{u.start("up", lab, "--name", "one"), u.start("up", lab, "--name", "two"), other.start("up", lab, "--name", "one")} {
+	for _, up := range []*job{
+		u.start("up", lab, "--name", "one"), u.start("up", lab, "--name", "two"),
+		other.start("up", lab, "--name", "one"),
+	} {
 		up.expect(0)
 	}
 	equal(t, "clusters", len(u.processes("local-cluster")), 1)

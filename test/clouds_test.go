@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 type churn struct{ Flat, Nested struct{ Max int } }
@@ -56,7 +56,9 @@ func (stats nestedStats) expectAddresses(t testing.TB, s step) {
 		want := stats.Routers[i].Nested
 		if r.Addresses[0][0] == '{' {
 			outer, _, _ := strings.Cut(want[0], "{")
-			want = slices.DeleteFunc(slices.Clone(want), func(a string) bool { return !strings.HasPrefix(a, outer+"{") })
+			want = slices.DeleteFunc(slices.Clone(want), func(a string) bool {
+				return !strings.HasPrefix(a, outer+"{")
+			})
 			for j := range want {
 				want[j] = innerHalf.FindString(want[j])
 			}
@@ -70,14 +72,16 @@ func TestANestedCloudMovesUnderItsOwnTraffic(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
 	// With so many missed hellos allowed, a busy machine loses no neighbour.
-	u.do("up", u.study("transit-stub", "timers: {hello: 100ms, missed: 40}\nprobes: {flows: 4, pairs: all}\nrecord_tables: true"), "--name", "lab", "--protocol", "trp-nested")
+	u.do("up", u.study("transit-stub", "timers: {hello: 100ms, missed: 40}\nprobes: {flows: 4, pairs: all}\n"+
+		"record_tables: true"), "--name", "lab", "--protocol", "trp-nested")
 	fault := func(words ...string) step {
 		s := decode[[]step](t, u.do(slices.Concat([]string{"fault", "lab", "--json"}, words)...))[0]
 		equal(t, fmt.Sprint("pairs after ", words), s.Pairs, pairs{870, 870, 870, 870})
 		return s
 	}
 	before := fault("restore")
-	decode[nestedStats](t, u.do("topo", "stats", Shipped("transit-stub.clab.yml"), "--per-router", "--json")).expectAddresses(t, before)
+	decode[nestedStats](t,
+		u.do("topo", "stats", Shipped("transit-stub.clab.yml"), "--per-router", "--json")).expectAddresses(t, before)
 	equal(t, "from one stub to another", u.trace("lab", "b5", "c6"), "b5-b3-b1-n2-n3-c3-c4-c6 1.1:3")
 	u.try("exec", "lab", "b5", "--", "ping", "-c", "1", "-s", "5000", "d6").expect(0, "1 received")
 
@@ -110,7 +114,8 @@ func TestNestingChangesFewerRouters(t *testing.T) {
 	for _, trial := range file.Trials {
 		changed[trial.Protocol] = []int{trial.Steps[2].RoutersChanged, trial.Steps[4].RoutersChanged}
 	}
-	equal(t, "routers changed by the re-homing and the renumbering", changed, map[string][]int{"trp": {12, 24}, "trp-nested": {8, 11}})
+	equal(t, "routers changed by the re-homing and the renumbering", changed,
+		map[string][]int{"trp": {12, 24}, "trp-nested": {8, 11}})
 }
 
 func TestTopoStatsForetellsChurn(t *testing.T) {
@@ -119,15 +124,18 @@ func TestTopoStatsForetellsChurn(t *testing.T) {
 	stats := decode[nestedStats](t, u.do("topo", "stats", Shipped("transit-stub.clab.yml"), "--json"))
 	study := u.study("transit-stub", `runtime: sim
 record_tables: true
-steps: [{fault: together, of: [{fault: renumber, node: n1, to: 11}, {fault: renumber, node: n2, to: 12}, {fault: renumber, node: n3, to: 13}]}]`)
+steps: [{fault: together, of: [{fault: renumber, node: n1, to: 11}, {fault: renumber, node: n2, to: 12},
+  {fault: renumber, node: n3, to: 13}]}]`)
 	flat, nested, north := u.steps(study), u.steps(study, "--protocol", "trp-nested"), stats.Nesting.CloudChurn[0]
-	equal(t, "routers readdressed", []int{north.Flat.Max, north.Nested.Max}, []int{readdressed(flat[0], flat[1]), readdressed(nested[0], nested[1])})
+	equal(t, "routers readdressed", []int{north.Flat.Max, north.Nested.Max},
+		[]int{readdressed(flat[0], flat[1]), readdressed(nested[0], nested[1])})
 }
 
 func TestEverySourceOfClouds(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
-	u.do("topo", "generate", "transit-stub", "--domains", "2", "--stubs", "1", "--stub-size", "5", "--transit-stub-links", "3", "--stub-stub-links", "2", "-o", "ts.alt")
+	u.do("topo", "generate", "transit-stub", "--domains", "2", "--stubs", "1", "--stub-size", "5",
+		"--transit-stub-links", "3", "--stub-stub-links", "2", "-o", "ts.alt")
 	u.write("small.as-rel.txt", "1|2|0\n1|3|-1\n2|3|-1\n2|4|-1\n3|5|-1\n3|4|0\n")
 	u.do("topo", "generate", "from-as", "small.as-rel.txt", "--routers", "5", "-o", "ases.graphml")
 	u.do("topo", "convert", "ts.alt", "--clouds", "domains", "-o", "labelled.dot")
@@ -154,15 +162,18 @@ func TestSlipsInClouds(t *testing.T) {
 	t.Parallel()
 	u, lab := newUser(t), Shipped("transit-stub.clab.yml")
 	u.try("topo", "address", lab, "2.4:1{3.1:1:1}").expect(0, "a5", "2.1:1{3.1:1:1}")
-	u.try("topo", "address", lab, "2.1:1{3.1:1}").expect(2, "its inner half is of tier 3, which needs as many digits, not 2")
+	u.try("topo", "address", lab, "2.1:1{3.1:1}").expect(2,
+		"its inner half is of tier 3, which needs as many digits, not 2")
 	u.try("topo", "address", lab, "2.1:1{1.7}").expect(2, `no router of cloud "a" has the inner address 1.7`)
 	u.try("topo", "address", lab, "2.7:1{1.1}").expect(2, "no cloud has the address 2.7:1")
 	apart := u.write("apart.dot", "graph { a [cloud=x]; b; c [cloud=x]; a -- b; b -- c }")
 	u.try("topo", "stats", apart).expect(2, `cloud "x" is not connected`, "from a to c")
 	u.try("run", apart, "--protocol", "trp-nested", "--runtime", "sim").expect(2, `cloud "x" is not connected`)
-	u.try("topo", "stats", u.write("zero.dot", "graph { a [cloud=x, inner_tier1=0]; a -- b }")).expect(2, "inner_tier1", "a number from 1 up")
+	u.try("topo", "stats", u.write("zero.dot", "graph { a [cloud=x, inner_tier1=0]; a -- b }")).expect(2, "inner_tier1",
+		"a number from 1 up")
 	u.try("run", lab, "--clouds", "citys").expect(2, "--clouds", `did you mean "cities"`)
-	u.try("run", Shipped("replay.study.yml"), "--protocol", "trp-nested").expect(2, "a replay of snapshots cannot have clouds")
+	u.try("run", Shipped("replay.study.yml"), "--protocol", "trp-nested").expect(2,
+		"a replay of snapshots cannot have clouds")
 }
 
 func TestNestedCloudsSurviveEveryFault(t *testing.T) {

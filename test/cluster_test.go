@@ -13,7 +13,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestSeparateCoordinatorAndAgent(t *testing.T) {
@@ -24,7 +24,8 @@ func TestSeparateCoordinatorAndAgent(t *testing.T) {
 	coordinator := operator.start("coordinator", "--listen", "127.0.0.1:0", "--bus-listen", "127.0.0.1:0")
 	coordinator.await("serving")
 	urls := regexp.MustCompile(`\w+://\S+`).FindAllString(coordinator.said(), 2)
-	tokenFile, busTokenFile := filepath.Join(operator.state, "coordinator/token"), filepath.Join(operator.state, "coordinator/bus-token")
+	tokenFile := filepath.Join(operator.state, "coordinator/token")
+	busTokenFile := filepath.Join(operator.state, "coordinator/bus-token")
 	token := func(path string) string { return strings.TrimSpace(string(Must(os.ReadFile(path))(t))) }
 	equal(t, "the token's mode", Must(os.Stat(tokenFile))(t).Mode(), 0o600)
 
@@ -38,7 +39,8 @@ func TestSeparateCoordinatorAndAgent(t *testing.T) {
 	var heard sync.Map
 	listener := Must(nats.Connect(urls[1], nats.Token(token(busTokenFile))))(t)
 	defer listener.Close()
-	Must(listener.Subscribe("tierlab.>", func(m *nats.Msg) { heard.Store(strings.Join(strings.Split(m.Subject, ".")[2:4], " "), true) }))(t)
+	Must(listener.Subscribe("tierlab.>",
+		func(m *nats.Msg) { heard.Store(strings.Join(strings.Split(m.Subject, ".")[2:4], " "), true) }))(t)
 	Must(0, listener.Flush())(t)
 
 	agent := host.start("agent", "--host", "h1", "--bus", urls[1], "--bus-token-file", busTokenFile)
@@ -73,7 +75,8 @@ func TestSeparateCoordinatorAndAgent(t *testing.T) {
 	client.do("up", Shipped("reference.clab.yml"), "--hello", "250ms")
 	coordinator.interrupt()
 	coordinator.expect(0)
-	operator.start("coordinator", "--listen", urls[0][len("http://"):], "--bus-listen", urls[1][len("nats://"):]).await("serving")
+	operator.start("coordinator", "--listen", urls[0][len("http://"):], "--bus-listen", urls[1][len("nats://"):]).
+		await("serving")
 	eventually(t, "the agent's return", func() bool { return client.try("doctor").cmd.ProcessState.Success() })
 	equal(t, "m", client.addresses("reference", "m"), "3.2:2:1")
 	agent.interrupt()

@@ -15,7 +15,7 @@ import (
 
 	"github.com/vishvananda/netns"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // A site is machines on one bridge. Each is a network namespace, and so is the bridge, so nothing can leave.
@@ -83,7 +83,8 @@ func (s *site) machine(name string) *machine {
 	m := s.newNamespace(name)
 	s.machines = append(s.machines, m)
 	m.address = fmt.Sprintf("192.0.2.%d", len(s.machines))
-	s.bridge.ip(fmt.Sprintf("link add %s type veth peer name eth0 netns %d", m.port(), m.holder), "link set "+m.port()+" master br0 up")
+	s.bridge.ip(fmt.Sprintf("link add %s type veth peer name eth0 netns %d", m.port(), m.holder),
+		"link set "+m.port()+" master br0 up")
 	m.ip("link set lo up", "address add "+m.address+"/24 dev eth0", "link set eth0 up")
 	s.Cleanup(func() {
 		if m.role == "agent" {
@@ -193,7 +194,8 @@ func (m *machine) heal() { m.site.bridge.ip("link set " + m.port() + " master br
 func (s *site) found(m *machine, flags ...string) {
 	s.Helper()
 	credentials := filepath.Join(s.client.dir, "admin.pem")
-	m.do(append([]string{"cluster", "init", "--host", m.name, "--address", m.address, "--out", credentials}, flags...)...)
+	m.do(append([]string{"cluster", "init", "--host", m.name, "--address", m.address, "--out", credentials},
+		flags...)...)
 	s.client.env = append(s.client.env, "TIERLAB_CREDENTIALS="+credentials)
 	s.coordinators = append(s.coordinators, m)
 	m.serve("coordinator").await("serving")

@@ -16,7 +16,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // sealed leaves the stack's networks no way out, and its containers no name server but Docker's own.
@@ -62,12 +62,16 @@ func (s *stack) awaitFigure(port int, query string, want float64) {
 	s.Helper()
 	pid := Must(strconv.Atoi(s.output("docker", "inspect", "--format={{.State.Pid}}", s.container("prometheus"))))(s)
 	inside := &machine{user: s.user, name: "prometheus", holder: pid}
-	client := http.Client{Transport: &http.Transport{DialContext: inside.dial, DisableKeepAlives: true}, Timeout: patience}
+	client := http.Client{
+		Transport: &http.Transport{DialContext: inside.dial, DisableKeepAlives: true},
+		Timeout:   patience,
+	}
 	eventually(s, fmt.Sprint(query, " to be ", want), func() bool {
 		if !alive(pid) {
 			s.Fatal("Prometheus has ended")
 		}
-		response, err := client.Get(fmt.Sprintf("http://127.0.0.1:%d/api/v1/query?query=%s", port, url.QueryEscape(query)))
+		response, err := client.Get(fmt.Sprintf("http://127.0.0.1:%d/api/v1/query?query=%s",
+			port, url.QueryEscape(query)))
 		if err != nil {
 			return false
 		}
@@ -96,7 +100,8 @@ func TestComposeCluster(t *testing.T) {
 	t.Parallel()
 	s := newStack(t, "tierlab-cluster")
 	s.removeAtEnd()
-	s.output("docker", "build", "--force-rm", "--target=bare", "--file", filepath.Join(Root(), "deploy", "Dockerfile"), "--tag", s.project, bin)
+	s.output("docker", "build", "--force-rm", "--target=bare", "--file", filepath.Join(Root(), "deploy", "Dockerfile"),
+		"--tag", s.project, bin)
 	s.override(sealed)
 	s.useHostsPrometheus()
 	s.startCluster("prometheus")
@@ -177,11 +182,13 @@ func TestComposeKeepsToLoopbackAndHasNoPassword(t *testing.T) {
 		Must(0, yaml.Unmarshal(s.compose("config").expect(0).stdout.Bytes(), &config))(t)
 		for service, c := range config.Services {
 			for _, port := range c.Ports {
-				if published--; !strings.Contains(string(Must(yaml.Marshal(port))(t)), "127.0.0.1") {
+				published--
+				if !strings.Contains(string(Must(yaml.Marshal(port))(t)), "127.0.0.1") {
 					t.Errorf("%s publishes a port of %s beyond loopback", name, service)
 				}
 			}
-			if c.NetworkMode == "host" && c.Environment["GF_SERVER_HTTP_ADDR"] != "127.0.0.1" && !slices.Contains(c.Command, "--web.listen-address=127.0.0.1:9090") {
+			if c.NetworkMode == "host" && c.Environment["GF_SERVER_HTTP_ADDR"] != "127.0.0.1" &&
+				!slices.Contains(c.Command, "--web.listen-address=127.0.0.1:9090") {
 				t.Errorf("in %s, %s listens beyond the host's loopback", name, service)
 			}
 		}
@@ -190,7 +197,8 @@ func TestComposeKeepsToLoopbackAndHasNoPassword(t *testing.T) {
 			equal(t, name+": "+call, config.Services["grafana"].Environment["GF_ANALYTICS_"+call], "false")
 		}
 		s.env = append(s.env, "GRAFANA_PASSWORD=")
-		if refused := s.compose("config"); refused.cmd.ProcessState.Success() || !strings.Contains(refused.said(), "choose a password") {
+		refused := s.compose("config")
+		if refused.cmd.ProcessState.Success() || !strings.Contains(refused.said(), "choose a password") {
 			t.Errorf("%s does not ask for a password: %s", name, refused.said())
 		}
 	}

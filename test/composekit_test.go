@@ -13,7 +13,7 @@ import (
 	"sync"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // composeProgram is Docker's plug-in if that is there, and else the older program.
@@ -37,7 +37,8 @@ func newStack(t testing.TB, name string) *stack {
 	s.files = []string{"--file", filepath.Join(Root(), "deploy", name, "compose.yml")}
 	// The empty file stands in for a .env that a developer may have.
 	s.files = append(s.files, "--env-file", filepath.Join(s.dir, s.write("empty.env", "")))
-	s.env = append(s.env, "PWD="+s.dir, "TIERLAB_IMAGE="+s.project, "GRAFANA_PASSWORD="+rand.Text(), "COMPOSE_HTTP_TIMEOUT=300")
+	s.env = append(s.env, "PWD="+s.dir, "TIERLAB_IMAGE="+s.project, "GRAFANA_PASSWORD="+rand.Text(),
+		"COMPOSE_HTTP_TIMEOUT=300")
 	return s
 }
 
@@ -59,14 +60,16 @@ func (s *stack) compose(args ...string) *job {
 }
 
 func (s *stack) override(text string) {
-	s.files = append(s.files, "--file", filepath.Join(s.dir, s.write(fmt.Sprint("override-", len(s.files), ".yml"), text)))
+	s.files = append(s.files, "--file",
+		filepath.Join(s.dir, s.write(fmt.Sprint("override-", len(s.files), ".yml"), text)))
 }
 
 func (s *stack) label() string { return "label=com.docker.compose.project=" + s.project }
 
 func (s *stack) container(service string) string {
 	s.Helper()
-	return s.output("docker", "ps", "--all", "--quiet", "--filter", s.label(), "--filter", "label=com.docker.compose.service="+service)
+	return s.output("docker", "ps", "--all", "--quiet", "--filter", s.label(), "--filter",
+		"label=com.docker.compose.service="+service)
 }
 
 // removeAtEnd has the test end by removing the project and its images, and looking for what is left.
@@ -83,21 +86,30 @@ func (s *stack) removeAtEnd() {
 		down.expect(0)
 		equal(s, "images left", s.output(images...), "")
 		for _, list := range []string{"ps --all", "network ls", "volume ls"} {
-			equal(s, "left in docker "+list, s.output(strings.Fields("docker "+list+" --quiet --filter "+s.label())...), "")
+			equal(s, "left in docker "+list, s.output(strings.Fields("docker "+list+" --quiet --filter "+s.label())...),
+				"")
 		}
 	})
 }
 
-// useHostsPrometheus gives the prometheus service this machine's program, in an image with the real one's user and data folder.
+// useHostsPrometheus gives the prometheus service this machine's program, in an image with the real one's user and data
+// folder.
 func (s *stack) useHostsPrometheus() {
 	need(s, "prometheus")
 	const nobody = 65534
 	var archive bytes.Buffer
 	w := tar.NewWriter(&archive)
-	Must(0, w.WriteHeader(&tar.Header{Typeflag: tar.TypeDir, Name: "prometheus/", Mode: 0o755, Uid: nobody, Gid: nobody}))(s)
+	Must(0, w.WriteHeader(&tar.Header{
+		Typeflag: tar.TypeDir,
+		Name:     "prometheus/",
+		Mode:     0o755,
+		Uid:      nobody,
+		Gid:      nobody,
+	}))(s)
 	Must(0, w.Close())(s)
 	entry := fmt.Sprintf("ENTRYPOINT [%q]", Must(exec.LookPath("prometheus"))(s))
-	s.output("docker", "import", "--change", entry, "--change", fmt.Sprint("USER ", nobody), s.write("image.tar", archive.String()), s.project+"-prometheus")
+	s.output("docker", "import", "--change", entry, "--change", fmt.Sprint("USER ", nobody),
+		s.write("image.tar", archive.String()), s.project+"-prometheus")
 	text := "services:\n  prometheus:\n    image: " + s.project + "-prometheus\n    volumes:\n"
 	for _, dir := range []string{"/usr", "/lib", "/lib64"} {
 		if _, err := os.Stat(dir); err == nil {

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/tierlab/tierlab/internal/clab"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func needContainers(t testing.TB, programs ...string) {
@@ -22,7 +22,8 @@ func needContainers(t testing.TB, programs ...string) {
 // containers returns the names of those that containerlab made from a file under a folder, running or not.
 func containers(t testing.TB, dir string) (names []string) {
 	t.Helper()
-	for line := range strings.Lines(stockDocker(t, "ps", "--all", "--format", `{{.Names}} {{.Label "clab-topo-file"}}`)) {
+	for line := range strings.Lines(stockDocker(t, "ps", "--all", "--format",
+		`{{.Names}} {{.Label "clab-topo-file"}}`)) {
 		if name, file, _ := strings.Cut(line, " "); strings.HasPrefix(file, dir+"/") {
 			names = append(names, name)
 		}

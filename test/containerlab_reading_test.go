@@ -13,15 +13,16 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tierlab/tierlab/internal/source"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/support/source"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology/format"
 )
 
 // namedFile matches the relative paths that a topology names. containerlab reads no file without them.
 var namedFile = regexp.MustCompile(`(?m)^\s*(?:- "?([\w.][^\s:]*):/|(?:license|startup-config): (\S+))`)
 
-// stockReading returns the nodes and links that the containerlab program finds in a file, as its graph command serves them.
+// stockReading returns the nodes and links that the containerlab program finds in a file, as its graph command serves
+// them.
 func stockReading(t *testing.T, path string, flags ...string) (parts []string) {
 	for _, match := range namedFile.FindAllStringSubmatch(string(Must(os.ReadFile(path))(t)), -1) {
 		name := filepath.Join(filepath.Dir(path), match[1]+match[2])
@@ -31,7 +32,10 @@ func stockReading(t *testing.T, path string, flags ...string) (parts []string) {
 	address := listener.Addr().String()
 	Must(0, listener.Close())(t)
 	page := Write(t, "page.html", "<script>{{.Data}}</script>")
-	cmd := exec.Command("containerlab", append([]string{"graph", "--offline", "-t", path, "--srv", address, "--template", page, "--static-dir", filepath.Dir(page)}, flags...)...)
+	cmd := exec.Command("containerlab",
+		append([]string{
+			"graph", "--offline", "-t", path, "--srv", address, "--template", page, "--static-dir", filepath.Dir(page),
+		}, flags...)...)
 	cmd.Env = append(os.Environ(), "CLAB_VERSION_CHECK=disable", "TMPDIR="+t.TempDir())
 	server := launch(t, cmd)
 	var body []byte
@@ -74,13 +78,15 @@ func ourReading(t *testing.T, path string, vars ...string) (parts []string) {
 		parts = append(parts, n.Name)
 	}
 	for _, l := range g.Links {
-		parts = append(parts, fmt.Sprintf("%s:%s-%s:%s", g.Nodes[l.A].Name, l.InterfaceA, g.Nodes[l.B].Name, l.InterfaceB))
+		parts = append(parts,
+			fmt.Sprintf("%s:%s-%s:%s", g.Nodes[l.A].Name, l.InterfaceA, g.Nodes[l.B].Name, l.InterfaceB))
 	}
 	slices.Sort(parts)
 	return parts
 }
 
-// everyFeature uses what the published files do not: subtemplates, several files of variables, anchors and defaults of variables.
+// everyFeature uses what the published files do not: subtemplates, several files of variables, anchors and defaults of
+// variables.
 var everyFeature = map[string]string{
 	"all.clab.gotmpl": `name: all
 topology:
@@ -94,9 +100,11 @@ topology:
     <<: {merged: {}}
   links:
     - &first {endpoints: ["hub:{{ .port }}", "spare:eth1"], mtu: 1500}
-    - {type: veth, endpoints: [{node: merged, interface: eth1}, {node: hub, interface: "{{ strings.ReplaceAll "x" "y" .port }}"}]}
+    - {type: veth, endpoints: [{node: merged, interface: eth1},
+        {node: hub, interface: "{{ strings.ReplaceAll "x" "y" .port }}"}]}
 {{- range $i := seq 1 .ring.size }}
-    - endpoints: ["{{ template "name" $i }}:eth1", "{{ template "name" (add (rem $i $.ring.size) 1) }}:eth{{ or $.ring.port 2 }}"]
+    - endpoints: ["{{ template "name" $i }}:eth1",
+        "{{ template "name" (add (rem $i $.ring.size) 1) }}:eth{{ or $.ring.port 2 }}"]
 {{- end }}
 `,
 	"clab_templates/name.gotmpl": `{{ define "name" }}r{{ mul . 10 }}{{ end }}`,
@@ -123,8 +131,13 @@ func TestFilesAreReadAsContainerlabReadsThem(t *testing.T) {
 		return filepath.Join(folder, filepath.Base(path))
 	}
 	for name, size := range map[string]int{
-		"hellt/ixp.clab.yml": 5 + 4, "herakles-now/bgp-lab.clab.yml": 7 + 7, "sflow-rt/clos5.yml": 15 + 16, "srl-labs/01-linux-nodes.clab.yml": 3 + 3,
-		"srl-labs/frr01.clab.yml": 6 + 6, "srl-labs/st.clab.yml": 13 + 9, "thangphan205/pcio.clab.yml": 13 + 12,
+		"hellt/ixp.clab.yml":               5 + 4,
+		"herakles-now/bgp-lab.clab.yml":    7 + 7,
+		"sflow-rt/clos5.yml":               15 + 16,
+		"srl-labs/01-linux-nodes.clab.yml": 3 + 3,
+		"srl-labs/frr01.clab.yml":          6 + 6,
+		"srl-labs/st.clab.yml":             13 + 9,
+		"thangphan205/pcio.clab.yml":       13 + 12,
 	} {
 		t.Run(name, func(t *testing.T) { same(t, copied(t, Real(t, "containerlab/"+name)), size) })
 	}

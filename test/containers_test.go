@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestContainersEndAsProcessesDo(t *testing.T) {
@@ -24,8 +24,11 @@ record_tables: true
 steps: [{fault: link-down, link: [c, i]}, {fault: restore}, {fault: node-kill, node: i}, {fault: restore}]
 `
 	var runs []started
-	for _, args := range [][]string{nil, {"--runtime", "containerlab"}, {"--runtime", "containerlab", "--local-hosts", "2"}} {
-		runs = append(runs, startStudy(t, fmt.Sprint(args), "", fmt.Sprintf("topology: %q\n%s", Shipped("testbed-21.clab.yml"), steps), args...))
+	for _, args := range [][]string{
+		nil, {"--runtime", "containerlab"}, {"--runtime", "containerlab", "--local-hosts", "2"},
+	} {
+		runs = append(runs, startStudy(t, fmt.Sprint(args), "",
+			fmt.Sprintf("topology: %q\n%s", Shipped("testbed-21.clab.yml"), steps), args...))
 	}
 	one, two := runs[1], runs[2]
 	var spread []int
@@ -36,8 +39,10 @@ steps: [{fault: link-down, link: [c, i]}, {fault: restore}, {fault: node-kill, n
 	})
 	defer counting.Wait()
 	one.job.await("start: applied")
-	// A kernel with tunnel modules gives each container devices with the low indexes, which containerlab would take for its links.
-	index := Must(strconv.ParseFloat(stockDocker(t, "exec", one.container("a"), "sh", "-c", "cat /sys/class/net/eth*/ifindex | sort -n | head -n 1"), 64))(t)
+	// A kernel with tunnel modules gives each container devices with the low indexes, which containerlab would take for
+	// its links.
+	index := Must(strconv.ParseFloat(stockDocker(t, "exec", one.container("a"), "sh", "-c",
+		"cat /sys/class/net/eth*/ifindex | sort -n | head -n 1"), 64))(t)
 	between(t, "the lowest index of a link", &index, 64, 1000)
 	equal(t, "containers", len(containers(t, one.state)), 21)
 	if top := stockDocker(t, "top", one.container("c")); !strings.Contains(top, "/routerd -name study/c ") {
@@ -54,19 +59,22 @@ steps: [{fault: link-down, link: [c, i]}, {fault: restore}, {fault: node-kill, n
 		}
 		run.expectNoContainers()
 		file := run.results("out")
-		equal(t, "runtime and version", []string{file.Runtime, file.Trials[0].Containers["containerlab"]}, []string{"containerlab", "0.81.0"})
+		equal(t, "runtime and version", []string{file.Runtime, file.Trials[0].Containers["containerlab"]},
+			[]string{"containerlab", "0.81.0"})
 		// Ends with equal indexes would take up to a second.
 		between(t, run.name+": detection of the cut", file.Trials[0].Steps[1].Detection, 0, 0.2)
 	}
 	equal(t, "pairs after the cut", want[1].Pairs, pairs{420, 420, 420, 420})
 	placement := two.results("out").Trials[0].Placement
-	equal(t, "containers on each host", []any{spread, min(spread[0], spread[1]) > 0}, []any{[]int{placement["local-1"], placement["local-2"]}, true})
+	equal(t, "containers on each host", []any{spread, min(spread[0], spread[1]) > 0},
+		[]any{[]int{placement["local-1"], placement["local-2"]}, true})
 }
 
 // lastRoute returns the newest time stamp that BIRD has on a route, in seconds of Unix time.
 func lastRoute(u *user, lab string, routers ...string) (last float64) {
 	for _, router := range routers {
-		for _, stamp := range regexp.MustCompile(` (\d{10}\.\d{6})\]`).FindAllStringSubmatch(u.do("exec", lab, router, "--", "birdc", "show", "route"), -1) {
+		for _, stamp := range regexp.MustCompile(` (\d{10}\.\d{6})\]`).FindAllStringSubmatch(u.do("exec", lab, router,
+			"--", "birdc", "show", "route"), -1) {
 			last = max(last, Must(strconv.ParseFloat(stamp[1], 64))(u))
 		}
 	}
@@ -78,25 +86,32 @@ func TestAHandWrittenLabOfBIRDIsMeasured(t *testing.T) {
 	image := birdImage(t)
 	spread := newUser(t)
 	spread.env = append(spread.env, "BIRD_IMAGE="+image)
-	run := started{spread, "", spread.start("run", Shipped("bird/ring.study.yml"), "--local-hosts", "2", "--out", "out")}
+	run := started{
+		spread, "", spread.start("run", Shipped("bird/ring.study.yml"), "--local-hosts", "2", "--out", "out"),
+	}
 
 	u := newUser(t)
 	u.env = append(u.env, "BIRD_IMAGE="+image)
-	start := decode[struct{ Results resultsFile }](t, u.do("up", Shipped("bird/ring.study.yml"), "--json")).Results.Trials[0]
+	start := decode[struct{ Results resultsFile }](t,
+		u.do("up", Shipped("bird/ring.study.yml"), "--json")).Results.Trials[0]
 	equal(t, "protocol", start.Protocol, "as-written")
-	equal(t, "the start", []any{start.Steps[0].Converged, start.Steps[0].Ungated, start.Steps[0].Convergence, start.Steps[0].Pairs}, []any{true, true, nil, pairs{30, 30, 30, 30}})
+	equal(t, "the start", []any{
+		start.Steps[0].Converged, start.Steps[0].Ungated, start.Steps[0].Convergence, start.Steps[0].Pairs,
+	}, []any{true, true, nil, pairs{30, 30, 30, 30}})
 	equal(t, "r3's address", u.show("ring", "r3").Loopback, "10.0.0.3")
 	equal(t, "the way from h1 to r2", u.trace("ring", "h1", "r2"), "h1-r1-r2 ")
 	u.try("logs", "ring", "r1").expect(0, "Started")
 	u.try("exec", "ring", "h1", "--", "sh", "-c", "cat /etc/hostname; exit 3").expect(3, "h1")
-	u.try("exec", "ring", "h1", "--", "nsenter", "--version").expect(0, "util-linux") // the host's, since the image has none
+	// the host's, since the image has none
+	u.try("exec", "ring", "h1", "--", "nsenter", "--version").expect(0, "util-linux")
 	u.try("fault", "ring", "node-kill", "r2").expect(2, "node-pause")
 
 	cut := u.byHand("ring", "link-silent r1 r2")
 	byBIRD := lastRoute(u, "ring", "r1", "r2", "r3", "r4") - float64(cut.TimeZero.UnixMicro())/1e6
 	between(t, "convergence beside BIRD's own time stamps", cut.Convergence, byBIRD-0.001, byBIRD+0.25)
 	between(t, "the outage", cut.Outage, 2.9, *cut.Convergence+0.25)
-	equal(t, "pairs and bytes after the cut", []any{cut.Pairs, cut.ControlBytes > 0}, []any{pairs{30, 30, 30, 30}, true})
+	equal(t, "pairs and bytes after the cut", []any{cut.Pairs, cut.ControlBytes > 0},
+		[]any{pairs{30, 30, 30, 30}, true})
 	equal(t, "the way round", u.trace("ring", "h1", "r2"), "h1-r1-r4-r3-r2 ")
 	u.do("down", "ring")
 	u.expectNoContainers()
@@ -120,7 +135,8 @@ topology:
       cmd: sleep 1000000
       env: {GREETING: '$$HOME {{"{{"}} "quoted" }}'}
       binds: [note.txt:/note.txt]
-      exec: [ip address add 10.0.0.1/32 dev lo, ip address add 10.1.0.1/30 dev eth2, ip route add 10.0.0.2 via 10.1.0.2 proto static, ip nonsense]
+      exec: [ip address add 10.0.0.1/32 dev lo, ip address add 10.1.0.1/30 dev eth2,
+        ip route add 10.0.0.2 via 10.1.0.2 proto static, ip nonsense]
     y:
       image: IMAGE
       cmd: sleep 1000000
@@ -138,10 +154,12 @@ func TestOwnNodesBesideRoutersOutliveTheirAgent(t *testing.T) {
 	u, h := s.client.user, s.hosts[0]
 	u.write("note.txt", "carried along\n")
 	u.write("mixed.clab.yml", strings.ReplaceAll(mixedLab, "IMAGE", image))
-	s.client.try("up", u.write("mixed.yml", "topology: mixed.clab.yml\nruntime: containerlab\ntimers: {hello: 250ms}\ncontainers: {hold: 500ms, dead: 1s}")).expect(0, `"ip nonsense" exited`, "3/12 pairs")
+	s.client.try("up", u.write("mixed.yml", "topology: mixed.clab.yml\nruntime: containerlab\n"+
+		"timers: {hello: 250ms}\ncontainers: {hold: 500ms, dead: 1s}")).expect(0, `"ip nonsense" exited`, "3/12 pairs")
 	s.in("mixed", "y", "ip route add default via 10.1.0.1")
 	Must(0, os.Remove(filepath.Join(u.dir, "note.txt")))(t)
-	equal(t, "the file and the variable", s.in("mixed", "x", `cat /note.txt; echo "$GREETING"`), "carried along\n$HOME {{ \"quoted\" }}")
+	equal(t, "the file and the variable", s.in("mixed", "x", `cat /note.txt; echo "$GREETING"`),
+		"carried along\n$HOME {{ \"quoted\" }}")
 	equal(t, "a router's exec line", s.in("mixed", "b", "cat /sys/class/net/lo/mtu"), "4321")
 
 	fault := func(args ...string) step {
@@ -155,7 +173,8 @@ func TestOwnNodesBesideRoutersOutliveTheirAgent(t *testing.T) {
 	s.awaitWhole()
 	s.awaitLab("mixed", func(l listedLab) bool { return l.State == "up" })
 	equal(t, "the static routes have returned", fault("restore").Pairs.Delivered, 4)
-	equal(t, "the containers after their adoption", []any{containers(t, h.state), s.labs()[0].Rebuilds}, []any{before, 0})
+	equal(t, "the containers after their adoption", []any{containers(t, h.state), s.labs()[0].Rebuilds},
+		[]any{before, 0})
 
 	state := func() string {
 		pid := strings.TrimSpace(stockDocker(t, "inspect", "--format", "{{.State.Pid}}", h.container("y")))
@@ -179,8 +198,10 @@ func TestOwnNodesBesideRoutersOutliveTheirAgent(t *testing.T) {
 func TestAFailedDeployLeavesNoContainer(t *testing.T) {
 	t.Parallel()
 	image := birdImage(t)
-	// These have all that a careless clean-up might go by: the image, containerlab's name and labels, and another agent's.
-	stranger := strings.TrimSpace(stockDocker(t, "run", "--detach", "--network", "none", "--name", "clab-pair-"+image, "--label", "containerlab=pair", "--label", "tierlab.owner=other", image, "sleep", "1000"))
+	// These have all that a careless clean-up might go by: the image, containerlab's name and labels, and another
+	// agent's.
+	stranger := strings.TrimSpace(stockDocker(t, "run", "--detach", "--network", "none", "--name", "clab-pair-"+image,
+		"--label", "containerlab=pair", "--label", "tierlab.owner=other", image, "sleep", "1000"))
 	t.Cleanup(func() { _ = exec.Command("docker", "rm", "--force", stranger).Run() })
 
 	u := newUser(t)
@@ -220,5 +241,6 @@ topology:
 	up.interrupt()
 	up.wait()
 	u.expectNoContainers()
-	equal(t, "the stranger's container runs", stockDocker(t, "inspect", "--format", "{{.State.Running}}", stranger), "true")
+	equal(t, "the stranger's container runs", stockDocker(t, "inspect", "--format", "{{.State.Running}}", stranger),
+		"true")
 }

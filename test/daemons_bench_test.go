@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/study/load"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -33,7 +33,8 @@ func processorTime(pids []int) (seconds float64) {
 	return seconds
 }
 
-// BenchmarkOverheadAgainstBIRDAlone starts a sample of ASes under tierlab, and then with the same configurations and nothing that measures.
+// BenchmarkOverheadAgainstBIRDAlone starts a sample of ASes under tierlab, and then with the same configurations and
+// nothing that measures.
 func BenchmarkOverheadAgainstBIRDAlone(b *testing.B) {
 	needDaemons(b, "ip", "nsenter")
 	for _, name := range []string{"bgp-45", "ospf-45", "bgp-250"} {
@@ -51,7 +52,8 @@ func BenchmarkOverheadAgainstBIRDAlone(b *testing.B) {
 func (s scorecard) addBIRDs(b *testing.B, name string) {
 	u := newUser(b)
 	protocol, size, _ := strings.Cut(name, "-")
-	file := u.write("lab.yml", fmt.Sprintf("topology: {file: %q, sample: %s}\ntimers: {hello: 5s}", Real(b, internet2010), size))
+	file := u.write("lab.yml",
+		fmt.Sprintf("topology: {file: %q, sample: %s}\ntimers: {hello: 5s}", Real(b, internet2010), size))
 	up := u.start("up", file, "--protocol", protocol)
 	// Both sides count from the gate. Neither protocol does much in its first moments, while these are read.
 	up.await("start: applied")
@@ -60,15 +62,22 @@ func (s scorecard) addBIRDs(b *testing.B, name string) {
 	<-up.ended // it may take longer than patience, and has its own timeout
 	up.expect(0)
 	own, birds := processorTime(service)-deploying, processorTime(daemons)-starting
-	took := Must(time.ParseDuration(strings.ReplaceAll(regexp.MustCompile(`converged in ([^;]+);`).FindStringSubmatch(up.said())[1], " ", "")))(b)
-	lab, configs := Must(study.Load(filepath.Join(u.dir, file)))(b).Lab, []string{}
+	took := Must(time.ParseDuration(
+		strings.ReplaceAll(regexp.MustCompile(`converged in ([^;]+);`).FindStringSubmatch(up.said())[1], " ", "")))(b)
+	lab, configs := Must(load.Plan(filepath.Join(u.dir, file)))(b).Lab, []string{}
 	for n := range lab.Nodes {
-		configs = append(configs, string(Must(os.ReadFile(Must(filepath.Glob(fmt.Sprintf("%s/agent/labs/*/%d/bird.conf", u.state, n)))(b)[0]))(b)))
+		configs = append(configs, string(
+			Must(os.ReadFile(Must(filepath.Glob(fmt.Sprintf("%s/agent/labs/*/%d/bird.conf", u.state, n)))(b)[0]))(b)))
 	}
 	u.do("down", "lab")
 	alone, aloneTook := birdAlone(b, &lab, configs)
 	for unit, value := range map[string]float64{
-		"start-s": took.Seconds(), "alone-start-s": aloneTook, "bird-cpu-s": birds, "tierlab-cpu-s": own, "alone-cpu-s": alone, "cpu-overhead-%": 100 * ((birds+own)/alone - 1),
+		"start-s":        took.Seconds(),
+		"alone-start-s":  aloneTook,
+		"bird-cpu-s":     birds,
+		"tierlab-cpu-s":  own,
+		"alone-cpu-s":    alone,
+		"cpu-overhead-%": 100 * ((birds+own)/alone - 1),
 	} {
 		s.add(unit, value)
 	}
@@ -87,7 +96,8 @@ func (s birdSocket) reply() (text string) {
 	return all.String()
 }
 
-// birdAlone returns the daemons' processor time, and the time until the last of their chosen routes, by their own stamps.
+// birdAlone returns the daemons' processor time, and the time until the last of their chosen routes, by their own
+// stamps.
 func birdAlone(b *testing.B, lab *topology.Graph, configs []string) (processor, took float64) {
 	pids, sockets := startBIRDs(b, configs)
 	var wiring strings.Builder
@@ -96,15 +106,19 @@ func birdAlone(b *testing.B, lab *topology.Graph, configs []string) (processor, 
 		addresses[n] = fmt.Sprintf("link set lo up\naddress add %s/32 dev lo\n", topology.Loopback(topology.NodeID(n)))
 		for _, p := range ports {
 			side := map[bool]int32{true: 1}[lab.Links[p.Link].B == topology.NodeID(n)]
-			ends[p.Link][side] = fmt.Sprintf("name %s index %d netns %d", p.Interface, 1000+2*int32(p.Link)+side, pids[n])
-			addresses[n] += fmt.Sprintf("address add %s/31 dev %s\nlink set %[2]s up\n", topology.LinkAddress(p.Link, side), p.Interface)
+			ends[p.Link][side] = fmt.Sprintf("name %s index %d netns %d",
+				p.Interface, 1000+2*int32(p.Link)+side, pids[n])
+			addresses[n] += fmt.Sprintf("address add %s/31 dev %s\nlink set %[2]s up\n",
+				topology.LinkAddress(p.Link, side), p.Interface)
 		}
 	}
 	for _, e := range ends {
 		fmt.Fprintf(&wiring, "link add %s type veth peer %s\n", e[0], e[1])
 	}
 	batch := func(pid int, commands string) {
-		ip := inside(pid, "sh", "-c", "echo 1 >/proc/sys/net/ipv6/conf/all/disable_ipv6; echo 999 >/proc/sys/net/ipv4/igmp_max_memberships; exec ip -batch -")
+		ip := inside(pid, "sh", "-c",
+			"echo 1 >/proc/sys/net/ipv6/conf/all/disable_ipv6; echo 999 >/proc/sys/net/ipv4/igmp_max_memberships; "+
+				"exec ip -batch -")
 		ip.Stdin = strings.NewReader(commands)
 		launch(b, ip).expect(0)
 	}
@@ -158,7 +172,8 @@ func startBIRDs(b *testing.B, configs []string) (pids []int, sockets []birdSocke
 	for _, config := range configs {
 		dir := Must(os.Open(b.TempDir()))(b)
 		config = regexp.MustCompile(`(?m)^protocol .* lab.*\{$`).ReplaceAllString(config, "$0 disabled;")
-		config = regexp.MustCompile(`(?m)^\s*(debug|log) .*$`).ReplaceAllString(config, "") + `timeformat route "%s.%6f";`
+		config = regexp.MustCompile(`(?m)^\s*(debug|log) .*$`).ReplaceAllString(config, "") +
+			`timeformat route "%s.%6f";`
 		Must(0, os.WriteFile(dir.Name()+"/conf", []byte(config), 0o600))(b)
 		bird := exec.Command("/usr/sbin/bird", "-f", "-c", "conf", "-s", "ctl")
 		bird.Dir, bird.SysProcAttr = dir.Name(), &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}

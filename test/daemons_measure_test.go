@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // A dissected frame is as tshark reads it. Its text holds the fields that say what kind it is.
@@ -23,7 +23,9 @@ type dissected struct {
 }
 
 func dissectAll(t testing.TB, pcap []byte, filter string, fields ...string) (frames []dissected) {
-	args := []string{"-n", "-r", "-", "-Y", filter, "-T", "fields", "-e", "frame.time_epoch", "-e", "frame.len", "-e", "ip.src"}
+	args := []string{
+		"-n", "-r", "-", "-Y", filter, "-T", "fields", "-e", "frame.time_epoch", "-e", "frame.len", "-e", "ip.src",
+	}
 	for _, field := range fields {
 		args = append(args, "-e", field)
 	}
@@ -32,7 +34,9 @@ func dissectAll(t testing.TB, pcap []byte, filter string, fields ...string) (fra
 	for row := range strings.Lines(launch(t, tshark).expect(0).stdout.String()) {
 		cells := strings.SplitN(strings.TrimSuffix(row, "\n"), "\t", 4)
 		since := Must(time.ParseDuration(cells[0] + "s"))(t)
-		frames = append(frames, dissected{time.Unix(0, int64(since)), Must(strconv.Atoi(cells[1]))(t), cells[2], cells[3]})
+		frames = append(frames, dissected{
+			time.Unix(0, int64(since)), Must(strconv.Atoi(cells[1]))(t), cells[2], cells[3],
+		})
 	}
 	return frames
 }
@@ -55,8 +59,10 @@ func ripNews() func(dissected) bool {
 func TestDaemonsFiguresAgreeWithACaptureAndTheirLogs(t *testing.T) {
 	needDaemons(t, "tcpdump", "tshark", "nsenter")
 	t.Parallel()
-	const bird, frr = `{extra: {global: "debug protocols { routes };"}}`, `{extra: {global: "log file /proc/self/fd/3/daemon.log debugging\nlog timestamp precision 6\ndebug zebra kernel"}}`
-	birdRoute, frrRoute := regexp.MustCompile(`(?m)^(\S+ \S+) .*kernel1\S* < (added|replaced|removed)`), regexp.MustCompile(`(?m)^(\S+ \S+) .*RTM_(NEW|DEL)ROUTE`)
+	const bird, frr = `{extra: {global: "debug protocols { routes };"}}`, `{extra: {global: ` +
+		`"log file /proc/self/fd/3/daemon.log debugging\nlog timestamp precision 6\ndebug zebra kernel"}}`
+	birdRoute := regexp.MustCompile(`(?m)^(\S+ \S+) .*kernel1\S* < (added|replaced|removed)`)
+	frrRoute := regexp.MustCompile(`(?m)^(\S+ \S+) .*RTM_(NEW|DEL)ROUTE`)
 	matches := func(pattern string) func(dissected) bool {
 		return func(f dissected) bool { return regexp.MustCompile(pattern).MatchString(f.text) }
 	}
@@ -72,18 +78,45 @@ func TestDaemonsFiguresAgreeWithACaptureAndTheirLogs(t *testing.T) {
 		job      *job
 		captures []*job
 	}{
-		{protocol: "ospf", spec: bird, filter: "ospf", fields: []string{"ospf.msg"}, news: matches(`[2-5]`), route: birdRoute},
-		{protocol: "rip", spec: bird, filter: "rip", fields: []string{"rip.ip", "rip.metric"}, news: ripNews(), route: birdRoute},
-		{protocol: "isis", spec: frr, filter: "isis", fields: []string{"isis.type"}, news: matches(`20|27`), route: frrRoute},
 		{
-			protocol: "bgp", spec: bird, filter: "tcp.port == 179", fields: []string{"bgp.type", "tcp.analysis.retransmission"},
-			news: matches(`[123][,\d]*\t$`), route: birdRoute, after: 250 * time.Millisecond,
+			protocol: "ospf",
+			spec:     bird,
+			filter:   "ospf",
+			fields:   []string{"ospf.msg"},
+			news:     matches(`[2-5]`),
+			route:    birdRoute,
+		},
+		{
+			protocol: "rip",
+			spec:     bird,
+			filter:   "rip",
+			fields:   []string{"rip.ip", "rip.metric"},
+			news:     ripNews(),
+			route:    birdRoute,
+		},
+		{
+			protocol: "isis",
+			spec:     frr,
+			filter:   "isis",
+			fields:   []string{"isis.type"},
+			news:     matches(`20|27`),
+			route:    frrRoute,
+		},
+		{
+			protocol: "bgp",
+			spec:     bird,
+			filter:   "tcp.port == 179",
+			fields:   []string{"bgp.type", "tcp.analysis.retransmission"},
+			news:     matches(`[123][,\d]*\t$`),
+			route:    birdRoute,
+			after:    250 * time.Millisecond,
 		},
 	}
 	for i := range cases {
 		c := &cases[i]
 		c.u = newUser(t)
-		c.job = c.u.start("up", c.u.write("lab.yml", "topology: "+c.u.write("net.txt", square)+"\nprotocols: "+c.protocol+"\ndaemons: {"+c.protocol+": "+c.spec+"}"))
+		c.job = c.u.start("up", c.u.write("lab.yml", "topology: "+c.u.write("net.txt", square)+"\nprotocols: "+
+			c.protocol+"\ndaemons: {"+c.protocol+": "+c.spec+"}"))
 	}
 	for i := range cases {
 		c := &cases[i]
@@ -92,7 +125,8 @@ func TestDaemonsFiguresAgreeWithACaptureAndTheirLogs(t *testing.T) {
 			config := c.u.daemonFile("lab", node, "config")
 			pid := slices.Concat(c.u.processes(config), pidFile(filepath.Dir(config)+"/zebra.pid"))[0]
 			for port := range ports {
-				c.captures = append(c.captures, launch(t, inside(pid, tcpdump("-i", "eth"+strconv.Itoa(port+1), "-s", "1514", "outbound and not udp port 61999")...)))
+				capture := captureSent(t, pid, "eth"+strconv.Itoa(port+1), "not udp port 61999")
+				c.captures = append(c.captures, capture)
 			}
 		}
 		for _, capture := range c.captures {
@@ -104,7 +138,8 @@ func TestDaemonsFiguresAgreeWithACaptureAndTheirLogs(t *testing.T) {
 		s := decode[[]step](t, c.job.expect(0).stdout.String())[0]
 		var logged time.Time
 		for _, node := range strings.Split("abcde", "") {
-			for _, match := range c.route.FindAllStringSubmatch(string(Must(os.ReadFile(c.u.daemonFile("lab", node, "log")))(t)), -1) {
+			for _, match := range c.route.FindAllStringSubmatch(
+				string(Must(os.ReadFile(c.u.daemonFile("lab", node, "log")))(t)), -1) {
 				if at := Must(time.Parse(time.DateTime, strings.ReplaceAll(match[1], "/", "-")))(t); at.After(logged) {
 					logged = at
 				}
@@ -134,8 +169,10 @@ func TestDaemonsFiguresAgreeWithACaptureAndTheirLogs(t *testing.T) {
 			}
 			return sum
 		}
-		between(t, c.protocol+": control bytes beside a capture", new(float64(s.ControlBytes)), max(until(last), 1), until(last.Add(c.after)))
-		t.Logf("%s: convergence %.6f s, by the log %.6f s; %d bytes, by the capture %.0f", c.protocol, *s.Convergence, byLog, s.ControlBytes, until(last))
+		between(t, c.protocol+": control bytes beside a capture", new(float64(s.ControlBytes)), max(until(last), 1),
+			until(last.Add(c.after)))
+		t.Logf("%s: convergence %.6f s, by the log %.6f s; %d bytes, by the capture %.0f",
+			c.protocol, *s.Convergence, byLog, s.ControlBytes, until(last))
 	}
 }
 

@@ -7,11 +7,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tierlab/tierlab/internal/source"
-	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/analysis/policy"
+	"github.com/tierlab/tierlab/internal/study/load"
+	"github.com/tierlab/tierlab/internal/support/source"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
-	"github.com/tierlab/tierlab/internal/topology/policy"
 )
 
 // These tests hold real daemons to the solver behind topo route. They call it directly, because there
@@ -27,7 +27,8 @@ func solved(t testing.TB, g *topology.Graph, rules string) asPaths {
 			hops, arrived, err := tables.Trace(nil, from, to)
 			Must(0, err)(t)
 			for _, hop := range hops[1:] {
-				if pair := [2]string{g.Nodes[from].Name, g.Nodes[to].Name}; arrived {
+				pair := [2]string{g.Nodes[from].Name, g.Nodes[to].Name}
+				if arrived {
 					paths[pair] = append(paths[pair], g.Nodes[hop].Name)
 				}
 			}
@@ -60,35 +61,46 @@ func (s started) chosenPaths() asPaths {
 	return paths
 }
 
-// comparePaths runs the commercial policy, its strict form and one with rules of every form, on a lab whose core lacks a link.
+// comparePaths runs the commercial policy, its strict form and one with rules of every form, on a lab whose core lacks
+// a link.
 func comparePaths(t *testing.T, file string, sample int, together bool, protocols ...string) {
 	u := newUser(t)
 	u.do("topo", "convert", file, "--sample", fmt.Sprint(sample), "-o", "whole.clab.yml")
-	g := &Must(study.Load(filepath.Join(u.dir, "whole.clab.yml")))(t).Lab
-	core := slices.IndexFunc(g.Links, func(l topology.Link) bool { return g.Nodes[l.A].Tier1 != 0 && g.Nodes[l.B].Tier1 != 0 })
+	g := &Must(load.Plan(filepath.Join(u.dir, "whole.clab.yml")))(t).Lab
+	core := slices.IndexFunc(g.Links, func(l topology.Link) bool {
+		return g.Nodes[l.A].Tier1 != 0 && g.Nodes[l.B].Tier1 != 0
+	})
 	left, right := g.Ends(topology.LinkID(core))[0], g.Ends(topology.LinkID(core))[1]
 	g.Links = slices.Delete(g.Links, core, core+1)
 	var lab strings.Builder
 	var tier1 []string
 	for _, l := range g.Links {
-		fmt.Fprintf(&lab, "%s|%s|%d\n", g.Nodes[l.A].Name[2:], g.Nodes[l.B].Name[2:], map[topology.Relation]int{topology.Provider: -1}[l.Relation])
+		fmt.Fprintf(&lab, "%s|%s|%d\n",
+			g.Nodes[l.A].Name[2:], g.Nodes[l.B].Name[2:], map[topology.Relation]int{topology.Provider: -1}[l.Relation])
 	}
 	for _, n := range g.Core() {
 		tier1 = append(tier1, g.Nodes[n].Name)
 	}
 	flags := []string{u.write("net.txt", lab.String()), "--core", strings.Join(tier1, ",")}
-	g = &Must(study.Load(filepath.Join(u.dir, u.write("lab.yml", "topology: {file: net.txt, core: '"+flags[2]+"'}"))))(t).Lab
+	g = &Must(load.Plan(filepath.Join(u.dir,
+		u.write("lab.yml", "topology: {file: net.txt, core: '"+flags[2]+"'}"))))(t).Lab
 
-	usual, strict := u.do(append([]string{"topo", "policy"}, flags...)...), u.do(append([]string{"topo", "policy", "--strict"}, flags...)...)
+	usual := u.do(append([]string{"topo", "policy"}, flags...)...)
+	strict := u.do(append([]string{"topo", "policy", "--strict"}, flags...)...)
 	others := slices.DeleteFunc(slices.Clone(tier1), func(name string) bool { return name == left || name == right })
 	near, far, last := others[0], others[1], g.Nodes[len(g.Nodes)-1].Name
-	ruled := usual + fmt.Sprintf("\nimport %[1]s %[2]s %[3]s 90\nimport %[3]s via:%[1]s * 70\nimport %[4]s via:%[2]s %[3]s 60\nexport %[2]s %[5]s * @customer\nexport %[4]s * @self %[1]s\nexport %[1]s * %[3]s %[4]s\n",
+	ruled := usual + fmt.Sprintf("\nimport %[1]s %[2]s %[3]s 90\nimport %[3]s via:%[1]s * 70\n"+
+		"import %[4]s via:%[2]s %[3]s 60\nexport %[2]s %[5]s * @customer\nexport %[4]s * @self %[1]s\n"+
+		"export %[1]s * %[3]s %[4]s\n",
 		near, left, far, right, last)
 	base, lengthened := solved(t, g, usual), solved(t, g, ruled)
-	if pair := [2]string{near, far}; len(lengthened[pair]) <= len(base[pair]) || len(solved(t, g, strict)) >= len(base) {
+	pair := [2]string{near, far}
+	if len(lengthened[pair]) <= len(base[pair]) || len(solved(t, g, strict)) >= len(base) {
 		t.Fatalf("the rule lengthens no path, or the strict policy loses no pair")
 	}
-	traced := decode[struct{ Path []string }](t, u.do(append([]string{"topo", "route", flags[0], near, far, "--json", "--rules", u.write("rules", ruled)}, flags[1:]...)...))
+	traced := decode[struct{ Path []string }](t,
+		u.do(append([]string{"topo", "route", flags[0], near, far, "--json", "--rules", u.write("rules", ruled)},
+			flags[1:]...)...))
 	equal(t, "topo route", traced.Path[1:], lengthened[[2]string{near, far}])
 
 	roles := map[[2]string]topology.Role{}
@@ -99,16 +111,24 @@ func comparePaths(t *testing.T, file string, sample int, together bool, protocol
 	}
 	var checks []func()
 	for _, protocol := range protocols {
-		for _, c := range [][3]string{{"usual", usual, ""}, {"strict", strict, "policy: strict"}, {"ruled", ruled, fmt.Sprintf("daemons: {%s: {rules: %q}}", protocol, ruled)}} {
+		for _, c := range [][3]string{
+			{"usual", usual, ""},
+			{"strict", strict, "policy: strict"},
+			{"ruled", ruled, fmt.Sprintf("daemons: {%s: {rules: %q}}", protocol, ruled)},
+		} {
 			if protocol != protocols[0] && c[0] != "ruled" {
 				continue
 			}
-			run := startStudy(t, protocol+", "+c[0], lab.String(), "topology: {file: net.txt, core: '"+flags[2]+"'}\nsteps: []\nrecord_tables: true\ntimers: {hello: 30s}\n"+c[2], "--json", "--protocol", protocol)
+			run := startStudy(t, protocol+", "+c[0], lab.String(),
+				"topology: {file: net.txt, core: '"+flags[2]+
+					"'}\nsteps: []\nrecord_tables: true\ntimers: {hello: 30s}\n"+c[2], "--json", "--protocol", protocol)
 			checks = append(checks, func() {
 				got, want, identical := run.chosenPaths(), solved(t, g, c[1]), 0
 				equal(t, run.name+": pairs with a route", len(got), len(want))
 				for pair, path := range want {
-					if mine := got[pair]; len(mine) != len(path) || roles[[2]string{pair[0], mine[0]}] != roles[[2]string{pair[0], path[0]}] {
+					mine := got[pair]
+					if len(mine) != len(path) ||
+						roles[[2]string{pair[0], mine[0]}] != roles[[2]string{pair[0], path[0]}] {
 						t.Fatalf("%s: %v goes by %v, want %v", run.name, pair, mine, path)
 					} else if slices.Equal(mine, path) {
 						identical++

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestDaemonsUnderDelayDampingAndReloads(t *testing.T) {
@@ -15,13 +15,19 @@ func TestDaemonsUnderDelayDampingAndReloads(t *testing.T) {
 	const chain = "a b\nb c\nc d\nd e\n"
 	var delayed, spread []started
 	for _, protocol := range outsideProtocols[:6] {
-		delayed = append(delayed, startStudy(t, protocol, chain, "links: {delay: 50ms}\nprobes: {flows: 0}\nsteps: [{fault: link-down, link: [a, b]}]", "--protocol", protocol))
-		spread = append(spread, startStudy(t, protocol, square, "steps: [{fault: link-down, link: [a, b]}]\nplacement: {pin: {a: local-1, b: local-2}}", "--protocol", protocol, "--local-hosts", "2"))
+		delayed = append(delayed, startStudy(t, protocol, chain, "links: {delay: 50ms}\nprobes: {flows: 0}\n"+
+			"steps: [{fault: link-down, link: [a, b]}]", "--protocol", protocol))
+		spread = append(spread, startStudy(t, protocol, square, "steps: [{fault: link-down, link: [a, b]}]\n"+
+			"placement: {pin: {a: local-1, b: local-2}}", "--protocol", protocol, "--local-hosts", "2"))
 	}
-	const flap = "protocols: bgp-frr\nprobes: {flows: 0}\nsteps: [{fault: link-flap, link: [a, b], for: 2s, every: 8s, count: 3}]\n"
+	const flap = "protocols: bgp-frr\nprobes: {flows: 0}\nsteps: [{fault: link-flap, link: [a, b], for: 2s, every: " +
+		"8s, count: 3}]\n"
 	plain := startStudy(t, "plain", chain, flap)
-	damped := startStudy(t, "damped", chain, flap+"daemons: {bgp-frr: {damping: {half_life: 1m, reuse: 1500, suppress: 1800, max_suppress: 1m}}}")
-	reloaded := startStudy(t, "reload", "", fmt.Sprintf("topology: {snapshots: %q}\nprotocols: mine\nprobes: {flows: 0}\nsteps: [{fault: snapshot, date: each}]\n", Shipped("growth"))+strings.ReplaceAll(`daemons:
+	damped := startStudy(t, "damped", chain,
+		flap+"daemons: {bgp-frr: {damping: {half_life: 1m, reuse: 1500, suppress: 1800, max_suppress: 1m}}}")
+	reloaded := startStudy(t, "reload", "",
+		fmt.Sprintf("topology: {snapshots: %q}\nprotocols: mine\nprobes: {flows: 0}\nsteps: [{fault: snapshot, date: "+
+			"each}]\n", Shipped("growth"))+strings.ReplaceAll(`daemons:
 	mine:
 		command: [bird, -f, -c, "{{.Config}}", -s, control]
 		reload: [sh, -c, "kill -HUP $(cat pid)"]
@@ -30,7 +36,8 @@ func TestDaemonsUnderDelayDampingAndReloads(t *testing.T) {
 			router id {{.Loopback}};
 			protocol device { scan time 1; }
 			protocol kernel { ipv4 { export all; }; }
-			protocol ospf { area 0 { stubnet {{.Loopback}}/32; {{range .Ports}}interface "{{.Interface}}" { type ptp; hello 1; dead 4; }; {{end}}}; }
+			protocol ospf { area 0 { stubnet {{.Loopback}}/32;
+				{{range .Ports}}interface "{{.Interface}}" { type ptp; hello 1; dead 4; }; {{end}}}; }
 `, "\t", "  "))
 
 	// The news has three links to go, from b to e.

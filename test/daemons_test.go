@@ -11,8 +11,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/study/load"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -93,9 +93,11 @@ steps:
 		for _, s := range steps {
 			delivered, tables = append(delivered, s.Pairs.Delivered), append(tables, s.TableMax)
 		}
-		equal(t, run.name+": pairs and tables", [][]int{delivered, tables}, [][]int{{20, 20, 20, 12, 20}, {4, 4, 4, 3, 4}})
+		equal(t, run.name+": pairs and tables", [][]int{delivered, tables},
+			[][]int{{20, 20, 20, 12, 20}, {4, 4, 4, 3, 4}})
 		if run.name == "babel" {
-			equal(t, "babel: detection, and bytes", []bool{steps[1].Detection == nil, steps[1].ControlBytes > 0}, []bool{true, true})
+			equal(t, "babel: detection, and bytes", []bool{steps[1].Detection == nil, steps[1].ControlBytes > 0},
+				[]bool{true, true})
 			continue
 		}
 		// BIRD's hold time is up to a quarter short, and the last hello came up to a second before.
@@ -116,17 +118,23 @@ func TestDaemonsUnderOtherSettings(t *testing.T) {
 	}
 	const cut = "\nprobes: {flows: 0}\nsteps: [{fault: link-down, link: [a, b], expect: {delivered: 1}}]\n"
 	rip := startStudy(t, "rip", chain, "protocols: rip\nsteps: []")
-	spf := startStudy(t, "spf", square, "protocols: ospf-frr\ntimers: {hello: 250ms}\ndaemons: {ospf-frr: {spf: {delay: 6s, hold: 0, max_hold: 0}}}"+cut)
+	spf := startStudy(t, "spf", square,
+		"protocols: ospf-frr\ntimers: {hello: 250ms}\ndaemons: {ospf-frr: {spf: {delay: 6s, hold: 0, max_hold: 0}}}"+
+			cut)
 	mrai := startStudy(t, "mrai", "a b\nb c\nc d\n", "protocols: bgp-frr\ndaemons: {bgp-frr: {mrai: 8s}}\nsteps: []")
 	var replays, areas []started
 	for _, protocol := range []string{"bgp", "bgp-frr", "isis"} {
-		replays = append(replays, startStudy(t, protocol, "", fmt.Sprintf("topology: {snapshots: %q}\nprobes: {flows: 0}\nsteps: [{fault: snapshot, date: each}]", Shipped("growth")), "--protocol", protocol))
+		replays = append(replays, startStudy(t, protocol, "", fmt.Sprintf("topology: {snapshots: %q}\n"+
+			"probes: {flows: 0}\nsteps: [{fault: snapshot, date: each}]", Shipped("growth")), "--protocol", protocol))
 	}
 	const cities = `graph [
-		node [id 0 label "a" city "x"] node [id 1 label "b" city "x"] node [id 2 label "c" city "x"] node [id 3 label "d" city "y"] node [id 4 label "e" city "y"]
-		edge [source 0 target 1] edge [source 1 target 2] edge [source 2 target 0] edge [source 2 target 3] edge [source 3 target 4] ]`
+		node [id 0 label "a" city "x"] node [id 1 label "b" city "x"] node [id 2 label "c" city "x"]
+		node [id 3 label "d" city "y"] node [id 4 label "e" city "y"]
+		edge [source 0 target 1] edge [source 1 target 2] edge [source 2 target 0]
+		edge [source 2 target 3] edge [source 3 target 4] ]`
 	for _, daemon := range []string{"bird", "frr"} {
-		areas = append(areas, startStudy(t, daemon, cities, "protocols: ospf\ndaemons: {ospf: {areas: city, daemon: "+daemon+"}}"+cut))
+		areas = append(areas,
+			startStudy(t, daemon, cities, "protocols: ospf\ndaemons: {ospf: {areas: city, daemon: "+daemon+"}}"+cut))
 	}
 
 	// The loopback is the first of 15 hops, so of 17 routers in a row those 15 and 16 links apart lose each other.
@@ -140,7 +148,8 @@ func TestDaemonsUnderOtherSettings(t *testing.T) {
 		for _, s := range run.finish() {
 			got = append(got, s.Pairs)
 		}
-		equal(t, run.name+": pairs of a replay", got, []pairs{{132, 132, 132, 132}, {156, 156, 156, 156}, {156, 156, 156, 156}})
+		equal(t, run.name+": pairs of a replay", got,
+			[]pairs{{132, 132, 132, 132}, {156, 156, 156, 156}, {156, 156, 156, 156}})
 	}
 	for _, run := range areas {
 		equal(t, run.name+": pairs with an area for each city", run.finish()[1].Pairs.Delivered, 20)
@@ -175,7 +184,8 @@ func TestADaemonsFailureIsToldInItsOwnWords(t *testing.T) {
 func TestAnOverflowOfRouteEventsVoidsTheTrial(t *testing.T) {
 	need(t, "ip", "nsenter")
 	t.Parallel()
-	run := startStudy(t, "flood", "a b\n", "protocols: x\nsteps: []\ndaemons: {x: {hold: 3s, command: [tail, -f, '{{.Config}}']}}")
+	run := startStudy(t, "flood", "a b\n",
+		"protocols: x\nsteps: []\ndaemons: {x: {hold: 3s, command: [tail, -f, '{{.Config}}']}}")
 	run.job.await("start: applied")
 	var batch strings.Builder
 	for i := range 10_000 {
@@ -198,23 +208,28 @@ func TestNamesStayOutOfConfigurations(t *testing.T) {
 	for _, name := range names {
 		lab += fmt.Sprintf("    %q: {kind: linux}\n", name)
 	}
-	lab += fmt.Sprintf("  links:\n    - endpoints: [%q, %q]\n    - endpoints: [%q, %q]\n", names[0]+`:e"marker`, names[1]+":e*marker", names[1]+":e;marker", names[2]+":e marker")
+	lab += fmt.Sprintf("  links:\n    - endpoints: [%q, %q]\n    - endpoints: [%q, %q]\n",
+		names[0]+`:e"marker`, names[1]+":e*marker", names[1]+":e;marker", names[2]+":e marker")
 	u := newUser(t)
-	study := u.write("study.yml", "topology: "+u.write("net.clab.yml", strings.ReplaceAll(lab, "{{", `\x7b\x7b`))+"\n"+babelEntry(t))
+	study := u.write("study.yml",
+		"topology: "+u.write("net.clab.yml", strings.ReplaceAll(lab, "{{", `\x7b\x7b`))+"\n"+babelEntry(t))
 	var labs []*job
 	for i, protocol := range []string{"bgp", "isis", "babel"} {
-		if labs = append(labs, u.start("up", study, "--protocol", protocol, "--name", protocol)); i == 0 {
+		labs = append(labs, u.start("up", study, "--protocol", protocol, "--name", protocol))
+		if i == 0 {
 			labs[0].await("deploying")
 		}
 	}
 	for i, protocol := range []string{"bgp", "isis", "babel"} {
 		labs[i].expect(0, "6/6 pairs")
 		for _, name := range names {
-			if config := u.do("show", protocol, name, "--generated"); strings.Contains(config, "marker") || !strings.Contains(config, "\n") {
+			config := u.do("show", protocol, name, "--generated")
+			if strings.Contains(config, "marker") || !strings.Contains(config, "\n") {
 				t.Errorf("%s: the configuration of %s is:\n%s", protocol, name, config)
 			}
 		}
-		equal(t, protocol+": routers in a trace", len(decode[struct{ Path []string }](t, u.do("trace", protocol, names[0], names[2], "--json")).Path), 3)
+		equal(t, protocol+": routers in a trace",
+			len(decode[struct{ Path []string }](t, u.do("trace", protocol, names[0], names[2], "--json")).Path), 3)
 	}
 }
 
@@ -223,7 +238,8 @@ func TestDaemonsAcrossHostsAndAnAgentsRestart(t *testing.T) {
 	t.Parallel()
 	s := newSkewedCluster(t, 1)
 	c, protocols := s.client, []string{"bgp", "isis"}
-	study := c.write("study.yml", "topology: "+c.write("net.txt", square)+"\nplacement: {pin: {a: h1, b: h2, c: h3}}\nprobes: {flows: 4}")
+	study := c.write("study.yml",
+		"topology: "+c.write("net.txt", square)+"\nplacement: {pin: {a: h1, b: h2, c: h3}}\nprobes: {flows: 4}")
 	each := func(command func(lab string) []string, texts ...string) (outputs []string) {
 		var jobs []*job
 		for _, lab := range protocols {
@@ -246,12 +262,15 @@ func TestDaemonsAcrossHostsAndAnAgentsRestart(t *testing.T) {
 	}
 	for _, lab := range protocols {
 		eventually(t, "every agent's return", func() bool {
-			return c.try("trace", lab, "a", "c").cmd.ProcessState.Success() && c.try("show", lab, "b").cmd.ProcessState.Success()
+			return c.try("trace", lab, "a", "c").cmd.ProcessState.Success() &&
+				c.try("show", lab, "b").cmd.ProcessState.Success()
 		})
 	}
 	equal(t, "BIRD's processes", pids(), before)
 	// The two hosts' clocks are half a second apart, which no time may show.
-	for i, output := range each(func(lab string) []string { return []string{"fault", lab, "link-down", "a", "b", "--json"} }) {
+	for i, output := range each(func(lab string) []string {
+		return []string{"fault", lab, "link-down", "a", "b", "--json"}
+	}) {
 		cut := decode[[]step](t, output)[0]
 		between(t, protocols[i]+": detection", cut.Detection, -0.01, 0.24)
 		between(t, protocols[i]+": convergence", cut.Convergence, 0, 3)
@@ -265,15 +284,21 @@ func TestEveryDaemonSurvivesEverySpareLink(t *testing.T) {
 	needLargeLabs(t)
 	needDaemons(t)
 	mesh := newUser(t)
-	mesh.do("topo", "generate", "transit-stub", "--domains", "1", "--transit-size", "16", "--transit-density", "0.2", "--stubs", "0", "-o", "mesh.graphml")
-	for _, file := range []string{Shipped("testbed-21.clab.yml"), Shipped("testbed-45.clab.yml"), Real(t, "topology-zoo/Geant2012.gml"), filepath.Join(mesh.dir, "mesh.graphml")} {
+	mesh.do("topo", "generate", "transit-stub", "--domains", "1", "--transit-size", "16", "--transit-density", "0.2",
+		"--stubs", "0", "-o", "mesh.graphml")
+	for _, file := range []string{
+		Shipped("testbed-21.clab.yml"), Shipped("testbed-45.clab.yml"), Real(t, "topology-zoo/Geant2012.gml"),
+		filepath.Join(mesh.dir, "mesh.graphml"),
+	} {
 		t.Run(filepath.Base(file), func(t *testing.T) {
 			t.Parallel()
-			lab, text := Must(study.Load(file))(t).Lab, fmt.Sprintf("topology: %q\ntimers: {missed: 20}\nprobes: {flows: 0, pairs: all}\nsteps:\n", file)
+			lab := Must(load.Plan(file))(t).Lab
+			text := fmt.Sprintf("topology: %q\ntimers: {missed: 20}\nprobes: {flows: 0, pairs: all}\nsteps:\n", file)
 			bridges := lab.Adjacency(nil).Bridges()
 			for id := range topology.LinkID(len(lab.Links)) {
 				if !bridges[id] {
-					text += fmt.Sprintf("  - {fault: link-down, link: [%q, %q]}\n  - {fault: restore}\n", lab.Ends(id)[0], lab.Ends(id)[1])
+					text += fmt.Sprintf("  - {fault: link-down, link: [%q, %q]}\n  - {fault: restore}\n",
+						lab.Ends(id)[0], lab.Ends(id)[1])
 				}
 			}
 			var runs []started

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // A grafanaBoard is what it takes to ask Prometheus as Grafana would.
@@ -42,7 +42,8 @@ type grafanaTarget struct {
 	Instant                   bool
 }
 
-// A view has the series of every query, under a name such as live/Convergence. Those of a table's column are under live/Steps/outage.
+// A view has the series of every query, under a name such as live/Convergence. Those of a table's column are under
+// live/Steps/outage.
 type view struct {
 	testing.TB
 	shown map[string][]series
@@ -53,7 +54,8 @@ var (
 	legendLabel = regexp.MustCompile(`\{\{(\w+)\}\}`)
 )
 
-// look runs all the dashboards' queries over the ten minutes up to an instant. Variables that are not chosen stay at All.
+// look runs all the dashboards' queries over the ten minutes up to an instant. Variables that are not chosen stay at
+// All.
 func (p *scraper) look(at time.Time, chosen map[string]string) view {
 	p.Helper()
 	v, span := view{p.TB, map[string][]series{}}, url.Values{"step": {"1s"}}
@@ -61,10 +63,14 @@ func (p *scraper) look(at time.Time, chosen map[string]string) view {
 		span.Set(key, t.Format(time.RFC3339Nano))
 	}
 	for _, path := range Must(filepath.Glob(filepath.Join(Root(), "dashboards", "json", "*.json")))(p) {
-		board, name := decode[grafanaBoard](p, string(Must(os.ReadFile(path))(p))), strings.TrimSuffix(filepath.Base(path), ".json")
+		board := decode[grafanaBoard](p, string(Must(os.ReadFile(path))(p)))
+		name := strings.TrimSuffix(filepath.Base(path), ".json")
 		variables := p.variables(board, span, chosen)
 		for _, a := range board.Annotations.List {
-			board.Panels = append(board.Panels, grafanaPanel{Title: a.Name, Targets: []grafanaTarget{{Expr: a.Expr, LegendFormat: a.TitleFormat + a.TextFormat}}})
+			board.Panels = append(board.Panels, grafanaPanel{
+				Title:   a.Name,
+				Targets: []grafanaTarget{{Expr: a.Expr, LegendFormat: a.TitleFormat + a.TextFormat}},
+			})
 		}
 		for _, panel := range board.Panels {
 			for i, target := range panel.Targets {
@@ -87,7 +93,8 @@ func (p *scraper) variables(board grafanaBoard, span url.Values, chosen map[stri
 			continue
 		}
 		query := labelValues.FindStringSubmatch(strings.NewReplacer(oldNew...).Replace(variable.Query))
-		offered := askPrometheus[[]string](p, "label/"+query[2]+"/values", url.Values{"match[]": {query[1]}, "start": span["start"], "end": span["end"]})
+		offered := askPrometheus[[]string](p, "label/"+query[2]+"/values",
+			url.Values{"match[]": {query[1]}, "start": span["start"], "end": span["end"]})
 		value, isChosen := chosen[variable.Name]
 		if len(offered) == 0 || isChosen && !slices.Contains(offered, value) {
 			p.Errorf("the variable %s offers %q", variable.Name, offered)
@@ -120,7 +127,8 @@ func (v view) expectDrawable(key string, panel grafanaPanel, target grafanaTarge
 		used = append(used, match[1])
 	}
 	for _, t := range panel.Transformations {
-		if used = append(used, t.Options.Include.Names...); t.Options.RowField != "" {
+		used = append(used, t.Options.Include.Names...)
+		if t.Options.RowField != "" {
 			cell = []string{t.Options.RowField, t.Options.ColumnField}
 		}
 	}
@@ -156,7 +164,8 @@ func (v view) expectData(except ...string) {
 			empty = append(empty, key)
 		}
 	}
-	equal(v, fmt.Sprintf("those of %d queries with no data", len(v.shown)), slices.Sorted(slices.Values(empty)), slices.Sorted(slices.Values(except)))
+	equal(v, fmt.Sprintf("those of %d queries with no data", len(v.shown)), slices.Sorted(slices.Values(empty)),
+		slices.Sorted(slices.Values(except)))
 }
 
 // by returns the last value of each of a query's series, under some of its labels.

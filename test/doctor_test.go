@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // standIn puts a shell script in a program's place, ahead of the real one on the user's PATH.
@@ -31,7 +31,8 @@ func TestTheDoctorTriesRouters(t *testing.T) {
 	wantOK(t, u.doctor(), "VXLAN links", "TRP routers", "BIRD routers", "FRR routers")
 
 	// This BIRD has a good version, and refuses a line of the configuration.
-	u.standIn("bird", `[ "$1" = --version ] || sed -i 's/protocol device/protocol gadget/' "$3"; exec /usr/sbin/bird "$@"`)
+	u.standIn("bird",
+		`[ "$1" = --version ] || sed -i 's/protocol device/protocol gadget/' "$3"; exec /usr/sbin/bird "$@"`)
 	findings := u.doctor()
 	wantOK(t, findings, "BIRD")
 	if routers := findings["BIRD routers"]; routers.OK || !strings.Contains(routers.Detail, "syntax error") {
@@ -72,7 +73,8 @@ func TestAClustersHostRefusesAnUnsupportedDaemonAtTheFirstTrial(t *testing.T) {
 func TestADaemonThatCannotJoinItsGroupsVoidsTheTrial(t *testing.T) {
 	needDaemons(t)
 	t.Parallel()
-	run := startStudy(t, "groups", "a b\n", "protocols: ospf-frr\nsteps: [{fault: link-down, link: [a, b]}, {fault: restore}]")
+	run := startStudy(t, "groups", "a b\n",
+		"protocols: ospf-frr\nsteps: [{fault: link-down, link: [a, b]}, {fault: restore}]")
 	run.job.await("start: applied")
 	run.do("exec", "study", "a", "--", "sh", "-c", "echo 0 >/proc/sys/net/ipv4/igmp_max_memberships")
 	run.job.expect(1, "met a limit of the host")

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // These types spell out the JSON names that scripts rely on, so that renaming one fails a test.

@@ -7,7 +7,7 @@ import (
 	"syscall"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestEnrolledMembersStartWithNoToken(t *testing.T) {
@@ -15,13 +15,17 @@ func TestEnrolledMembersStartWithNoToken(t *testing.T) {
 	s := newCluster(t, 1, 0)
 	c1, c2, h1, admin := s.coordinators[0], s.machine("c2"), s.machine("h1"), s.client
 	members := filepath.Join(admin.dir, "members")
-	enrol := []string{"cluster", "enrol", members, "--coordinators", "c2=" + c2.address, "--agents", "h1", "--readers", "watcher", "--readers-uid", "65534"}
+	enrol := []string{
+		"cluster", "enrol", members, "--coordinators", "c2=" + c2.address, "--agents", "h1", "--readers", "watcher",
+		"--readers-uid", "65534",
+	}
 	equal(t, "members enrolled", strings.Count(admin.do(enrol...), "now\n"), 3)
 	admin.try("cluster", "token", "ls", "--json").expect(0, "[]")
 
 	reader := filepath.Join(members, "watcher", "watcher.pem")
 	info := Must(os.Stat(reader))(t)
-	equal(t, "the reader's owner and mode", []uint32{info.Sys().(*syscall.Stat_t).Uid, uint32(info.Mode())}, []uint32{65534, 0o600})
+	equal(t, "the reader's owner and mode", []uint32{info.Sys().(*syscall.Stat_t).Uid, uint32(info.Mode())},
+		[]uint32{65534, 0o600})
 	admin.try("cluster", "token", "create", "--credentials", reader).expect(1, "read-only")
 
 	for role, m := range map[string]*machine{"coordinator": c2, "agent": h1} {

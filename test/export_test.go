@@ -17,7 +17,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/tierlab/tierlab/internal/clab"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // containerlabSource returns a path in the source of the pinned containerlab.
@@ -53,7 +53,8 @@ func (m *machine) deployStock(path string) (prefix string) {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	var output bytes.Buffer
-	cmd := clab.Command(ctx, "nsenter", fmt.Sprintf("--net=/proc/%d/ns/net", m.holder), "containerlab", "deploy", "--name", name, "-t", path)
+	cmd := clab.Command(ctx, "nsenter", fmt.Sprintf("--net=/proc/%d/ns/net", m.holder), "containerlab", "deploy",
+		"--name", name, "-t", path)
 	cmd.Stdout, cmd.Stderr = &output, &output
 	if err := clab.Run(cmd); err != nil {
 		m.Fatalf("containerlab deploy: %v\n%s", err, &output)
@@ -66,7 +67,9 @@ func fitsContainerlabSchema(t *testing.T, text string) {
 	t.Helper()
 	var document any
 	Must(0, yaml.Unmarshal([]byte(text), &document))(t)
-	if err := Must(jsonschema.NewCompiler().Compile(containerlabSource(t, "schemas/clab.schema.json")))(t).Validate(document); err != nil {
+	err := Must(jsonschema.NewCompiler().Compile(containerlabSource(t, "schemas/clab.schema.json")))(t).Validate(
+		document)
+	if err != nil {
 		t.Errorf("%v\nin:\n%s", err, text)
 	}
 }
@@ -74,7 +77,8 @@ func fitsContainerlabSchema(t *testing.T, text string) {
 func TestExportsFitTheSchemaAndReadBack(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
-	u.write("net.csv", "from,to,relation,weight\nNew York,${HOME},provider,2\n${HOME},{{.x}},provider,1\nNew York,host,peer,1\nx,y,peer,1\n")
+	u.write("net.csv", "from,to,relation,weight\nNew York,${HOME},provider,2\n${HOME},{{.x}},provider,1\n"+
+		"New York,host,peer,1\nx,y,peer,1\n")
 	for i, input := range []string{"net.csv", Shipped("testbed-45.clab.yml")} {
 		name := fmt.Sprint("lab", i, ".clab.yml")
 		u.do("topo", "convert", input, "-o", name)
@@ -113,8 +117,12 @@ func TestStockContainerlabRunsAnExport(t *testing.T) {
 	hostsBefore := Must(os.ReadFile("/etc/hosts"))(t)
 	u.write("ring.txt", "a b\nb c\nc d\nd e\ne a\ne f\n")
 	u.do("topo", "convert", "ring.txt", "--core", "a,b", "-o", "ring.clab.yml")
-	u.try("topo", "convert", "ring.txt", "--core", "a,b", "-o", "ring.clab.yml", "--hosts", left.address+",far="+right.address).expect(0, "2 of them over VXLAN")
-	for lab, files := range map[string]map[*machine]string{"whole": {u: "ring.clab.yml"}, "split": {left: "ring-1.clab.yml", right: "ring-far.clab.yml"}} {
+	u.try("topo", "convert", "ring.txt", "--core", "a,b", "-o", "ring.clab.yml", "--hosts",
+		left.address+",far="+right.address).expect(0, "2 of them over VXLAN")
+	for lab, files := range map[string]map[*machine]string{
+		"whole": {u: "ring.clab.yml"},
+		"split": {left: "ring-1.clab.yml", right: "ring-far.clab.yml"},
+	} {
 		if lab == "split" && !soaking() {
 			continue
 		}
@@ -122,7 +130,8 @@ func TestStockContainerlabRunsAnExport(t *testing.T) {
 		for m, file := range files {
 			text := u.content(file)
 			fitsContainerlabSchema(t, text)
-			prefix := m.deployStock(filepath.Join(m.dir, m.write("x.clab.yml", strings.Replace(text, `image: "tierlab-router"`, "image: "+image, 1))))
+			prefix := m.deployStock(filepath.Join(m.dir,
+				m.write("x.clab.yml", strings.Replace(text, `image: "tierlab-router"`, "image: "+image, 1))))
 			for _, node := range regexp.MustCompile(`(?m)^    "(\w)":$`).FindAllStringSubmatch(text, -1) {
 				containers[node[1]] = prefix + node[1]
 			}
@@ -130,21 +139,28 @@ func TestStockContainerlabRunsAnExport(t *testing.T) {
 		equal(t, "nodes", len(containers), 6)
 		const pingAll = "for i in 1 2 3 4 5 6; do ping -c 1 -W 1 198.18.0.$i || exit; done"
 		reaches := func(from string) {
-			eventually(t, lab+": "+from+" to reach all", func() bool { return exec.Command("docker", "exec", containers[from], "sh", "-c", pingAll).Run() == nil })
+			eventually(t, lab+": "+from+" to reach all", func() bool {
+				return exec.Command("docker", "exec", containers[from], "sh", "-c", pingAll).Run() == nil
+			})
 		}
 		reaches("f")
 		reaches("c")
 		// The routers find the way round a cut by themselves.
 		stockDocker(t, "exec", containers["e"], "ip", "link", "set", "eth2", "down")
 		reaches("f")
-		equal(t, "privilege, network and restarts", stockDocker(t, "inspect", "-f", "{{with .HostConfig}}{{.Privileged}} {{.NetworkMode}} {{.RestartPolicy.Name}}{{end}}", containers["f"]), "false none no")
+		equal(t, "privilege, network and restarts",
+			stockDocker(t, "inspect", "-f",
+				"{{with .HostConfig}}{{.Privileged}} {{.NetworkMode}} {{.RestartPolicy.Name}}{{end}}", containers["f"]),
+			"false none no")
 		interfaces := strings.Fields(stockDocker(t, "exec", containers["f"], "ls", "/sys/class/net"))
-		equal(t, "interfaces", slices.DeleteFunc(interfaces, func(name string) bool { return name == "sit0" || name == "tunl0" }), []string{"eth1", "lo", "trp0"})
+		equal(t, "interfaces", slices.DeleteFunc(interfaces,
+			func(name string) bool { return name == "sit0" || name == "tunl0" }), []string{"eth1", "lo", "trp0"})
 	}
 	equal(t, "the machine's /etc/hosts", string(Must(os.ReadFile("/etc/hosts"))(t)), string(hostsBefore))
 }
 
-// TestTextSurvivesContainerlab gives a container settings that containerlab would expand, and asks the container what it got.
+// TestTextSurvivesContainerlab gives a container settings that containerlab would expand, and asks the container what
+// it got.
 func TestTextSurvivesContainerlab(t *testing.T) {
 	t.Parallel()
 	m := newSite(t).client
@@ -156,8 +172,13 @@ func TestTextSurvivesContainerlab(t *testing.T) {
 	node.Exec = []string{`sh -c 'printf %s "$0" > /tmp/text; sleep 0 &' '` + text + `'`}
 	container := m.deployStock(filepath.Join(m.dir, m.write("x.clab.yml", string(Must(lab.Marshal())(t))))) + "a"
 	equal(t, "the label", stockDocker(t, "inspect", "-f", "{{.Config.Labels.text}}", container), text)
-	equal(t, "the variable and the command's word", stockDocker(t, "exec", container, "sh", "-c", `echo "$TEXT"; cat /tmp/text`), text+"\n"+text)
-	eventually(t, "the orphan to be reaped", func() bool { return !strings.Contains(stockDocker(t, "exec", container, "ps"), "[") })
+	equal(t, "the variable and the command's word",
+		stockDocker(t, "exec", container, "sh", "-c", `echo "$TEXT"; cat /tmp/text`), text+"\n"+text)
+	eventually(t, "the orphan to be reaped", func() bool {
+		return !strings.Contains(stockDocker(t, "exec", container, "ps"), "[")
+	})
 	stockDocker(t, "kill", "--signal", "TERM", container)
-	eventually(t, "routerd idle to end", func() bool { return stockDocker(t, "inspect", "-f", "{{.State.Running}}", container) == "false" })
+	eventually(t, "routerd idle to end", func() bool {
+		return stockDocker(t, "inspect", "-f", "{{.State.Running}}", container) == "false"
+	})
 }

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // exportsOf lists what a file exports, with the fields and methods of its types.
@@ -43,7 +43,8 @@ func exportsOf(file *ast.File) (names []string) {
 		case *ast.FuncDecl:
 			if node.Recv == nil {
 				add("", node.Name, node.Type)
-			} else if owner := strings.TrimPrefix(types.ExprString(node.Recv.List[0].Type), "*"); token.IsExported(owner) {
+			} else if owner := strings.TrimPrefix(types.ExprString(node.Recv.List[0].Type),
+				"*"); token.IsExported(owner) {
 				add(owner+".", node.Name, node.Type)
 			}
 		case *ast.ValueSpec:
@@ -81,7 +82,8 @@ func TestNothingIsExportedByAccident(t *testing.T) {
 			if strings.HasSuffix(name, "_test.go") {
 				continue
 			}
-			for _, export := range exportsOf(Must(parser.ParseFile(token.NewFileSet(), filepath.Join(Root(), folder, name), nil, 0))(t)) {
+			for _, export := range exportsOf(
+				Must(parser.ParseFile(token.NewFileSet(), filepath.Join(Root(), folder, name), nil, 0))(t)) {
 				got = append(got, folder+"."+export)
 			}
 		}

@@ -17,7 +17,7 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // With this variable set, the test program is a NATS server that knows nothing of tierlab.
@@ -47,8 +47,12 @@ func (m *machine) certify() {
 	key := Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))(m)
 	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.ParseIP(m.address)}}
 	template.Subject.CommonName = m.name
-	m.write("server.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: Must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))(m)})))
-	m.write("server.key", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: Must(x509.MarshalPKCS8PrivateKey(key))(m)})))
+	m.write("server.pem", string(pem.EncodeToMemory(&pem.Block{
+		Type:  "CERTIFICATE",
+		Bytes: Must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))(m),
+	})))
+	m.write("server.key",
+		string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: Must(x509.MarshalPKCS8PrivateKey(key))(m)})))
 }
 
 func (m *machine) startNATS() {
@@ -68,7 +72,8 @@ func newSiteOnExternalBus(t testing.TB) (s *site, broker *machine) {
 	broker, coordinator := s.machine("nats"), s.machine("c1")
 	broker.certify()
 	address := broker.address + ":4222"
-	said := coordinator.do("cluster", "init", "--host", "c1", "--address", coordinator.address, "--bus", "tls://"+address, "--bus-ca", broker.dir+"/server.pem")
+	said := coordinator.do("cluster", "init", "--host", "c1", "--address", coordinator.address, "--bus",
+		"tls://"+address, "--bus-ca", broker.dir+"/server.pem")
 	s.client.env = append(s.client.env, "TIERLAB_CREDENTIALS="+coordinator.dir+"/admin.pem")
 	s.coordinators = append(s.coordinators, coordinator)
 	coordinator.serve("coordinator").await("waiting for NATS")

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // slowCut is a step that lasts a few seconds, on a link between hosts.
@@ -33,7 +33,9 @@ func TestAStudyOutlivesItsLeader(t *testing.T) {
 	s := newSkewedCluster(t, 3)
 	c := s.client
 	for _, stage := range []struct{ name, after, attempts string }{
-		{"deploy", "deploying", "1! 1"}, {"step", "link-silent b–g: applied", "1! 1"}, {"teardown", "removing the lab", "1"},
+		{"deploy", "deploying", "1! 1"},
+		{"step", "link-silent b–g: applied", "1! 1"},
+		{"teardown", "removing the lab", "1"},
 	} {
 		leader := s.leader()
 		run := c.start("run", c.study("reference", pinned+slowCut), "--out", stage.name)
@@ -53,7 +55,8 @@ func TestAStudyOutlivesItsLeader(t *testing.T) {
 		file := c.results(stage.name)
 		equal(t, "attempts after a kill during "+stage.name, file.attempts(), stage.attempts)
 		expectOneCut(c.user, stage.name, file.Trials[len(file.Trials)-1])
-		if first := file.Trials[0]; !first.Valid && (!first.Superseded || !strings.Contains(first.Reason, "coordinator")) {
+		first := file.Trials[0]
+		if !first.Valid && (!first.Superseded || !strings.Contains(first.Reason, "coordinator")) {
 			t.Errorf("the interrupted trial: %+v", first)
 		}
 		s.awaitBareHosts()
@@ -72,15 +75,28 @@ func TestAStudyOutlivesItsLeader(t *testing.T) {
 	leader.kill()
 	fault.expect(1, "was applied")
 	sleeper.expect(1, "lost the coordinator")
-	eventually(t, "the end of a program whose user has gone", func() bool { return len(s.hosts[0].processes("sleep 600")) == 0 })
+	eventually(t, "the end of a program whose user has gone", func() bool {
+		return len(s.hosts[0].processes("sleep 600")) == 0
+	})
 	equal(t, "standing faults", s.labs()[0].Faults, 1)
 	leader.restart()
 	s.awaitWhole()
+	// Nothing waited for that cut to be detected, and a step is invalid if the lab changes just before it.
+	eventually(t, "both ends to notice the silent cut", func() bool {
+		losses := 0
+		for _, router := range "abcdefghijklm" {
+			losses += strings.Count(c.do("logs", "stays", string(router)), " lost ")
+		}
+		return losses >= 2
+	})
 
-	// Nor do the later stages of one go on, to undo the faults that follow it.
+	// The later stages of a fault whose leader was lost do not go on, to undo the faults that follow it.
 	c.do("fault", "stays", "restore")
-	leader, fault = s.leader(), c.start("fault", "stays", "link-flap", "a", "b", "--for", "200ms", "--every", "500ms", "--count", "200")
-	eventually(t, "the flapping", func() bool { return strings.Contains(c.do("logs", "stays", "a"), "the carrier went") })
+	leader = s.leader()
+	fault = c.start("fault", "stays", "link-flap", "a", "b", "--for", "200ms", "--every", "500ms", "--count", "200")
+	eventually(t, "the flapping", func() bool {
+		return strings.Contains(c.do("logs", "stays", "a"), "the carrier went")
+	})
 	leader.kill()
 	fault.expect(1, "was applied")
 	c.do("fault", "stays", "link-down", "b", "g")
@@ -169,7 +185,8 @@ func TestEventsThatNATSLosesAreSentAgain(t *testing.T) {
 	run.await("link-silent b–g: applied")
 	// What a frozen server is sent goes with it. The routers have changed once m answers b again.
 	Must(0, broker.service.cmd.Process.Signal(syscall.SIGSTOP))(t)
-	launch(t, inside(s.hosts[0].router("study", "b"), "ping", "-c", "3", "-i", "0.1", "-w", "30", "198.18.0.13")).expect(0)
+	launch(t,
+		inside(s.hosts[0].router("study", "b"), "ping", "-c", "3", "-i", "0.1", "-w", "30", "198.18.0.13")).expect(0)
 	Must(0, broker.service.cmd.Process.Kill())(t)
 	broker.service.wait()
 	broker.startNATS()

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func (r *bareRouter) do(command string, args ...any) string {
@@ -48,7 +48,8 @@ func chainOf(b *testing.B, links int) []*bareRouter {
 func (r *bareRouter) roundTrip(to string) float64 {
 	eventually(r, "a ping", func() bool { return inside(r.pid, "ping", "-c", "1", "-W", "0.3", to).Run() == nil })
 	var times []float64
-	for _, found := range regexp.MustCompile(`time=([\d.]+) ms`).FindAllStringSubmatch(r.do("ping -n -c 500 -i 0.002 %s", to), -1) {
+	for _, found := range regexp.MustCompile(`time=([\d.]+) ms`).
+		FindAllStringSubmatch(r.do("ping -n -c 500 -i 0.002 %s", to), -1) {
 		times = append(times, 1000*Must(strconv.ParseFloat(found[1], 64))(r))
 	}
 	if len(times) < 500 {
@@ -86,7 +87,8 @@ func BenchmarkForwarding(b *testing.B) {
 				to := fmt.Sprint(way.prefix, far.number)
 				for b.Loop() {
 					trip := near.roundTrip(to)
-					if b.ReportMetric(trip, "µs/round-trip"); links == 1 {
+					b.ReportMetric(trip, "µs/round-trip")
+					if links == 1 {
 						direct = trip
 					} else if direct > 0 {
 						b.ReportMetric((trip-direct)/float64(2*(links-1)), "µs/hop")

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // runTestbed takes the 21-node testbed through both kinds of cut, under each protocol.
@@ -30,7 +30,8 @@ func runTestbed(t *testing.T, protocols ...string) {
 			// BIRD's hold time is up to a quarter short, and the last hello came up to a second before.
 			between(t, "detection of a silent cut", silent.Detection, 1.9, 6)
 			if !t.Failed() {
-				t.Logf("detection: %.4f s of a carrier cut, %.2f s of a silent one", *carrier.Detection, *silent.Detection)
+				t.Logf("detection: %.4f s of a carrier cut, %.2f s of a silent one",
+					*carrier.Detection, *silent.Detection)
 			}
 			u.expectNothingLeft()
 		})
@@ -67,7 +68,8 @@ func TestGuestsBIRDTakesPoliciesAndReloads(t *testing.T) {
 	onlyInGuest(t)
 	t.Parallel()
 	replay := fmt.Sprintf("topology: {snapshots: %q}\nprobes: {flows: 0}\n", Shipped("growth"))
-	run := startStudy(t, "replay", "", replay+"steps: [{fault: snapshot, date: each, expect: {delivered: 1}}]", "--protocol", "bgp")
+	run := startStudy(t, "replay", "", replay+"steps: [{fault: snapshot, date: each, expect: {delivered: 1}}]",
+		"--protocol", "bgp")
 	comparePaths(t, Shipped("demo-1000.as-rel.txt"), 20, true, "bgp")
 	equal(t, "steps of a replay", len(run.finish()), 3)
 }

@@ -8,12 +8,17 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // Without this test, a guest could pass for one that it is not.
 func TestGuestIsAsExpected(t *testing.T) {
-	commands := map[string]string{"linux": "uname -r", "arch": "uname -m", "bird": "bird --version", "frr": "/usr/lib/frr/zebra --version"}
+	commands := map[string]string{
+		"linux": "uname -r",
+		"arch":  "uname -m",
+		"bird":  "bird --version",
+		"frr":   "/usr/lib/frr/zebra --version",
+	}
 	for name, version := range onlyInGuest(t) {
 		output := string(Must(exec.Command("sh", "-c", commands[name]).CombinedOutput())(t))
 		found, _, _ := strings.Cut(output, "\n")
@@ -29,7 +34,8 @@ func TestGuestIsAsExpected(t *testing.T) {
 
 func TestGuestPassesTheDoctor(t *testing.T) {
 	onlyInGuest(t)
-	wantOK(t, newUser(t).doctor(), "VXLAN links", "netem", "cgroups", "route events", "halting routers", "TRP routers", "BIRD routers")
+	wantOK(t, newUser(t).doctor(), "VXLAN links", "netem", "cgroups", "route events", "halting routers", "TRP routers",
+		"BIRD routers")
 }
 
 func TestGuestRunsTRPOnOneHost(t *testing.T) {
@@ -85,7 +91,9 @@ func TestGuestRunsRIPAndISIS(t *testing.T) {
 func TestGuestTakesPortsNamedLikeItsTunnels(t *testing.T) {
 	onlyInGuest(t)
 	u := newUser(t)
-	lab := u.write("x.clab.yml", "name: x\ntopology:\n  nodes: {a: {kind: linux}, b: {kind: linux}}\n  links: [{endpoints: [a:tunl0, b:sit0]}]\n")
+	lab := u.write("x.clab.yml",
+		"name: x\ntopology:\n  nodes: {a: {kind: linux}, b: {kind: linux}}\n  links: [{endpoints: [a:tunl0, "+
+			"b:sit0]}]\n")
 	u.try("up", lab).expect(0, "2/2 pairs")
 	u.try("exec", "x", "a", "--", "ip", "-details", "link", "show", "tunl0").expect(0, "veth")
 }
@@ -110,7 +118,8 @@ func TestGuestRunsAClusterOfBusyHosts(t *testing.T) {
 		h.service.await("adopted a lab")
 	}
 	eventually(t, "every agent's return", func() bool {
-		return c.try("trace", "lab", "b", "m").cmd.ProcessState.Success() && c.try("show", "lab", "g").cmd.ProcessState.Success()
+		return c.try("trace", "lab", "b", "m").cmd.ProcessState.Success() &&
+			c.try("show", "lab", "g").cmd.ProcessState.Success()
 	})
 	for _, line := range []string{"link-down b g", "restore", "link-silent b g", "restore", "move laptop m"} {
 		step := decode[[]step](t, c.do(append([]string{"fault", "--json", "lab"}, strings.Fields(line)...)...))[0]
@@ -126,13 +135,17 @@ func TestGuestShapesLinksWithNetem(t *testing.T) {
 	onlyInGuest(t)
 	wantNoLoss := func(t *testing.T, routers, flows int, probes string) {
 		u := newUser(t)
-		trial := u.faultTrials(u.chainStudy(routers, probes+"links: {delay: 50ms, rate: 5mbit}\nsteps: [{fault: restore}]"))[0]
+		trial := u.faultTrials(u.chainStudy(routers,
+			probes+"links: {delay: 50ms, rate: 5mbit}\nsteps: [{fault: restore}]"))[0]
 		idle := trial.Steps[1]
-		equal(t, "shaper, flows, packets lost", []any{trial.Shaper, idle.Flows.Count, *idle.PacketsLost}, []any{"netem", flows, 0})
+		equal(t, "shaper, flows, packets lost", []any{trial.Shaper, idle.Flows.Count, *idle.PacketsLost},
+			[]any{"netem", flows, 0})
 	}
 	t.Run("the default flows fit", func(t *testing.T) { wantNoLoss(t, 7, 32, "") })
 	// A limit of 41 full frames, which is this queue and delay, would pass only 820 a second.
-	t.Run("a thousand small frames a second fit", func(t *testing.T) { wantNoLoss(t, 2, 2, "probes: {flows: 2, rate: 1000}\n") })
+	t.Run("a thousand small frames a second fit", func(t *testing.T) {
+		wantNoLoss(t, 2, 2, "probes: {flows: 2, rate: 1000}\n")
+	})
 
 	// An emulated host only ever adds time, so the least round trip is the one to judge.
 	t.Run("ping sees what was asked for", func(t *testing.T) {
@@ -165,7 +178,8 @@ links:
 		u := newUser(t)
 		u.do("up", u.chainStudy(2, "shaper: netem\ntimers: {missed: 20}\nlinks: {rate: 200kbit}\nprobes: {flows: 0}"))
 		burst := func(count, size int) int {
-			ping := u.try("exec", "chain", "r0", "--", "ping", "-n", "-W", "3", "-c", fmt.Sprint(count), "-l", fmt.Sprint(count), "-s", fmt.Sprint(size), "r1")
+			ping := u.try("exec", "chain", "r0", "--", "ping", "-n", "-W", "3", "-c", fmt.Sprint(count), "-l",
+				fmt.Sprint(count), "-s", fmt.Sprint(size), "r1")
 			return len(pingTime.FindAllString(ping.stdout.String(), -1))
 		}
 		equal(t, "replies to a first ping", burst(1, 56), 1)

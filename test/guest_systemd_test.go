@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // It follows the section on systemd in docs/deploy.md.
@@ -49,14 +49,18 @@ func TestGuestFormsAClusterUnderSystemd(t *testing.T) {
 	group := wantOneCgroupBelow(t, "/system.slice/tierlab-agent.service", routers)
 	u.output("systemctl", "daemon-reload")
 	u.output("systemctl", "restart", "tierlab-agent")
-	eventually(t, "the next agent", func() bool { return u.program("tierlab", "show", "lab", "g").wait().cmd.ProcessState.Success() })
+	eventually(t, "the next agent", func() bool {
+		return u.program("tierlab", "show", "lab", "g").wait().cmd.ProcessState.Success()
+	})
 	equal(t, "routers after the agent's restart", u.routers(), routers)
 	equal(t, "their cgroup", wantOneCgroupBelow(t, "/system.slice/tierlab-agent.service", routers), group)
 	u.output("tierlab", "fault", "lab", "link-down", "b", "g")
 	u.output("tierlab", "down", "lab")
 	wantCgroupGone(t, group)
-	equal(t, "the units", strings.Fields(u.output("systemctl", "is-active", "tierlab-coordinator", "tierlab-agent")), []string{"active", "active"})
+	equal(t, "the units", strings.Fields(u.output("systemctl", "is-active", "tierlab-coordinator", "tierlab-agent")),
+		[]string{"active", "active"})
 
 	// This is the doctor's advice for a command that is started where cgroups have no cpu controller.
-	u.program("systemd-run", "--scope", "-p", "Delegate=cpu", "tierlab", "doctor", "--state-dir", u.dir).expect(0, "v2, under /sys/fs/cgroup/system.slice/run-")
+	u.program("systemd-run", "--scope", "-p", "Delegate=cpu", "tierlab", "doctor", "--state-dir", u.dir).expect(0,
+		"v2, under /sys/fs/cgroup/system.slice/run-")
 }

@@ -9,7 +9,8 @@ import (
 	"testing"
 )
 
-// A guest is another system, on which the harness in hosts runs this program. Its tests may change the system as they please.
+// A guest is another system, on which the harness in hosts runs this program. Its tests may change the system as they
+// please.
 
 // onlyInGuest skips a test elsewhere. It returns the versions that the guest stands for, as in linux=6.1.
 func onlyInGuest(t testing.TB) (versions map[string]string) {
@@ -68,7 +69,8 @@ func wantEveryPair(t testing.TB, what string, file resultsFile, hosts, steps int
 	t.Helper()
 	equal(t, what+": trials", file.attempts(), "1")
 	trial := file.Trials[0]
-	equal(t, what+": hosts, links between them, steps", []any{trial.Hosts, trial.CrossHostLinks > 0, len(trial.Steps)}, []any{hosts, hosts > 1, steps})
+	equal(t, what+": hosts, links between them, steps", []any{trial.Hosts, trial.CrossHostLinks > 0, len(trial.Steps)},
+		[]any{hosts, hosts > 1, steps})
 	all := file.Lab.Nodes * (file.Lab.Nodes - 1)
 	for _, s := range trial.Steps {
 		equal(t, what+": pairs after "+s.Fault, s.Pairs, pairs{all, all, all, all})

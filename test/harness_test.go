@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // patience bounds every wait. Nothing waits this long when it works.
@@ -113,7 +113,8 @@ func (u *user) start(args ...string) *job { return launch(u, u.command(args...))
 
 func launch(t testing.TB, cmd *exec.Cmd) *job {
 	j := &job{TB: t, cmd: cmd, ended: make(chan struct{})}
-	if cmd.Stdout = &j.stdout; cmd.SysProcAttr == nil {
+	cmd.Stdout = &j.stdout
+	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	}
 	stderr := Must(cmd.StderrPipe())(t)
@@ -178,7 +179,8 @@ func (j *job) wait() *job {
 func (j *job) expect(status int, texts ...string) *job {
 	j.Helper()
 	output := j.wait().stdout.String() + j.said()
-	if got := j.cmd.ProcessState.ExitCode(); got != status || slices.ContainsFunc(texts, func(s string) bool { return !strings.Contains(output, s) }) {
+	got := j.cmd.ProcessState.ExitCode()
+	if got != status || slices.ContainsFunc(texts, func(s string) bool { return !strings.Contains(output, s) }) {
 		j.Fatalf("%v: got status %d, want %d and %q, in:\n%s", j.cmd.Args[1:], got, status, texts, output)
 	}
 	return j

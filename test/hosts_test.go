@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestLocalHostsChangeNoOutcome(t *testing.T) {
@@ -18,10 +18,12 @@ func TestLocalHostsChangeNoOutcome(t *testing.T) {
 	u := newUser(t)
 	study := u.study("reference", `timers: {hello: 250ms}
 record_tables: true
-steps: [{fault: link-down, link: [b, g]}, {fault: restore}, {fault: link-silent, link: [g, m]}, {fault: restore}, {fault: node-kill, node: g}, {fault: restore}]
+steps: [{fault: link-down, link: [b, g]}, {fault: restore}, {fault: link-silent, link: [g, m]}, {fault: restore},
+  {fault: node-kill, node: g}, {fault: restore}]
 `)
 	u.do("run", study, "--out", "one")
-	u.write("spread.yml", string(Must(os.ReadFile(filepath.Join(u.dir, study)))(t))+"placement: {pin: {b: local-1, g: local-2, m: local-3}}")
+	u.write("spread.yml", string(Must(os.ReadFile(filepath.Join(u.dir, study)))(t))+
+		"placement: {pin: {b: local-1, g: local-2, m: local-3}}")
 	u.do("up", "spread.yml", "--local-hosts", "3")
 	w := watch(t, append(u.processes("--part-of"), u.routers()[:3]...))
 	u.do("down", "spread")
@@ -32,10 +34,13 @@ steps: [{fault: link-down, link: [b, g]}, {fault: restore}, {fault: link-silent,
 	for i, want := range one.Steps {
 		got := three.Steps[i]
 		equal(t, want.Fault+"'s routers", got.Routers, want.Routers)
-		equal(t, want.Fault+"'s pairs and flows", fmt.Sprint(got.Pairs, got.Flows.Count), fmt.Sprint(want.Pairs, want.Flows.Count))
-		equal(t, want.Fault+"'s clock errors", []bool{want.ClockError == nil, got.ClockError == nil}, []bool{true, false})
+		equal(t, want.Fault+"'s pairs and flows", fmt.Sprint(got.Pairs, got.Flows.Count),
+			fmt.Sprint(want.Pairs, want.Flows.Count))
+		equal(t, want.Fault+"'s clock errors", []bool{want.ClockError == nil, got.ClockError == nil},
+			[]bool{true, false})
 	}
-	// m has one link, so no flow that crossed it is left to give an outage. On a busy host one may count as down before.
+	// m has one link, so no flow that crossed it is left to give an outage. On a busy host one may count as down
+	// before.
 	if cut := three.Steps[3]; cut.Flows.Unrecovered == 0 || cut.Flows.Crossing == 0 || cut.Outage != nil {
 		t.Errorf("with m cut off: flows %+v, and an outage of %v", cut.Flows, cut.Outage)
 	}
@@ -46,15 +51,18 @@ func TestAThousandASesOnThreeHosts(t *testing.T) {
 	need(t)
 	onlyInSoak(t)
 	u := newUser(t)
-	study := u.write("s.yml", fmt.Sprintf("topology: {file: %q, sample: 1000}\nrecord_tables: true\ntimers: {hello: 2s}", Real(t, internet2010)))
+	study := u.write("s.yml", fmt.Sprintf(
+		"topology: {file: %q, sample: 1000}\nrecord_tables: true\ntimers: {hello: 2s}", Real(t, internet2010)))
 	one := runThousand(u, func() {}, study).Trials[0]
 	three := runThousand(u, func() {}, study, "--local-hosts", "3", "--force").Trials[0]
 	equal(t, "hosts", []int{one.Hosts, three.Hosts}, []int{1, 3})
-	t.Logf("%d links between the hosts %v; deployed in %.1f s, against %.1f s", three.CrossHostLinks, three.Placement, *three.Deploy, *one.Deploy)
+	t.Logf("%d links between the hosts %v; deployed in %.1f s, against %.1f s",
+		three.CrossHostLinks, three.Placement, *three.Deploy, *one.Deploy)
 	for i, want := range one.Steps {
 		equal(t, "routers", len(three.Steps[i].Routers), 1000)
 		for n, router := range three.Steps[i].Routers {
-			equal(t, fmt.Sprint("the addresses of ", router.Node, " after ", want.Fault), router.Addresses, want.Routers[n].Addresses)
+			equal(t, fmt.Sprint("the addresses of ", router.Node, " after ", want.Fault), router.Addresses,
+				want.Routers[n].Addresses)
 		}
 	}
 }
@@ -85,7 +93,8 @@ func TestALabOverThreeHosts(t *testing.T) {
 	if link("one") == link("two") {
 		t.Errorf("both labs use %s", link("one"))
 	}
-	wire, capture := launch(t, s.hosts[2].program(tcpdump("-i", "eth0", "udp port 7424 and greater 1400")...)), c.start("capture", "one", "m")
+	wire := launch(t, s.hosts[2].program(tcpdump("-i", "eth0", "udp port 7424 and greater 1400")...))
+	capture := c.start("capture", "one", "m")
 	wire.await("listening")
 	capture.await("capturing on")
 	s.in("one", "b", "ping -c 1 -s 1372 -p 74696572 m")
@@ -94,7 +103,9 @@ func TestALabOverThreeHosts(t *testing.T) {
 			return j.over() || s.client.try("exec", "one", "b", "--", "ping", "-c", "1", "m").cmd.ProcessState.Success()
 		})
 		j.interrupt()
-		if !slices.ContainsFunc(readPcap(t, j.wait().stdout.Bytes()), func(p packet) bool { return strings.Contains(string(p.data), "tiertiertier") }) {
+		if !slices.ContainsFunc(readPcap(t, j.wait().stdout.Bytes()), func(p packet) bool {
+			return strings.Contains(string(p.data), "tiertiertier")
+		}) {
 			t.Errorf("%s did not show the ping", name)
 		}
 	}
@@ -102,7 +113,8 @@ func TestALabOverThreeHosts(t *testing.T) {
 	// A cut acts on both hosts, and on one lab only.
 	c.do("fault", "one", "link-down", "g", "m")
 	states := func(lab string) string {
-		return s.in(lab, "g", "cat /sys/class/net/eth3/operstate") + " " + s.in(lab, "m", "cat /sys/class/net/eth1/operstate")
+		return s.in(lab, "g", "cat /sys/class/net/eth3/operstate") + " " +
+			s.in(lab, "m", "cat /sys/class/net/eth1/operstate")
 	}
 	equal(t, "the link's ends", states("one")+", "+states("two"), "down down, unknown unknown")
 	c.do("down", "two")
@@ -111,7 +123,8 @@ func TestALabOverThreeHosts(t *testing.T) {
 		c.do("fault", "one", "restore")
 		c.do("fault", "one", "node-kill", "l")
 		before, logs := s.routers(), c.do("logs", "one", "b")
-		ping := launch(t, inside(s.hosts[0].router("one", "b"), "ping", "-q", "-i", "0.01", decode[router](t, c.do("show", "one", "m", "--json")).Loopback))
+		ping := launch(t, inside(s.hosts[0].router("one", "b"), "ping", "-q", "-i", "0.01",
+			decode[router](t, c.do("show", "one", "m", "--json")).Loopback))
 		for i, h := range s.hosts {
 			if i == 0 {
 				h.service.interrupt()
@@ -123,12 +136,14 @@ func TestALabOverThreeHosts(t *testing.T) {
 			h.service.await("adopted a lab")
 		}
 		eventually(t, "every agent's return", func() bool {
-			return c.try("trace", "one", "m", "j").cmd.ProcessState.Success() && c.try("show", "one", "b").cmd.ProcessState.Success()
+			return c.try("trace", "one", "m", "j").cmd.ProcessState.Success() &&
+				c.try("show", "one", "b").cmd.ProcessState.Success()
 		})
 		ping.interrupt()
 		var sent, received int
 		summary := ping.wait().stdout.String()
-		_, _ = fmt.Sscanf(summary[strings.LastIndex(summary, "---\n")+4:], "%d packets transmitted, %d received", &sent, &received)
+		_, _ = fmt.Sscanf(summary[strings.LastIndex(summary, "---\n")+4:], "%d packets transmitted, %d received",
+			&sent, &received)
 		if sent < 10 || sent-received > 1 { // one may be on its way
 			t.Errorf("while the agents restarted: %s", summary)
 		}
@@ -157,7 +172,9 @@ func TestALabOverThreeHosts(t *testing.T) {
 		before := s.routers()
 		h.kill()
 		h.restart()
-		eventually(t, "m's log", func() bool { return strings.Contains(c.try("logs", "one", "m").stdout.String(), "ended before") })
+		eventually(t, "m's log", func() bool {
+			return strings.Contains(c.try("logs", "one", "m").stdout.String(), "ended before")
+		})
 		s.awaitLab("one", func(l listedLab) bool { return l.Crashed == 1 && l.State == "up" && l.Rebuilds == 1 })
 		equal(t, "router processes", s.routers(), before)
 	})
@@ -168,7 +185,9 @@ func TestALabOverThreeHosts(t *testing.T) {
 		twin := s.machine("twin")
 		Must(0, os.CopyFS(twin.state, os.DirFS(s.hosts[0].state)))(t)
 		twin.start("agent").await("serving")
-		eventually(t, "the warning", func() bool { return strings.Contains(c.do("cluster", "status"), "two agents use this name") })
+		eventually(t, "the warning", func() bool {
+			return strings.Contains(c.do("cluster", "status"), "two agents use this name")
+		})
 		c.do("run", c.study("reference", pinned+"steps: []"), "--out", "twin")
 		equal(t, "attempts", c.results("twin").attempts(), "1")
 	})
@@ -189,7 +208,9 @@ func TestTheHostsNetworkIsChecked(t *testing.T) {
 	s.hosts[2].drop("")
 	run := c.start("run", study, "--out", "out")
 	run.await("link-silent b–g: applied")
-	blink := s.hosts[2].program("sh", "-c", "nft 'add table inet t; add chain inet t c { type filter hook input priority 0; }; add rule inet t c udp dport 7424 drop'; ping -c 2 -i 0.2 127.0.0.1; nft flush ruleset")
+	blink := s.hosts[2].program("sh", "-c",
+		"nft 'add table inet t; add chain inet t c { type filter hook input priority 0; }; "+
+			"add rule inet t c udp dport 7424 drop'; ping -c 2 -i 0.2 127.0.0.1; nft flush ruleset")
 	launch(t, blink).expect(0)
 	run.expect(0, "cross it in fragments", "test frames in a row")
 	equal(t, "attempts", c.results("out").attempts(), "1! 1")
@@ -212,7 +233,8 @@ func TestRunsQueueAndDrainedHostsAreSpared(t *testing.T) {
 	}
 	c.do("run", c.study("reference", "timers: {hello: 1m}\n"+slowCut), "--name", "first", "--detach")
 	c.do("cluster", "drain", "h1")
-	queued := c.start("run", c.study("reference", "timers: {hello: 250ms}\nsteps: []"), "--name", "second", "--queue", "--out", "out")
+	queued := c.start("run", c.study("reference", "timers: {hello: 250ms}\nsteps: []"), "--name", "second", "--queue",
+		"--out", "out")
 	queued.await("queued")
 	s.awaitLab("second", func(l listedLab) bool { return l.State == "queued" })
 	eventually(t, "the first lab's routers", func() bool { return len(s.routers()) == 13 })

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // skewedBy returns the prefix that moves a program's monotonic clock, and its children's, in a time namespace.
@@ -85,19 +85,22 @@ func (m *machine) drop(match string) {
 	script := ""
 	for _, hook := range []string{"input", "output"} {
 		if match != "" {
-			script += fmt.Sprintf("table inet test { chain %s { type filter hook %[1]s priority 0; %s drop; }; }\n", hook, match)
+			script += fmt.Sprintf("table inet test { chain %s { type filter hook %[1]s priority 0; %s drop; }; }\n",
+				hook, match)
 		}
 	}
 	m.nft(script)
 }
 
-// awaitBareHosts waits until no host has a lab's process, folder or VXLAN link. The kernel keeps the UDP port open while a link uses it.
+// awaitBareHosts waits until no host has a lab's process, folder or VXLAN link. The kernel keeps the UDP port open
+// while a link uses it.
 func (s *site) awaitBareHosts() {
 	s.Helper()
 	for _, h := range s.hosts {
 		eventually(s, "host "+h.name+" to hold nothing", func() bool {
 			sockets := string(Must(os.ReadFile(fmt.Sprintf("/proc/%d/net/udp", h.holder)))(s))
-			return len(h.processes("/agent/labs/")) == 0 && len(Must(filepath.Glob(h.state+"/agent/labs/*"))(s)) == 0 && !strings.Contains(sockets, fmt.Sprintf(":%04X ", 7424))
+			return len(h.processes("/agent/labs/")) == 0 && len(Must(filepath.Glob(h.state+"/agent/labs/*"))(s)) == 0 &&
+				!strings.Contains(sockets, fmt.Sprintf(":%04X ", 7424))
 		})
 	}
 }

@@ -3,10 +3,11 @@ package test
 import (
 	"os/exec"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 const module = "github.com/tierlab/tierlab/"
@@ -39,7 +40,8 @@ func TestImportRules(t *testing.T) {
 			if imported[0] != '@' {
 				continue
 			}
-			if checked++; allowed[part] == nil || !allowed[part].MatchString(imported) {
+			checked++
+			if allowed[part] == nil || !allowed[part].MatchString(imported) {
 				t.Errorf("%s imports %s", words[0], imported)
 			}
 		}
@@ -49,9 +51,43 @@ func TestImportRules(t *testing.T) {
 	}
 }
 
+// TestLayers holds the rules that go beyond direct imports: what a package may not link, by any path.
+func TestLayers(t *testing.T) {
+	const (
+		fileReaders  = `@internal/(support/source|topology/format|study/load|results/resultsfile|analysis/policy)$|yaml`
+		containerlab = `@internal/clab|containerlab`
+		client       = `@internal/cli(/|$)|@internal/study/load$|@internal/topology/(format|generate|export)$`
+		ours         = `^@`
+	)
+	for _, rule := range []struct{ packages, forbidden, why string }{
+		{"./internal/bus", fileReaders + "|" + containerlab, "messages hold only what is resolved"},
+		{
+			"./internal/study ./internal/results",
+			fileReaders + "|" + containerlab,
+			"they are types, which every part shares",
+		},
+		{"./internal/fault ./internal/topology", fileReaders + "|@internal/(study|analysis)", "studies build on them"},
+		{"./internal/protocol", ours, "it is a table"},
+		{"./internal/runtimes", ours, "it is a table"},
+		{"./internal/support/...", `^@internal/(?:[^s]|s[^u])`, "helpers know nothing of labs"},
+		{"./coordinator/...", client + "|" + containerlab, "the coordinator gets a finished plan"},
+		{"./agent/...", client, "an agent gets a finished lab"},
+		{"./agent/internal/...", `@internal/study/(schedule|validate)$`, "agents match states, and schedule nothing"},
+	} {
+		forbidden := regexp.MustCompile(rule.forbidden)
+		own := strings.Fields(goList(t, strings.Fields(rule.packages)...))
+		for dependency := range strings.FieldsSeq(goList(t, strings.Fields("-deps "+rule.packages)...)) {
+			if forbidden.MatchString(dependency) && !slices.Contains(own, dependency) {
+				t.Errorf("%s links %s, but %s", rule.packages, dependency, rule.why)
+			}
+		}
+	}
+}
+
 func TestRouterdStaysSmall(t *testing.T) {
 	for dependency := range strings.FieldsSeq(goList(t, "-deps", "./cmd/routerd")) {
-		if top, _, _ := strings.Cut(dependency, "/"); strings.Contains(top, ".") && dependency != "golang.org/x/sys/unix" || dependency == "net" {
+		top, _, _ := strings.Cut(dependency, "/")
+		if strings.Contains(top, ".") && dependency != "golang.org/x/sys/unix" || dependency == "net" {
 			t.Errorf("routerd links %s", dependency)
 		}
 	}

@@ -8,25 +8,29 @@ import (
 	"syscall"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestBadInputStartsNothing(t *testing.T) {
 	u := newUser(t)
 	net := u.write("net.txt", "a b\nb c\n")
 	for want, args := range map[string][]string{
-		"gone.txt: no such file":                             {"gone.txt"},
-		"empty.txt: the file is empty":                       {u.write("empty.txt", "")},
-		"bad.txt:3: \"x\" is not an AS number":               {u.write("bad.txt", "# c\n1|2|-1\n2|x|0\n")},
-		`key.yml:2: unknown key "step"`:                      {u.write("key.yml", "topology: net.txt\nstep: []\n")},
-		`node.yml:3: steps[1].link: the lab has no node "q"`: {u.write("node.yml", "topology: net.txt\nsteps:\n- {fault: link-down, link: [a, q]}\n")},
-		"link.yml:3: steps[1].link: the lab has no link":     {u.write("link.yml", "topology: net.txt\nsteps:\n- {fault: link-down, link: [a, c]}\n")},
-		"net.txt: a sample of 4 is larger":                   {net, "--sample", "4"},
-		`no node "z"`:                                        {net, "--core", "a,z"},
-		"--hello: 0s is outside":                             {net, "--hello", "0"},
-		"--protocol: \"eigrp\" is not one of":                {net, "--protocol", "eigrp"},
-		"the lab name":                                       {net, "--name", "../x"},
-		"unknown setting \"helo\"":                           {net, "--config", u.write("config.yml", "helo: 1s\n")},
+		"gone.txt: no such file":               {"gone.txt"},
+		"empty.txt: the file is empty":         {u.write("empty.txt", "")},
+		"bad.txt:3: \"x\" is not an AS number": {u.write("bad.txt", "# c\n1|2|-1\n2|x|0\n")},
+		`key.yml:2: unknown key "step"`:        {u.write("key.yml", "topology: net.txt\nstep: []\n")},
+		`node.yml:3: steps[1].link: the lab has no node "q"`: {
+			u.write("node.yml", "topology: net.txt\nsteps:\n- {fault: link-down, link: [a, q]}\n"),
+		},
+		"link.yml:3: steps[1].link: the lab has no link": {
+			u.write("link.yml", "topology: net.txt\nsteps:\n- {fault: link-down, link: [a, c]}\n"),
+		},
+		"net.txt: a sample of 4 is larger":    {net, "--sample", "4"},
+		`no node "z"`:                         {net, "--core", "a,z"},
+		"--hello: 0s is outside":              {net, "--hello", "0"},
+		"--protocol: \"eigrp\" is not one of": {net, "--protocol", "eigrp"},
+		"the lab name":                        {net, "--name", "../x"},
+		"unknown setting \"helo\"":            {net, "--config", u.write("config.yml", "helo: 1s\n")},
 	} {
 		said := u.try(append([]string{"run", "--json"}, args...)...).expect(2, want)
 		if said.stdout.Len() > 0 || strings.Count(said.said(), "\n") != 1 {
@@ -68,7 +72,8 @@ func TestSaysWhatTheHostLacks(t *testing.T) {
 		launch(t, nobody).expect(1, "CAP_NET_ADMIN", "sudo")
 	}
 
-	noTUN := exec.Command("unshare", "--mount", "sh", "-c", `mount -t tmpfs none /dev/net && exec "$0" run net.txt`, filepath.Join(bin, "tierlab"))
+	noTUN := exec.Command("unshare", "--mount", "sh", "-c", `mount -t tmpfs none /dev/net && exec "$0" run net.txt`,
+		filepath.Join(bin, "tierlab"))
 	noTUN.Dir, noTUN.Env = u.dir, u.env
 	launch(t, noTUN).expect(1, "/dev/net/tun", "modprobe tun")
 	u.expectNothingLeft()
@@ -99,7 +104,8 @@ func TestResultsAreNotOverwritten(t *testing.T) {
 func TestARouterThatCannotStartIsReportedInItsOwnWords(t *testing.T) {
 	need(t)
 	u := newUser(t)
-	broken := filepath.Join(u.dir, u.write("broken", "#!/bin/sh\n[ \"$1\" = -version ] && exit\necho 'out of cheese' >&2; exit 3\n"))
+	broken := filepath.Join(u.dir,
+		u.write("broken", "#!/bin/sh\n[ \"$1\" = -version ] && exit\necho 'out of cheese' >&2; exit 3\n"))
 	Must(0, os.Chmod(broken, 0o755))(t)
 	u.try("up", Shipped("reference.clab.yml"), "--routerd", broken).expect(1, "out of cheese")
 	u.expectNothingLeft()

@@ -1,7 +1,6 @@
 package test
 
 import (
-	"encoding/binary"
 	"fmt"
 	"os"
 	"os/exec"
@@ -10,16 +9,16 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // processes returns the live processes whose command lines hold the user's state folder and a text.
 func (u *user) processes(text string) (pids []int) {
 	for _, path := range Must(filepath.Glob("/proc/[0-9]*/cmdline"))(u) {
 		line, _ := os.ReadFile(path)
-		if s := strings.ReplaceAll(string(line), "\x00", " "); strings.Contains(s, u.state) && strings.Contains(s, text) {
+		s := strings.ReplaceAll(string(line), "\x00", " ")
+		if strings.Contains(s, u.state) && strings.Contains(s, text) {
 			pids = append(pids, Must(strconv.Atoi(filepath.Base(filepath.Dir(path))))(u))
 		}
 	}
@@ -41,9 +40,20 @@ func inside(pid int, args ...string) *exec.Cmd {
 	return exec.Command("nsenter", append([]string{"--net", "--target", strconv.Itoa(pid)}, args...)...)
 }
 
+// emptyNamespace makes a network namespace, and returns the process that holds it until the test ends.
+func emptyNamespace(t testing.TB) (pid int) {
+	holder := exec.Command("sleep", "600")
+	holder.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
+	return launch(t, holder).cmd.Process.Pid
+}
+
+// alive reports whether any thread of a process has yet to end. A killed process loses its command line at once, but
+// its last thread holds its locks, sockets and namespaces for longer.
 func alive(pid int) bool {
-	line, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
-	return len(line) > 0
+	data, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	status := string(data)
+	ended := strings.Contains(status, "State:\tZ") || strings.Contains(status, "State:\tX")
+	return err == nil && (!ended || !strings.Contains(status, "Threads:\t1\n"))
 }
 
 // A witness is a namespace with a veth into each router's. The kernel removes such a link only
@@ -54,11 +64,10 @@ type witness struct {
 }
 
 func watch(t testing.TB, routers []int) witness {
-	holder := exec.Command("sleep", "600")
-	holder.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
-	w := witness{t, launch(t, holder).cmd.Process.Pid}
+	w := witness{t, emptyNamespace(t)}
 	for i, pid := range routers {
-		launch(t, inside(w.pid, "ip", "link", "add", fmt.Sprint("w", i), "type", "veth", "peer", "name", "witness", "netns", strconv.Itoa(pid))).expect(0)
+		launch(t, inside(w.pid, "ip", "link", "add", fmt.Sprint("w", i), "type", "veth", "peer", "name", "witness",
+			"netns", strconv.Itoa(pid))).expect(0)
 	}
 	equal(t, "namespaces under watch", w.namespaces(), len(routers))
 	return w
@@ -75,29 +84,4 @@ func (u *user) expectNothingLeft(witnesses ...witness) {
 		equal(u, "namespaces left", w.namespaces(), 0)
 	}
 	equal(u, "lab folders left", Must(filepath.Glob(u.state+"/agent/labs/*"))(u), nil)
-}
-
-type packet struct {
-	at   time.Time
-	size int
-	data []byte
-}
-
-// readPcap reads what tcpdump wrote with nanosecond time stamps.
-func readPcap(t testing.TB, file []byte) (packets []packet) {
-	t.Helper()
-	order := binary.NativeEndian
-	if len(file) < 24 || order.Uint32(file) != 0xa1b23c4d {
-		t.Fatalf("not a capture: % .24x", file)
-	}
-	for rest := file[24:]; len(rest) > 0; {
-		kept := int(order.Uint32(rest[8:]))
-		packets = append(packets, packet{time.Unix(int64(order.Uint32(rest)), int64(order.Uint32(rest[4:]))), int(order.Uint32(rest[12:])), rest[16 : 16+kept]})
-		rest = rest[16+kept:]
-	}
-	return packets
-}
-
-func tcpdump(args ...string) []string {
-	return append([]string{"tcpdump", "-n", "-U", "--immediate-mode", "--time-stamp-precision=nano", "-w", "-"}, args...)
 }

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // The first step does nothing. It shows an idle lab, and gives the captures time to start.
@@ -26,7 +26,8 @@ func TestFiguresAgreeWithTimersAndACapture(t *testing.T) {
 	run.await("start: applied")
 	var captures []*job
 	for _, pid := range u.routers() {
-		capture := launch(t, inside(pid, tcpdump("-i", "any", "-y", "LINUX_SLL2", "-s", "64", "-B", "8192", "outbound and ether proto 0x88b5")...))
+		capture := launch(t, inside(pid,
+			tcpdump("-i", "any", "-y", "LINUX_SLL2", "-s", "64", "-B", "8192", "outbound and ether proto 0x88b5")...))
 		capture.await("listening on")
 		captures = append(captures, capture)
 	}
@@ -39,13 +40,17 @@ func TestFiguresAgreeWithTimersAndACapture(t *testing.T) {
 
 	steps := u.results("out").Trials[0].Steps
 	idle, carrier, silent := steps[1], steps[2], steps[4]
-	equal(t, "an idle lab", []float64{*idle.Convergence, *idle.Outage, *idle.PacketsLost, float64(idle.RoutersChanged + idle.ControlBytes)}, []float64{0, 0, 0, 0})
+	equal(t, "an idle lab", []float64{
+		*idle.Convergence, *idle.Outage, *idle.PacketsLost, float64(idle.RoutersChanged + idle.ControlBytes),
+	}, []float64{0, 0, 0, 0})
 	between(t, "detection of a carrier cut", carrier.Detection, 1e-6, 0.05)
 	between(t, "detection of a silent cut", silent.Detection, 3, 5)
 	between(t, "convergence after a silent cut", silent.Convergence, *silent.Detection, 5)
 	between(t, "outage of a silent cut", silent.Outage, *silent.Detection-0.02, *silent.Convergence+0.5)
-	between(t, "packets lost in it", silent.PacketsLost, float64(silent.Flows.Crossing)*100**silent.Detection*0.8, 32*500)
-	equal(t, "flows", []any{silent.Flows.Count, silent.Flows.Crossing > 8, silent.Flows.Unrecovered}, []any{32, true, 0})
+	between(t, "packets lost in it", silent.PacketsLost, float64(silent.Flows.Crossing)*100**silent.Detection*0.8,
+		32*500)
+	equal(t, "flows", []any{silent.Flows.Count, silent.Flows.Crossing > 8, silent.Flows.Unrecovered},
+		[]any{32, true, 0})
 	for i, s := range steps[2:] {
 		end := time.Now()
 		if i+3 < len(steps) {
@@ -53,7 +58,8 @@ func TestFiguresAgreeWithTimersAndACapture(t *testing.T) {
 		}
 		control, hellos, last := tally(packets, s.TimeZero, end)
 		equal(t, s.Fault+": control and hello bytes", []int{s.ControlBytes, s.HelloBytes}, []int{control, hellos})
-		between(t, s.Fault+": convergence beside the last update on the wire", s.Convergence, last.Seconds()-0.1, last.Seconds()+1.1)
+		between(t, s.Fault+": convergence beside the last update on the wire", s.Convergence, last.Seconds()-0.1,
+			last.Seconds()+1.1)
 		if control == 0 {
 			t.Errorf("%s: the capture holds nothing", s.Fault)
 		}
@@ -74,7 +80,8 @@ func tally(packets []packet, zero, end time.Time) (control, hellos int, last tim
 	}
 	for _, p := range packets {
 		if counts(p) && p.at.Sub(zero) <= last {
-			if control += p.size - cooked + ethernet; periodic(p) {
+			control += p.size - cooked + ethernet
+			if periodic(p) {
 				hellos += p.size - cooked + ethernet
 			}
 		}
@@ -91,7 +98,8 @@ func TestALabThatNeverSettlesTimesOut(t *testing.T) {
 	launch(t, inside(u.router("reference", "b"), "sh", "-c", flap))
 	run.expect(1, "start timed out")
 	steps := u.results("out").Trials[0].Steps
-	equal(t, "steps, converged, convergence", []any{len(steps), steps[0].Converged, steps[0].Convergence}, []any{1, false, nil})
+	equal(t, "steps, converged, convergence", []any{len(steps), steps[0].Converged, steps[0].Convergence},
+		[]any{1, false, nil})
 	u.expectNothingLeft()
 }
 
@@ -109,7 +117,8 @@ steps:
 `)
 	u.try("run", study, "--out", "out").expect(1, "delivered 6 of 10 allowed pairs")
 	steps := u.results("out").Trials[0].Steps
-	equal(t, "a stub cut off", []any{steps[1].Pairs, steps[1].Outage, steps[1].Flows.Unrecovered > 0}, []any{pairs{20, 20, 20, 20}, nil, true})
+	equal(t, "a stub cut off", []any{steps[1].Pairs, steps[1].Outage, steps[1].Flows.Unrecovered > 0},
+		[]any{pairs{20, 20, 20, 20}, nil, true})
 	equal(t, "a provider lost", steps[2].Pairs, pairs{20, 20, 10, 6})
 }
 
@@ -121,7 +130,8 @@ func TestACrashVoidsOneTrial(t *testing.T) {
 	Must(0, syscall.Kill(u.router("study", "k"), syscall.SIGKILL))(t)
 	run.expect(1, "not valid")
 	trials := u.results("out").Trials
-	equal(t, "validity", []bool{trials[0].Valid, strings.Contains(trials[0].Reason, "router k"), trials[1].Valid}, []bool{false, true, true})
+	equal(t, "validity", []bool{trials[0].Valid, strings.Contains(trials[0].Reason, "router k"), trials[1].Valid},
+		[]bool{false, true, true})
 	u.expectNothingLeft()
 }
 
@@ -130,14 +140,17 @@ func TestACrashShowsInALabThatIsUp(t *testing.T) {
 	u := newUser(t)
 	u.do("up", Shipped("reference.clab.yml"), "--hello", "200ms")
 	Must(0, syscall.Kill(u.router("reference", "k"), syscall.SIGKILL))(t)
-	eventually(t, "ls to show it", func() bool { return decode[[]struct{ Crashed int }](t, u.do("ls", "--json"))[0].Crashed == 1 })
+	eventually(t, "ls to show it", func() bool {
+		return decode[[]struct{ Crashed int }](t, u.do("ls", "--json"))[0].Crashed == 1
+	})
 	u.try("logs", "reference", "k").expect(0, "router k was ended by SIGKILL")
 }
 
 func TestAPermanentCutIsNeverAnOutageOfZero(t *testing.T) {
 	u := newUser(t)
 	for _, settings := range []string{"probes: {rate: 2}", "timers: {hello: 10ms}"} {
-		steps := u.steps(u.study("reference", "runtime: sim\nsteps: [{fault: link-down, link: [g, m]}, {fault: restore}]\n"+settings))
+		steps := u.steps(u.study("reference",
+			"runtime: sim\nsteps: [{fault: link-down, link: [g, m]}, {fault: restore}]\n"+settings))
 		equal(t, settings, []any{steps[1].Outage, steps[1].Flows.Unrecovered, steps[2].Outage}, []any{nil, 24, nil})
 	}
 }
@@ -145,7 +158,8 @@ func TestAPermanentCutIsNeverAnOutageOfZero(t *testing.T) {
 func TestAStepDoesNotDependOnThoseBeforeIt(t *testing.T) {
 	u := newUser(t)
 	last := func(before string) []any {
-		s := u.steps(u.study("reference", "runtime: sim\nsteps: ["+before+", {fault: restore}, {fault: link-silent, link: [c, g]}]"))[3]
+		s := u.steps(u.study("reference",
+			"runtime: sim\nsteps: ["+before+", {fault: restore}, {fault: link-silent, link: [c, g]}]"))[3]
 		return []any{s.Flows.Crossing, *s.Convergence, int(*s.PacketsLost) / s.Flows.Crossing / 10}
 	}
 	equal(t, "after a cut, and after an idle step", last("{fault: link-down, link: [b, g]}"), last("{fault: restore}"))
@@ -153,13 +167,18 @@ func TestAStepDoesNotDependOnThoseBeforeIt(t *testing.T) {
 
 func TestARestoreKeepsTheFlowsOfWhatItUndoes(t *testing.T) {
 	u := newUser(t)
-	steps := u.steps(u.study("reference", "runtime: sim\nsteps: [{fault: link-down, link: [b, g]}, {fault: renumber, node: each, to: 9}, {fault: restore}]"))
-	equal(t, "crossing flows", []int{steps[3].Flows.Crossing, steps[8].Flows.Crossing}, []int{steps[2].Flows.Crossing, steps[1].Flows.Crossing})
+	steps := u.steps(u.study("reference",
+		"runtime: sim\nsteps: [{fault: link-down, link: [b, g]}, {fault: renumber, node: each, to: 9}, {fault: "+
+			"restore}]"))
+	equal(t, "crossing flows", []int{steps[3].Flows.Crossing, steps[8].Flows.Crossing},
+		[]int{steps[2].Flows.Crossing, steps[1].Flows.Crossing})
 }
 
 func TestNeighboursLostToALossyLinkAreMarked(t *testing.T) {
 	u := newUser(t)
-	run := u.try("run", "--json", u.study("reference", "runtime: sim\nsim: {loss: 5%}\ntimers: {missed: 2}\ntrials: 12\nsteps: [{fault: link-down, link: [h, i]}]"))
+	run := u.try("run", "--json",
+		u.study("reference", "runtime: sim\nsim: {loss: 5%}\ntimers: {missed: 2}\ntrials: 12\n"+
+			"steps: [{fault: link-down, link: [h, i]}]"))
 	marked := 0
 	for _, trial := range decode[resultsFile](t, run.stdout.String()).Trials {
 		if s := trial.Steps[len(trial.Steps)-1]; s.Fault == "link-down" && s.Converged && *s.Convergence > 0 {
@@ -175,8 +194,10 @@ func TestNeighboursLostToALossyLinkAreMarked(t *testing.T) {
 func TestFramesThatAPausedRouterDropsAreNoSaturation(t *testing.T) {
 	need(t)
 	u := newUser(t)
-	steps := u.steps(u.study("reference", "probes: {rate: 150}\nsteps: [{fault: node-pause, node: d}, {fault: restore}]"))
-	if reasons := strings.Join(steps[2].Saturation, "; "); strings.Contains(reasons, "dropped") || *steps[1].PacketsLost == 0 {
+	steps := u.steps(u.study("reference",
+		"probes: {rate: 150}\nsteps: [{fault: node-pause, node: d}, {fault: restore}]"))
+	reasons := strings.Join(steps[2].Saturation, "; ")
+	if strings.Contains(reasons, "dropped") || *steps[1].PacketsLost == 0 {
 		t.Errorf("after %v lost packets, the restore is saturated: %s", *steps[1].PacketsLost, reasons)
 	}
 }

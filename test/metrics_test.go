@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // watched is the part of results.json that only the dashboards are held to.
@@ -37,14 +37,17 @@ type watched struct {
 // expectResults holds the dashboards to a study's results.json and events.jsonl.
 func (v view) expectResults(u *user, dir string) {
 	v.Helper()
-	file, more := u.results(dir), decode[watched](u, string(Must(os.ReadFile(filepath.Join(u.dir, dir, "results.json")))(u)))
+	file := u.results(dir)
+	more := decode[watched](u, string(Must(os.ReadFile(filepath.Join(u.dir, dir, "results.json")))(u)))
 	valid := slices.DeleteFunc(slices.Clone(file.Trials), func(t trial) bool { return !t.Valid })
 	v.expectTile("comparison/Valid trials", new(float64(len(valid))))
 	v.expectTile("comparison/Void trials", new(float64(len(file.Trials)-len(valid))))
 	final := valid[len(valid)-1]
 	last := final.Steps[len(final.Steps)-1]
 	for name, figure := range map[string]func(step) *float64{
-		"convergence": func(s step) *float64 { return s.Convergence }, "detection": func(s step) *float64 { return s.Detection }, "outage": func(s step) *float64 { return s.Outage },
+		"convergence": func(s step) *float64 { return s.Convergence },
+		"detection":   func(s step) *float64 { return s.Detection },
+		"outage":      func(s step) *float64 { return s.Outage },
 	} {
 		steps, medians := map[string]float64{}, map[string]float64{}
 		for _, t := range valid {
@@ -68,11 +71,13 @@ func (v view) expectResults(u *user, dir string) {
 	v.expectTile("live/Control traffic", new(float64(last.ControlBytes)))
 	v.expectTile("live/Probes lost", last.PacketsLost)
 	v.expectTile("live/Pairs delivered", new(float64(last.Pairs.Delivered)/float64(last.Pairs.Tested)))
-	equal(v, "the end of the line of convergence", v.by("live/Convergence over time", "protocol")[final.Protocol], *last.Convergence)
+	equal(v, "the end of the line of convergence", v.by("live/Convergence over time", "protocol")[final.Protocol],
+		*last.Convergence)
 	marks := v.by("live/Faults", "protocol", "trial", "attempt", "step")
 	for _, t := range valid {
 		for i, s := range t.Steps {
-			if at := marks[fmt.Sprint(t.Protocol, " ", t.Trial, t.Attempt, i)]; math.Abs(at-float64(s.TimeZero.UnixMicro())/1000) > 0.01 {
+			at := marks[fmt.Sprint(t.Protocol, " ", t.Trial, t.Attempt, i)]
+			if math.Abs(at-float64(s.TimeZero.UnixMicro())/1000) > 0.01 {
 				v.Errorf("%s is marked at %f, and fell at %v", s.Fault, at, s.TimeZero)
 			}
 		}
@@ -83,7 +88,10 @@ func (v view) expectResults(u *user, dir string) {
 // expectTiers holds the last step's curve and tiers to the routers' own events.
 func (v view) expectTiers(u *user, dir string, file watched, final trial) {
 	v.Helper()
-	routers, changes, lastByTier, lastByRouter := map[string]float64{}, map[string]float64{}, map[string]float64{}, map[string]float64{}
+	routers := map[string]float64{}
+	changes := map[string]float64{}
+	lastByTier := map[string]float64{}
+	lastByRouter := map[string]float64{}
 	tierOf := map[string]string{}
 	for n, name := range file.Lab.Map.Names {
 		tierOf[name] = strconv.Itoa(file.Lab.Map.Tiers[n])
@@ -95,7 +103,8 @@ func (v view) expectTiers(u *user, dir string, file watched, final trial) {
 			event
 			Protocol string
 		}](u, line)
-		if e.Protocol == final.Protocol && e.Trial == final.Trial && e.Attempt == final.Attempt && e.Step == len(final.Steps)-1 && e.Kind == "changed" {
+		if e.Protocol == final.Protocol && e.Trial == final.Trial && e.Attempt == final.Attempt &&
+			e.Step == len(final.Steps)-1 && e.Kind == "changed" {
 			tier := tierOf[e.Node]
 			changes[tier]++
 			lastByTier[tier], lastByRouter[e.Node] = max(lastByTier[tier], e.At), max(lastByRouter[e.Node], e.At)
@@ -113,7 +122,8 @@ func (v view) expectTiers(u *user, dir string, file watched, final trial) {
 	equal(v, "routers by tier", ofFinal("tiers/Routers by tier"), routers)
 	equal(v, "changes by tier", ofFinal("tiers/Changes"), changes)
 	equal(v, "convergence by tier", ofFinal("tiers/Convergence by tier"), lastByTier)
-	equal(v, "the largest table", slices.Max(slices.Collect(maps.Values(ofFinal("tiers/Largest table")))), float64(final.Steps[len(final.Steps)-1].TableMax))
+	equal(v, "the largest table", slices.Max(slices.Collect(maps.Values(ofFinal("tiers/Largest table")))),
+		float64(final.Steps[len(final.Steps)-1].TableMax))
 	for within, share := range v.by("live/Routers settled", "within") {
 		settled := len(tierOf)
 		for _, at := range lastByRouter {
@@ -136,7 +146,10 @@ func TestDashboardsOfALocalRun(t *testing.T) {
 	m.do("run", m.study("reference", cut+"protocols: [trp, bgp]"), "--out", "real")
 	end := p.awaitEnd(`runtime="process"`)
 	// One host has no clock error, and one trial no interval. A restore has nothing to detect.
-	unmeasured := []string{"cluster/Clock error", "cluster/Clock error/B", "comparison/Medians/low", "comparison/Medians/high", "live/Detection"}
+	unmeasured := []string{
+		"cluster/Clock error", "cluster/Clock error/B", "comparison/Medians/low", "comparison/Medians/high",
+		"live/Detection",
+	}
 	for _, chosen := range []map[string]string{nil, {"lab": "short", "protocol": "trp"}} {
 		p.look(end, chosen).expectData(unmeasured...)
 	}
@@ -170,10 +183,12 @@ func TestDashboardsOutliveALeader(t *testing.T) {
 	c.do("cluster", "user", "add", "prometheus", "--read-only")
 	// Prometheus is told of the first coordinator alone, and must find the others.
 	seed := s.coordinators[0].address
-	p := c.startPrometheus("cluster.yml", 9090, "/etc/tierlab/prometheus.pem", filepath.Join(c.dir, "prometheus.pem"), "coordinator-1", seed, "coordinator-2", seed, "coordinator-3", seed)
+	p := c.startPrometheus("cluster.yml", 9090, "/etc/tierlab/prometheus.pem", filepath.Join(c.dir, "prometheus.pem"),
+		"coordinator-1", seed, "coordinator-2", seed, "coordinator-3", seed)
 	p.await("sum(up) == 3")
 	const trials = 6
-	run := c.start("run", c.study("reference", "placement: {pin: {b: h1, g: h2}}\ntimers: {hello: 250ms}\nprobes: {flows: 4}\nsteps: [{fault: link-down, link: [b, g]}]"),
+	run := c.start("run", c.study("reference", "placement: {pin: {b: h1, g: h2}}\ntimers: {hello: 250ms}\n"+
+		"probes: {flows: 4}\nsteps: [{fault: link-down, link: [b, g]}]"),
 		"--trials", strconv.Itoa(trials), "--out", "out")
 	// The leader dies in a trial whose start it has shown, with others recorded before it.
 	leader := s.leader()
@@ -200,7 +215,8 @@ func TestDashboardsOutliveALeader(t *testing.T) {
 		t.Logf("the leader died between two trials: %s", file.attempts())
 	}
 	over := func(series string) float64 { return p.await("max(max_over_time(" + series + "[10m]))") }
-	equal(t, "leaders that counted trials", p.await("count(count by (coordinator) (count_over_time(tierlab_trials_total[10m])))") >= 2, true)
+	equal(t, "leaders that counted trials",
+		p.await("count(count by (coordinator) (count_over_time(tierlab_trials_total[10m])))") >= 2, true)
 	equal(t, "the most cuts ever counted", over(`tierlab_convergence_seconds_count{fault="link-down"}`), trials)
 	between(t, "their sum", new(over(`tierlab_convergence_seconds_sum{fault="link-down"}`)), sum-1e-9, sum+1e-9)
 	p.await(`absent({__name__=~"tierlab_.*", run!=""})`)
@@ -232,11 +248,17 @@ func TestAThousandRoutersMakeFewSeries(t *testing.T) {
 	equal(t, "routers that changed", count(text, "tierlab_router_last_change_seconds"), last.RoutersChanged)
 
 	// The token reads the metrics, and nothing else.
-	api := decode[struct{ API struct{ URL string } }](t, string(Must(os.ReadFile(filepath.Join(m.state, "cluster.json")))(t))).API.URL
+	api := decode[struct{ API struct{ URL string } }](t,
+		string(Must(os.ReadFile(filepath.Join(m.state, "cluster.json")))(t))).API.URL
 	for _, c := range []struct {
 		address, token string
 		want           int
-	}{{address, "", http.StatusUnauthorized}, {address + "/routers", token, http.StatusBadRequest}, {api + "/v1/labs", token, http.StatusUnauthorized}, {"http://127.0.0.1:7425/v1/labs", token, http.StatusNotFound}} {
+	}{
+		{address, "", http.StatusUnauthorized},
+		{address + "/routers", token, http.StatusBadRequest},
+		{api + "/v1/labs", token, http.StatusUnauthorized},
+		{"http://127.0.0.1:7425/v1/labs", token, http.StatusNotFound},
+	} {
 		status, _ := m.get(c.address, c.token)
 		equal(t, c.address, status, c.want)
 	}
@@ -258,7 +280,8 @@ func TestEveryAlertFiresInItsUnitTest(t *testing.T) {
 	alerts := regexp.MustCompile(`- alert: (\w+)`).FindAllStringSubmatch(read(shippedPrometheus("alerts.yml")), -1)
 	between(t, "alerts", new(float64(len(alerts))), 1, math.Inf(1))
 	for _, alert := range alerts {
-		if !regexp.MustCompile(`alertname: `+alert[1]+`\n.*\n +exp_alerts:\n +- `).MatchString(tests) || !strings.Contains(manual, "`"+alert[1]+"`") {
+		if !regexp.MustCompile(`alertname: `+alert[1]+`\n.*\n +exp_alerts:\n +- `).MatchString(tests) ||
+			!strings.Contains(manual, "`"+alert[1]+"`") {
 			t.Errorf("%s needs a test that fires it, and a line in docs/metrics.md", alert[1])
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // table returns the addresses in one of a router's tables.
@@ -32,7 +32,10 @@ func TestMMTLab(t *testing.T) {
 	equal(t, "w5's ids", u.show("lab", "w5").table("ids"), []string{"{1:1:1}", "{1:2:2:1}", "{2:1:2:1}", "{2:1:3:1:1}"})
 	equal(t, "x to y", u.trace("lab", "x", "y"), "x-w5-w2-w3-w4-e2-e3-y 1.1:2:1")
 
-	captures := []*job{u.start("capture", "lab", "w3:eth2"), u.start("capture", "lab", "w4:eth2"), u.start("capture", "lab", "w2:eth2")}
+	captures := []*job{
+		u.start("capture", "lab", "w3:eth2"), u.start("capture", "lab", "w4:eth2"),
+		u.start("capture", "lab", "w2:eth2"),
+	}
 	for _, capture := range captures {
 		capture.await("capturing on")
 	}
@@ -50,9 +53,13 @@ func TestMMTLab(t *testing.T) {
 		capture.interrupt()
 		pcap = append(pcap, capture.expect(0).stdout.Bytes()[min(i, 1)*24:]...)
 	}
-	equal(t, "frames that the dissector cannot read", dissect(t, pcap, "!trp || trp.malformed || _ws.malformed", "frame.number"), nil)
+	equal(t, "frames that the dissector cannot read",
+		dissect(t, pcap, "!trp || trp.malformed || _ws.malformed", "frame.number"), nil)
 	said := strings.Join(dissect(t, pcap, "trp", "_ws.col.Info"), "\n")
-	for _, want := range []string{"Withdraw 1:1:1", "Offer 1:1:1", "Join 1:1:1", "Accept 1:1:1", "Greeting", "Enter, Advertisement", "Echo (ping) request"} {
+	for _, want := range []string{
+		"Withdraw 1:1:1", "Offer 1:1:1", "Join 1:1:1", "Accept 1:1:1", "Greeting", "Enter, Advertisement",
+		"Echo (ping) request",
+	} {
 		if !strings.Contains(said, want) {
 			t.Errorf("no frame says %q among:\n%s", want, said)
 		}
@@ -77,7 +84,8 @@ func expectEveryPair(t *testing.T, what string, steps []step, count, size int) {
 	all := size * (size - 1)
 	equal(t, what+": steps", len(steps), count)
 	for _, s := range steps {
-		equal(t, fmt.Sprint(what, ": ", s.Fault, s.Target), []any{s.Converged, s.Pairs, s.BeyondHopLimit}, []any{true, pairs{all, all, all, all}, 0})
+		equal(t, fmt.Sprint(what, ": ", s.Fault, s.Target), []any{s.Converged, s.Pairs, s.BeyondHopLimit},
+			[]any{true, pairs{all, all, all, all}, 0})
 	}
 }
 
@@ -126,8 +134,14 @@ func TestMMTReportsRoutersBeyondTheHopLimit(t *testing.T) {
 	slices.Sort(told)
 	equal(t, "routers that say so", told, []string{"e", "f"})
 
-	for text, want := range map[string]string{"{hops: 0}": "mmt.hops", "{hops: 128}": "127", "{ids: -1}": "mmt.ids", "{vids: 2}": `did you mean "ids"`} {
-		run.try("run", run.write("bad.yml", "topology: net.txt\nprotocols: trp-mmt\nmmt: "+text), "--dry-run").expect(2, want)
+	for text, want := range map[string]string{
+		"{hops: 0}":   "mmt.hops",
+		"{hops: 128}": "127",
+		"{ids: -1}":   "mmt.ids",
+		"{vids: 2}":   `did you mean "ids"`,
+	} {
+		run.try("run", run.write("bad.yml", "topology: net.txt\nprotocols: trp-mmt\nmmt: "+text), "--dry-run").expect(2,
+			want)
 	}
 }
 
@@ -140,6 +154,7 @@ func TestSeattle(t *testing.T) {
 		<-run.job.ended // it takes longer than patience, and each step has its timeout
 		steps := run.finish()
 		expectEveryPair(t, protocol, steps, 3, 393)
-		t.Logf("%s starts in %.2f s and %d bytes, with up to %d entries", protocol, *steps[0].Convergence, steps[0].ControlBytes, steps[0].TableMax)
+		t.Logf("%s starts in %.2f s and %d bytes, with up to %d entries",
+			protocol, *steps[0].Convergence, steps[0].ControlBytes, steps[0].TableMax)
 	}
 }

@@ -69,18 +69,27 @@ func TestTheThesisMPLSExample(t *testing.T) {
 	taps := u.wiretaps("mpls-8", "source", "a:eth1", "b:eth1", "c:eth3", "d:eth2", "sink", "e:eth1", "g:eth1")
 	in("source", "ping", "-c", "1", "sink").expect(0, "1 received")
 	mentions(t, u.do("trace", "mpls-8", "source", "sink"), "forwarding address 1.1:3:1",
-		"a 3.1:1:1 up eth1 - push, push 101 9131; ", "b 2.1:1 up eth1 101 9131 swap 101 9131; ", "c 1.1 down eth3 101 9131 pop, swap 931; ",
+		"a 3.1:1:1 up eth1 - push, push 101 9131; ", "b 2.1:1 up eth1 101 9131 swap 101 9131; ",
+		"c 1.1 down eth3 101 9131 pop, swap 931; ",
 		"d 2.1:3 down eth2 931 swap 91; ", "91 pop -; ")
 
 	// The thesis's labels are 1 and 131, the same again, 31, and 1.
 	const hosts = " 10.0.1.10 10.0.6.10"
-	equal(t, "the request on each link", stockTshark(t, taps, "icmp.type == 8", "eth.type", "mpls.label", "mpls.bottom", "mpls.ttl", "ip.src", "ip.dst"), []string{
-		"0x0800   " + hosts, "0x8847 101,9131 0,1 255,255" + hosts, "0x8847 101,9131 0,1 254,255" + hosts, "0x8847 931 1 253" + hosts, "0x8847 91 1 252" + hosts, "0x0800   " + hosts,
-	})
-	equal(t, "the reply, and frames that tshark cannot read", stockTshark(t, taps, "mpls && icmp.type == 0 || _ws.malformed", "mpls.label"), []string{"91", "911", "101,9111", "101,9111"})
-	mentions(t, u.do("show", "mpls-8", "a"), "edge 10.0.6.10/32 push, push 101 9131 up eth1 b 3.1:3:1; ", "label 91 pop - deliver")
-	mentions(t, u.do("show", "mpls-8", "b"), "label 101... swap 101... up eth1 c", "label 102... pop -", "label 911... swap 91... down eth2 a", "label 912... swap 92... down eth3 g")
-	mentions(t, u.do("show", "mpls-8", "c"), "label 101... pop -", "label 911... swap 91... down eth1 b", "label 913... swap 93... down eth3 d")
+	equal(t, "the request on each link",
+		stockTshark(t, taps, "icmp.type == 8", "eth.type", "mpls.label", "mpls.bottom", "mpls.ttl", "ip.src", "ip.dst"),
+		[]string{
+			"0x0800   " + hosts, "0x8847 101,9131 0,1 255,255" + hosts, "0x8847 101,9131 0,1 254,255" + hosts,
+			"0x8847 931 1 253" + hosts, "0x8847 91 1 252" + hosts, "0x0800   " + hosts,
+		})
+	equal(t, "the reply, and frames that tshark cannot read",
+		stockTshark(t, taps, "mpls && icmp.type == 0 || _ws.malformed", "mpls.label"),
+		[]string{"91", "911", "101,9111", "101,9111"})
+	mentions(t, u.do("show", "mpls-8", "a"), "edge 10.0.6.10/32 push, push 101 9131 up eth1 b 3.1:3:1; ",
+		"label 91 pop - deliver")
+	mentions(t, u.do("show", "mpls-8", "b"), "label 101... swap 101... up eth1 c", "label 102... pop -",
+		"label 911... swap 91... down eth2 a", "label 912... swap 92... down eth3 g")
+	mentions(t, u.do("show", "mpls-8", "c"), "label 101... pop -", "label 911... swap 91... down eth1 b",
+		"label 913... swap 93... down eth3 d")
 	if shown := u.do("show", "mpls-8", "c"); strings.Contains(shown, "\nedge") {
 		t.Errorf("a switching router has looked up an IP address:\n%s", shown)
 	}
@@ -105,8 +114,10 @@ func TestMPLSWithLargeDigitsAndDeepTiers(t *testing.T) {
 		links += fmt.Sprintf("%s n%d\n", map[bool]string{true: "hub", false: fmt.Sprint("n", i-1)}[i <= 12], i)
 	}
 	u.write("net.txt", links)
-	u.do("up", u.write("lab.yml", "topology: {file: net.txt, core: [hub, other]}\nprotocols: [trp-mpls]\ntimers: {hello: 250ms}\nprobes: {flows: 0, pairs: all}"))
-	equal(t, "pairs after renumbering", u.byHand("lab", "renumber hub --to 4294967295").Pairs, pairs{420, 420, 420, 420})
+	u.do("up", u.write("lab.yml", "topology: {file: net.txt, core: [hub, other]}\nprotocols: [trp-mpls]\n"+
+		"timers: {hello: 250ms}\nprobes: {flows: 0, pairs: all}"))
+	equal(t, "pairs after renumbering", u.byHand("lab", "renumber hub --to 4294967295").Pairs,
+		pairs{420, 420, 420, 420})
 	equal(t, "the deepest address", u.addresses("lab", "n19"), "9.4294967295:12:1:1:1:1:1:1:1")
 	taps := u.wiretaps("lab", "other", "n12:eth1", "n13:eth1", "n19")
 	u.try("exec", "lab", "other", "--", "ping", "-c", "1", "-s", "1372", "-M", "do", "n19").expect(0, "1 received")
@@ -153,7 +164,8 @@ placement: {pin: {b: local-1, g: local-2}}
 	between(t, "milliseconds there and back", new(decode[float64](t, least)), 20, 200)
 
 	s := u.byHand("study", "link-silent b g")
-	equal(t, "pairs, and flows that cross and never recover", []any{s.Pairs, s.Flows.Crossing > 8, s.Flows.Unrecovered}, []any{pairs{156, 156, 156, 156}, true, 0})
+	equal(t, "pairs, and flows that cross and never recover", []any{s.Pairs, s.Flows.Crossing > 8, s.Flows.Unrecovered},
+		[]any{pairs{156, 156, 156, 156}, true, 0})
 	between(t, "detection", s.Detection, 0.55, 5)
 	between(t, "the outage", s.Outage, *s.Detection-0.05, *s.Convergence+1)
 	// The flows put over 100 kB of labelled frames on the links meanwhile.
@@ -168,7 +180,8 @@ func TestMPLSOnRandomMeshes(t *testing.T) {
 		runtimes = append(runtimes, "process")
 	}
 	u := newUser(t)
-	study := u.write("s.yml", "topology: mesh.txt\nprotocols: [trp-mpls]\nprobes: {pairs: all}\nsteps: [{fault: link-down, link: random}, {fault: restore}]")
+	study := u.write("s.yml", "topology: mesh.txt\nprotocols: [trp-mpls]\nprobes: {pairs: all}\n"+
+		"steps: [{fault: link-down, link: random}, {fault: restore}]")
 	for _, runtime := range runtimes {
 		for seed := range 3 {
 			// A random tree of 30 routers, and 29 links more.
@@ -177,8 +190,11 @@ func TestMPLSOnRandomMeshes(t *testing.T) {
 				links += fmt.Sprintf("r%d r%d\nr%d r%d\n", random.IntN(n), n, n, (n+1+random.IntN(29))%30)
 			}
 			u.write("mesh.txt", links)
-			steps := decode[resultsFile](t, u.do("run", study, "--runtime", runtime, "--out", fmt.Sprint(runtime, seed), "--json")).Trials[0].Steps
-			if len(steps) != 3 || slices.ContainsFunc(steps, func(s step) bool { return s.Pairs != pairs{870, 870, 870, 870} || s.Flows.Unrecovered > 0 }) {
+			steps := decode[resultsFile](t,
+				u.do("run", study, "--runtime", runtime, "--out", fmt.Sprint(runtime, seed), "--json")).Trials[0].Steps
+			if len(steps) != 3 || slices.ContainsFunc(steps, func(s step) bool {
+				return s.Pairs != pairs{870, 870, 870, 870} || s.Flows.Unrecovered > 0
+			}) {
 				t.Errorf("%s, mesh %d: %+v", runtime, seed+1, steps)
 			}
 		}
@@ -196,7 +212,8 @@ links: {delay: 10ms}
 probes: {flows: 4, between: [[laptop, server]], pings: 1, transfer: 100kB}
 steps: [{fault: move, station: laptop, node: away}]`))
 	s := steps[1].Stations
-	equal(t, "pairs, flows of the move, and those that did not recover", []any{s.Pairs, s.Flows.Crossing, s.Flows.Unrecovered}, []any{pairs{6, 6, 6, 6}, 2, 0})
+	equal(t, "pairs, flows of the move, and those that did not recover",
+		[]any{s.Pairs, s.Flows.Crossing, s.Flows.Unrecovered}, []any{pairs{6, 6, 6, 6}, 2, 0})
 	between(t, "the hand-over", s.Handover, 0.020, 0.5)
 	between(t, "a transfer", s.Transfer, 0.060, 5)
 }

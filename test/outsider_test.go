@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // It does as docs/api.md says: it starts a run with the command, and sends no Tierlab-Protocol.
@@ -22,7 +22,8 @@ func TestAnOutsideProgramUsesTheAPI(t *testing.T) {
 	}
 	u.do("up", u.write("net.txt", "a b\nb c\nc a\n"), "--runtime", "sim")
 	defer u.do("down", "--all")
-	started := decode[struct{ Run string }](t, u.do("run", "net.txt", "--runtime", "sim", "--protocol", "trp,trp-mmt", "--detach", "--json"))
+	started := decode[struct{ Run string }](t,
+		u.do("run", "net.txt", "--runtime", "sim", "--protocol", "trp,trp-mmt", "--detach", "--json"))
 	server := decode[struct{ API struct{ URL string } }](t, read(u.state, "cluster.json")).API.URL
 	get := func(path string) string {
 		request := Must(http.NewRequestWithContext(t.Context(), http.MethodGet, server+path, nil))(t)

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // A checkout is a copy of what the Makefile and its scripts read, with the tests' own programs in bin.
@@ -42,8 +42,10 @@ func expectInstalled(t *testing.T, prefix, lab string, routers int) {
 	t.Helper()
 	files := filesUnder(t, prefix)
 	for _, want := range []string{
-		"share/bash-completion/completions/tierlab", "share/fish/vendor_completions.d/tierlab.fish", "/_tierlab", "share/doc/tierlab/LICENSE",
-		"share/tierlab/labs/growth/20010101.as-rel.txt", "share/tierlab/dashboards/json/live.json", "share/tierlab/deploy/tierlab-cluster/compose.yml",
+		"share/bash-completion/completions/tierlab", "share/fish/vendor_completions.d/tierlab.fish", "/_tierlab",
+		"share/doc/tierlab/LICENSE",
+		"share/tierlab/labs/growth/20010101.as-rel.txt", "share/tierlab/dashboards/json/live.json",
+		"share/tierlab/deploy/tierlab-cluster/compose.yml",
 	} {
 		if !slices.ContainsFunc(files, func(file string) bool { return strings.HasSuffix(file, want) }) {
 			t.Errorf("%s lacks %s", prefix, want)
@@ -57,7 +59,8 @@ func expectInstalled(t *testing.T, prefix, lab string, routers int) {
 	u.program(link, "doctor").expect(0, filepath.Join(prefix, "bin", "routerd"), filepath.Join(prefix, "bin", "edged"))
 	u.output(link, "run", lab, "--out=out")
 	file := u.results("out")
-	equal(t, "the lab that ran", fmt.Sprint(file.Runtime, " ", file.Lab.Nodes, " ", file.attempts()), fmt.Sprint("process ", routers, " 1"))
+	equal(t, "the lab that ran", fmt.Sprint(file.Runtime, " ", file.Lab.Nodes, " ", file.attempts()),
+		fmt.Sprint("process ", routers, " 1"))
 }
 
 func TestInstallAndUninstall(t *testing.T) {
@@ -74,17 +77,21 @@ func TestInstallAndUninstall(t *testing.T) {
 	makeIn("install", "PREFIX=here").expect(2, "must be an absolute path")
 	makeIn("install", "PREFIX="+prefix).expect(0)
 	expectInstalled(t, prefix, "reference", 13)
-	equal(t, "the stack's files", filesUnder(t, filepath.Join(prefix, "share/tierlab/deploy/tierlab-cluster")), []string{"compose.yml"})
+	equal(t, "the stack's files", filesUnder(t, filepath.Join(prefix, "share/tierlab/deploy/tierlab-cluster")),
+		[]string{"compose.yml"})
 
 	// It only warns of a key or a value that it does not know, so it must also say nothing of these units.
 	units := Must(filepath.Glob(filepath.Join(prefix, "lib/systemd/system/*.service")))(t)
 	equal(t, "units", len(units), 2)
-	if said := u.program(append([]string{"systemd-analyze", "verify"}, units...)...).expect(0).said(); strings.Contains(said, "tierlab") {
+	said := u.program(append([]string{"systemd-analyze", "verify"}, units...)...).expect(0).said()
+	if strings.Contains(said, "tierlab") {
 		t.Errorf("systemd-analyze verify says: %s", said)
 	}
 	agent := string(Must(os.ReadFile(units[0]))(t))
 	equal(t, "the agent leaves its routers", strings.Contains(agent, "\nKillMode=process\n"), true)
-	u.program("systemd-analyze", "verify", "./"+u.write("tierlab-bad.service", strings.Replace(agent, "KillMode", "KilMode", 1))).wait().await("tierlab-bad")
+	u.program("systemd-analyze", "verify",
+		"./"+u.write("tierlab-bad.service", strings.Replace(agent, "KillMode", "KilMode", 1))).wait().
+		await("tierlab-bad")
 
 	makeIn("uninstall", "PREFIX="+prefix).expect(0)
 	equal(t, "files after uninstall", filesUnder(t, prefix), nil)
@@ -111,32 +118,44 @@ func TestPackages(t *testing.T) {
 		}
 		return matches[0]
 	}
-	for _, platform := range strings.Fields(cmp.Or(os.Getenv("PLATFORMS"), "linux-amd64 linux-arm64 darwin-amd64 darwin-arm64")) {
+	for _, platform := range strings.Fields(cmp.Or(os.Getenv("PLATFORMS"),
+		"linux-amd64 linux-arm64 darwin-amd64 darwin-arm64")) {
 		system, arch, _ := strings.Cut(platform, "-")
 		Must(0, os.Mkdir(filepath.Join(u.dir, platform), 0o755))(t)
 		u.output("tar", "-xf", made("*-"+platform+".tar.gz"), "-C", platform, "--strip-components=1")
 		u.program("go", "version", "-m", platform+"/bin/tierlab").expect(0, "GOOS="+system, "GOARCH="+arch)
 		if system == "linux" {
-			equal(t, "the package's architecture", u.output("dpkg-deb", "--field", made("*_"+arch+".deb"), "Architecture"), arch)
+			equal(t, "the package's architecture",
+				u.output("dpkg-deb", "--field", made("*_"+arch+".deb"), "Architecture"), arch)
 		}
 	}
 	u.output("make", "-C", "clone", "install", "DESTDIR="+filepath.Join(u.dir, "staged"))
 
 	root := filepath.Join(u.dir, "root")
 	Must(0, os.MkdirAll(filepath.Join(root, "var/lib/dpkg"), 0o755))(t)
-	dpkg := []string{"dpkg", "--root=" + root, "--log=" + filepath.Join(u.dir, "dpkg.log"), "--force-script-chrootless", "--path-include=*"}
+	dpkg := []string{
+		"dpkg", "--root=" + root, "--log=" + filepath.Join(u.dir, "dpkg.log"), "--force-script-chrootless",
+		"--path-include=*",
+	}
 	u.output(append(dpkg, "--install", made("*_"+runtime.GOARCH+".deb"))...)
-	equal(t, "the package's units", filesUnder(t, filepath.Join(root, "lib")), []string{"systemd/system/tierlab-agent.service", "systemd/system/tierlab-coordinator.service"})
+	equal(t, "the package's units", filesUnder(t, filepath.Join(root, "lib")),
+		[]string{"systemd/system/tierlab-agent.service", "systemd/system/tierlab-coordinator.service"})
 	if _, err := os.Stat(filepath.Join(root, "etc")); err == nil {
 		t.Error("the package has enabled or configured something")
 	}
 
 	Must(0, os.RemoveAll(filepath.Join(u.dir, "clone")))(t)
-	for name, prefix := range map[string]string{"deb": "root/usr", "tarball": "linux-" + runtime.GOARCH, "clone": "staged/usr/local"} {
+	for name, prefix := range map[string]string{
+		"deb":     "root/usr",
+		"tarball": "linux-" + runtime.GOARCH,
+		"clone":   "staged/usr/local",
+	} {
 		t.Run(name, func(t *testing.T) { expectInstalled(t, filepath.Join(u.dir, prefix), lab, routers) })
 	}
 	u.output(append(dpkg, "--purge", "tierlab")...)
-	equal(t, "files after a purge", slices.DeleteFunc(filesUnder(t, root), func(file string) bool { return strings.HasPrefix(file, "var/lib/dpkg/") }), nil)
+	equal(t, "files after a purge",
+		slices.DeleteFunc(filesUnder(t, root),
+			func(file string) bool { return strings.HasPrefix(file, "var/lib/dpkg/") }), nil)
 }
 
 // unhurried is output for a build, which may outlast the tests' patience.

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // work returns the processor time that the page's thread has used, which other load on the machine does not add to.
@@ -88,7 +88,10 @@ func TestPageWithAThousandRouters(t *testing.T) {
 
 // BenchmarkPage gives the work that each thing takes the page's thread, with no graphics processor.
 func BenchmarkPage(b *testing.B) {
-	for _, c := range [][]string{{"1000", internet2010, "--sample", "1000"}, {"whole", "caida-as-rel/20240801.as-rel2.txt.bz2"}} {
+	for _, c := range [][]string{
+		{"1000", internet2010, "--sample", "1000"},
+		{"whole", "caida-as-rel/20240801.as-rel2.txt.bz2"},
+	} {
 		b.Run(c[0], func(b *testing.B) {
 			for b.Loop() {
 				m := newDesktop(b)
@@ -105,7 +108,8 @@ func BenchmarkPage(b *testing.B) {
 	}
 }
 
-// BenchmarkWatching cuts one link of real routers again and again, by turns with and without the page open on the same machine.
+// BenchmarkWatching cuts one link of real routers again and again, by turns with and without the page open on the same
+// machine.
 func BenchmarkWatching(b *testing.B) {
 	for _, routers := range []string{"100", "1000"} {
 		b.Run(routers, func(b *testing.B) { watchByTurns(b, routers) })
@@ -116,7 +120,8 @@ func watchByTurns(b *testing.B, routers string) {
 	for b.Loop() {
 		m := newDesktop(b)
 		browser := m.browser()
-		link := linkIn(b, m.try("up", Shipped("demo-1000.as-rel.txt"), "--sample", routers, "--name", "lab").expect(0).said())
+		link := linkIn(b,
+			m.try("up", Shipped("demo-1000.as-rel.txt"), "--sample", routers, "--name", "lab").expect(0).said())
 		fault := func(words ...string) step {
 			return decode[[]step](b, m.do(append([]string{"fault", "lab", "--json"}, words...)...))[0]
 		}

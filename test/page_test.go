@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // expectTime checks a time as the page writes it, which is to three digits.
@@ -19,7 +19,8 @@ func expectTime(t testing.TB, what, shown string, want *float64) {
 	t.Helper()
 	digits, unit, _ := strings.Cut(shown, " ")
 	got, err := strconv.ParseFloat(digits, 64)
-	if got *= map[string]float64{"ms": 1e-3, "s": 1}[unit]; err != nil || want == nil || math.Abs(got-*want) > 0.00501**want {
+	got *= map[string]float64{"ms": 1e-3, "s": 1}[unit]
+	if err != nil || want == nil || math.Abs(got-*want) > 0.00501**want {
 		t.Errorf("%s is shown as %q, and is %v", what, shown, *want)
 	}
 }
@@ -29,9 +30,12 @@ func (b *browser) faultReply() step {
 	ids := b.requests("POST", "/faults")
 	id := ids[len(ids)-1]
 	eventually(b, "the fault's reply", func() bool {
-		return slices.ContainsFunc(b.heard("Network.loadingFinished"), func(e browserEvent) bool { return e.Params.RequestID == id })
+		return slices.ContainsFunc(b.heard("Network.loadingFinished"), func(e browserEvent) bool {
+			return e.Params.RequestID == id
+		})
 	})
-	return decode[[]step](b, decode[struct{ Body string }](b, b.call("Network.getResponseBody", `{"requestId": %q}`, id)).Body)[0]
+	return decode[[]step](b,
+		decode[struct{ Body string }](b, b.call("Network.getResponseBody", `{"requestId": %q}`, id)).Body)[0]
 }
 
 func TestPageCutsALink(t *testing.T) {
@@ -63,11 +67,16 @@ func TestPageCutsALink(t *testing.T) {
 	cut := b.faultReply()
 	expectTime(t, "convergence", b.text("#figure-convergence"), cut.Convergence)
 	expectTime(t, "detection", b.text("#figure-detection"), cut.Detection)
-	equal(t, "the other figures", b.text("#figure-changed, #figure-control, #figure-pairs"), fmt.Sprintf("%d|%d B|%d / 156", cut.RoutersChanged, cut.ControlBytes, cut.Pairs.Delivered))
-	equal(t, "the curve", b.ask(`document.querySelector("#curve svg").ariaLabel`), fmt.Sprintf("%d routers changed, the last after %s.", cut.RoutersChanged, b.text("#figure-convergence")))
-	equal(t, "said to be saturated, and simulated", []bool{strings.Contains(b.text("#step"), "aturated"), strings.Contains(b.text("main"), "imulated")}, []bool{cut.Saturated, false})
+	equal(t, "the other figures", b.text("#figure-changed, #figure-control, #figure-pairs"),
+		fmt.Sprintf("%d|%d B|%d / 156", cut.RoutersChanged, cut.ControlBytes, cut.Pairs.Delivered))
+	equal(t, "the curve", b.ask(`document.querySelector("#curve svg").ariaLabel`),
+		fmt.Sprintf("%d routers changed, the last after %s.", cut.RoutersChanged, b.text("#figure-convergence")))
+	equal(t, "said to be saturated, and simulated",
+		[]bool{strings.Contains(b.text("#step"), "aturated"), strings.Contains(b.text("main"), "imulated")},
+		[]bool{cut.Saturated, false})
 	lit := b.lit(spots)
-	if len(lit) != cut.RoutersChanged || !slices.Contains(lit, "b") || !slices.Contains(lit, "g") || slices.Contains(lit, "j") {
+	if len(lit) != cut.RoutersChanged || !slices.Contains(lit, "b") || !slices.Contains(lit, "g") ||
+		slices.Contains(lit, "j") {
 		t.Errorf("%d routers changed, and the page lights %v", cut.RoutersChanged, lit)
 	}
 	after := addresses()
@@ -81,7 +90,8 @@ func TestPageCutsALink(t *testing.T) {
 	equal(t, "the router above m", b.text("#router h3"), "g")
 	b.sees("#router", "Links")
 	for tabs := 0; b.ask("document.activeElement.ariaLabel") != "Restore b – g"; tabs++ {
-		if b.press("Tab"); tabs == 20 {
+		b.press("Tab")
+		if tabs == 20 {
 			t.Fatal("no tab leads to the button that restores the link")
 		}
 	}
@@ -91,7 +101,8 @@ func TestPageCutsALink(t *testing.T) {
 
 	// A silent fault is found by missed hellos alone, so the page has time to show it under way.
 	b.ask(`document.querySelector("#cut-as").value = "link-silent"`)
-	b.ask(`new MutationObserver(() => window.states = (window.states ?? new Set()).add(step.dataset.state)).observe(step, {attributes: true})`)
+	b.ask(`new MutationObserver(() => window.states = (window.states ?? new ` +
+		`Set()).add(step.dataset.state)).observe(step, {attributes: true})`)
 	b.click(`#router [aria-label="Cut c – g"]`)
 	b.sees("#step .heading", "link-silent c–gconverged")
 	equal(t, "it was shown under way", b.ask(`states.has("under-way")`), "true")
@@ -106,7 +117,9 @@ func TestPageCutsALink(t *testing.T) {
 	b.sees("#notice", "This lab has gone")
 	b.click("#notice a")
 	b.sees("h2", "Findings")
-	equal(t, "the report, its style and its script", b.ask(`[document.title, getComputedStyle(document.querySelector("nav")).display, document.querySelector("figure button").hidden]`), "reference · tierlab report,flex,false")
+	equal(t, "the report, its style and its script",
+		b.ask(`[document.title, getComputedStyle(document.querySelector("nav")).display, `+
+			`document.querySelector("figure button").hidden]`), "reference · tierlab report,flex,false")
 	b.visit(link.origin)
 	b.sees("#labs", "No lab is up")
 	b.sees("#hosts td", "live")
@@ -119,7 +132,10 @@ func TestPageCutsALink(t *testing.T) {
 
 func TestPageKeepsNamesAsText(t *testing.T) {
 	t.Parallel()
-	names := []string{`<img/src=x/onerror=alert(1)>`, `</script><script>alert(2)</script>`, `"'&amp;${alert(3)}`, "__proto__", "a&node=b%2F..?#", "\u202eright-to-left", "random", strings.Repeat("W", 200)}
+	names := []string{
+		`<img/src=x/onerror=alert(1)>`, `</script><script>alert(2)</script>`, `"'&amp;${alert(3)}`, "__proto__",
+		"a&node=b%2F..?#", "\u202eright-to-left", "random", strings.Repeat("W", 200),
+	}
 	m := newDesktop(t)
 	b := m.browser()
 	link := m.upSimulated()
@@ -128,19 +144,24 @@ func TestPageKeepsNamesAsText(t *testing.T) {
 	plan := decode[struct{ Study, Input json.RawMessage }](t, m.do("run", study, "--dry-run", "--json"))
 	var nodes, links []string
 	for i, name := range names {
-		nodes = append(nodes, fmt.Sprintf(`{"name": %s, "label": %[1]s, "tier1": %d}`, Must(json.Marshal(name))(t), max(1-i, 0)))
+		nodes = append(nodes,
+			fmt.Sprintf(`{"name": %s, "label": %[1]s, "tier1": %d}`, Must(json.Marshal(name))(t), max(1-i, 0)))
 		links = append(links, fmt.Sprintf(`{"a": %d, "b": %d}`, i, (i+1)%len(names)))
 	}
-	submission := fmt.Sprintf(`{"name": "names", "keep": true, "plan": {"study": %s, "input": %s, "lab": {"nodes": [%s], "links": [%s, {"a": 3, "b": 6}, {"a": 6, "b": 3}]}}}`,
+	submission := fmt.Sprintf(`{"name": "names", "keep": true, "plan": {"study": %s, "input": %s, "lab": {"nodes": `+
+		`[%s], "links": [%s, {"a": 3, "b": 6}, {"a": 6, "b": 3}]}}}`,
 		plan.Study, plan.Input, strings.Join(nodes, ","), strings.Join(links, ","))
 	token := strings.TrimSpace(string(Must(os.ReadFile(filepath.Join(m.state, "coordinator", "token")))(t)))
-	if status := (&visitor{machine: m, origin: link.origin}).status("POST", "/v1/runs", submission, "Authorization", "Bearer "+token); status != 200 {
+	status := (&visitor{machine: m, origin: link.origin}).status("POST", "/v1/runs", submission, "Authorization",
+		"Bearer "+token)
+	if status != 200 {
 		t.Fatal("the lab was refused with status", status)
 	}
 	b.visit(link.origin + "/#link=" + link.secret)
 	b.click(`.card[href$="names"]`)
 	b.sees("#step .heading", "startconvergedsimulated")
-	const harmless = `document.querySelectorAll("img, body script").length === 0 && document.documentElement.scrollWidth <= innerWidth`
+	const harmless = `document.querySelectorAll("img, body script").length === 0 && ` +
+		`document.documentElement.scrollWidth <= innerWidth`
 
 	spots := b.spots()
 	for _, name := range names {
@@ -159,12 +180,14 @@ func TestPageKeepsNamesAsText(t *testing.T) {
 	// Of two links between the same routers, the one that was clicked is cut.
 	b.find("random")
 	b.sees("#router", "Links")
-	parallel := strings.Split(b.ask(`[...document.querySelectorAll('#router [aria-label*="__proto__:"]')].map(e => e.ariaLabel.slice(4))`), ",")
+	parallel := strings.Split(b.ask(
+		`[...document.querySelectorAll('#router [aria-label*="__proto__:"]')].map(e => e.ariaLabel.slice(4))`), ",")
 	equal(t, "parallel links", len(parallel), 2)
 	b.click(fmt.Sprintf(`#router [aria-label="Cut %s"]`, parallel[1]))
 	b.sees("#faults", "2 standing faults")
 	equal(t, "what can be done with them", b.text(`#router [aria-label*="__proto__:"]`), "Cut|Restore")
-	b.call("Emulation.setDeviceMetricsOverride", `{"width": 360, "height": 640, "deviceScaleFactor": 1, "mobile": false}`)
+	b.call("Emulation.setDeviceMetricsOverride",
+		`{"width": 360, "height": 640, "deviceScaleFactor": 1, "mobile": false}`)
 	b.painted()
 	equal(t, "the page is harmless, and fits a narrow screen", b.ask(harmless), "true")
 
@@ -188,7 +211,8 @@ func TestPageCurveIsThatOfTheEvents(t *testing.T) {
 	m := newDesktop(t)
 	stay := m.start("page")
 	stay.await("until Ctrl-C")
-	run := m.start("run", m.study("testbed-21", "timers: {hello: 250ms}\nsteps: [{fault: link-down, link: random}, {fault: restore}]"), "--name", "curve", "-o", "out")
+	run := m.start("run", m.study("testbed-21", "timers: {hello: 250ms}\nsteps: [{fault: link-down, link: random}, "+
+		"{fault: restore}]"), "--name", "curve", "-o", "out")
 	run.await("deploying")
 	link := linkIn(t, run.said())
 	v := m.signIn(link.origin, link.secret)
@@ -228,7 +252,9 @@ func TestPageCurveIsThatOfTheEvents(t *testing.T) {
 			got[names[node]] = settling.At[j]
 		}
 		equal(t, "each router's last change", got, want)
-		equal(t, "the curve's end, and the figure beside it", []float64{settling.At[len(settling.At)-1], *shown[id].Convergence}, []float64{*steps[i].Convergence, *steps[i].Convergence})
+		equal(t, "the curve's end, and the figure beside it",
+			[]float64{settling.At[len(settling.At)-1], *shown[id].Convergence},
+			[]float64{*steps[i].Convergence, *steps[i].Convergence})
 	}
 	stay.interrupt()
 	stay.expect(0)

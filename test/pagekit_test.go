@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // newDesktop is a machine with only loopback, for a local cluster and a browser.
@@ -57,7 +57,11 @@ func (v *visitor) request(method, path, body string, header ...string) (*http.Re
 		request.Header.Set(header[i], header[i+1])
 	}
 	request.Host = request.Header.Get("Host")
-	response := Must((&http.Transport{DialContext: v.dial, TLSClientConfig: presenting(v, ""), DisableKeepAlives: true}).RoundTrip(request))(v)
+	response := Must((&http.Transport{
+		DialContext:       v.dial,
+		TLSClientConfig:   presenting(v, ""),
+		DisableKeepAlives: true,
+	}).RoundTrip(request))(v)
 	defer response.Body.Close()
 	return response, string(Must(io.ReadAll(response.Body))(v))
 }
@@ -80,14 +84,16 @@ func (v *visitor) get(path string) string {
 // signIn spends a link. The visitor has no key if it was refused.
 func (m *machine) signIn(origin, secret string) *visitor {
 	v := &visitor{machine: m, origin: origin}
-	_, body := v.request("POST", "/v1/page/session", fmt.Sprintf(`{"link": %q}`, secret)) //nolint:bodyclose // request has closed it
+	request := fmt.Sprintf(`{"link": %q}`, secret)
+	_, body := v.request("POST", "/v1/page/session", request) //nolint:bodyclose // request has closed it
 	session := decode[struct{ Key, Spare string }](m, body)
 	v.key, v.spare = session.Key, session.Spare
 	return v
 }
 
 func (b *browser) visit(address string) {
-	b.call("Emulation.setDeviceMetricsOverride", `{"width": 1360, "height": 860, "deviceScaleFactor": 1, "mobile": false}`)
+	b.call("Emulation.setDeviceMetricsOverride",
+		`{"width": 1360, "height": 860, "deviceScaleFactor": 1, "mobile": false}`)
 	b.call("Page.navigate", `{"url": %q}`, address)
 }
 
@@ -110,7 +116,9 @@ func (b *browser) text(selector string) string {
 // sees waits for a text in a part of the page.
 func (b *browser) sees(selector, text string) {
 	b.Helper()
-	eventually(b, fmt.Sprintf("%q in %s", text, selector), func() bool { return strings.Contains(b.text(selector), text) })
+	eventually(b, fmt.Sprintf("%q in %s", text, selector), func() bool {
+		return strings.Contains(b.text(selector), text)
+	})
 }
 
 // painted waits until what was asked for so far is on the screen.
@@ -135,13 +143,17 @@ func (b *browser) click(selector string) {
 	b.Helper()
 	element := fmt.Sprintf("document.querySelector(%q)", selector+":not([aria-disabled])")
 	b.until(element)
-	b.clickAt(decode[point](b, b.ask(fmt.Sprintf(`(e => { e.scrollIntoView({block: "nearest"}); const r = e.getBoundingClientRect();
+	b.clickAt(decode[point](b,
+		b.ask(fmt.Sprintf(`(e => { e.scrollIntoView({block: "nearest"}); const r = e.getBoundingClientRect();
 		return JSON.stringify({x: r.x + r.width / 2, y: r.y + r.height / 2}) })(%s)`, element))))
 }
 
 func (b *browser) press(keys ...string) {
 	for _, key := range keys {
-		more := map[string]string{"Enter": `, "text": "\r", "windowsVirtualKeyCode": 13`, "Tab": `, "windowsVirtualKeyCode": 9`}[key]
+		more := map[string]string{
+			"Enter": `, "text": "\r", "windowsVirtualKeyCode": 13`,
+			"Tab":   `, "windowsVirtualKeyCode": 9`,
+		}[key]
 		b.call("Input.dispatchKeyEvent", `{"type": "keyDown", "key": %q%s}`, key, more)
 		b.call("Input.dispatchKeyEvent", `{"type": "keyUp", "key": %q}`, key)
 	}
@@ -153,17 +165,21 @@ func (b *browser) find(router string) {
 	b.press("Enter")
 }
 
-// spots moves the pointer over the whole picture, as an eye would. It returns the middle of each thing that the page names there.
+// spots moves the pointer over the whole picture, as an eye would. It returns the middle of each thing that the page
+// names there.
 func (b *browser) spots() map[string]point {
 	b.painted()
 	return decode[map[string]point](b, b.ask(`(() => {
-		const picture = document.querySelector("#topology"), box = picture.getBoundingClientRect(), tip = picture.querySelector(".tip"), seen = new Map();
+		const picture = document.querySelector("#topology"), box = picture.getBoundingClientRect(),
+			tip = picture.querySelector(".tip"), seen = new Map();
 		for (let y = box.top; y < box.bottom; y += 8) for (let x = box.left; x < box.right; x += 8) {
 			picture.dispatchEvent(new PointerEvent("pointermove", {clientX: x, clientY: y}));
-			if (!tip.hidden) seen.set(tip.firstChild.textContent, [...seen.get(tip.firstChild.textContent) ?? [], {x, y}]);
+			if (!tip.hidden) seen.set(tip.firstChild.textContent,
+				[...seen.get(tip.firstChild.textContent) ?? [], {x, y}]);
 		}
 		const mean = (all, key) => all.reduce((sum, p) => sum + p[key], 0) / all.length;
-		const middle = all => all.toSorted((p, q) => Math.hypot(p.x - mean(all, "x"), p.y - mean(all, "y")) - Math.hypot(q.x - mean(all, "x"), q.y - mean(all, "y")))[0];
+		const middle = all => all.toSorted((p, q) => Math.hypot(p.x - mean(all, "x"), p.y - mean(all, "y")) -
+			Math.hypot(q.x - mean(all, "x"), q.y - mean(all, "y")))[0];
 		return JSON.stringify(Object.fromEntries([...seen].map(([name, all]) => [name, middle(all)])));
 	})()`))
 }
@@ -172,7 +188,9 @@ func (b *browser) spots() map[string]point {
 func (b *browser) lit(spots map[string]point) (routers []string) {
 	b.painted()
 	for name, at := range spots {
-		if !strings.Contains(name, " – ") && b.ask(fmt.Sprintf(`(canvas => { const box = canvas.getBoundingClientRect(), copy = new OffscreenCanvas(11, 11).getContext("2d");
+		if !strings.Contains(name, " – ") &&
+			b.ask(fmt.Sprintf(`(canvas => { const box = canvas.getBoundingClientRect(),
+				copy = new OffscreenCanvas(11, 11).getContext("2d");
 			copy.drawImage(canvas, box.left - %v + 5, box.top - %v + 5);
 			const data = copy.getImageData(0, 0, 11, 11).data;
 			return data.some((red, i) => i %% 4 === 0 && data[i + 3] === 255 && red > data[i + 1] + 40);
@@ -208,22 +226,26 @@ func (b *browser) heard(method string) (events []browserEvent) {
 // requests returns the ids of the requests with a method whose path ends in a text.
 func (b *browser) requests(method, end string) (ids []string) {
 	for _, event := range b.heard("Network.requestWillBeSent") {
-		if address, _, _ := strings.Cut(event.Params.Request.URL, "?"); event.Params.Request.Method == method && strings.HasSuffix(address, end) {
+		address, _, _ := strings.Cut(event.Params.Request.URL, "?")
+		if event.Params.Request.Method == method && strings.HasSuffix(address, end) {
 			ids = append(ids, event.Params.RequestID)
 		}
 	}
 	return ids
 }
 
-// wantSelfContained fails on any error or dialogue, on anything that the policy refused, and on a request to any other host than the machines.
+// wantSelfContained fails on any error or dialogue, on anything that the policy refused, and on a request to any other
+// host than the machines.
 func (b *browser) wantSelfContained() {
 	b.Helper()
-	equal(b, "errors and dialogues", len(b.heard("Runtime.exceptionThrown"))+len(b.heard("Page.javascriptDialogOpening")), 0)
+	equal(b, "errors and dialogues",
+		len(b.heard("Runtime.exceptionThrown"))+len(b.heard("Page.javascriptDialogOpening")), 0)
 	for _, event := range b.heard("Log.entryAdded") {
 		equal(b, "the source of a complaint", event.Params.Entry.Source, "network")
 	}
 	for _, event := range b.heard("Network.requestWillBeSent") {
-		if to := Must(url.Parse(event.Params.Request.URL))(b); to.Scheme != "data" && to.Hostname() != "127.0.0.1" && !strings.HasPrefix(to.Host, "192.0.2.") {
+		to := Must(url.Parse(event.Params.Request.URL))(b)
+		if to.Scheme != "data" && to.Hostname() != "127.0.0.1" && !strings.HasPrefix(to.Host, "192.0.2.") {
 			b.Errorf("the page asked for %s", to)
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // bin is the folder of the programs under test.

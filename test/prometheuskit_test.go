@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func shippedPrometheus(name string) string {
@@ -62,12 +62,14 @@ func (m *machine) startPrometheus(config string, port int, oldNew ...string) *sc
 	m.Helper()
 	p, dir := &scraper{machine: m, address: fmt.Sprint("127.0.0.1:", port)}, m.TempDir()
 	text := strings.NewReplacer(append(oldNew,
-		"rules.yml", shippedPrometheus("rules.yml"), "alerts.yml", shippedPrometheus("alerts.yml"), "/etc/tierlab/metrics", filepath.Join(m.state, "metrics"),
+		"rules.yml", shippedPrometheus("rules.yml"), "alerts.yml", shippedPrometheus("alerts.yml"),
+		"/etc/tierlab/metrics", filepath.Join(m.state, "metrics"),
 	)...).Replace(string(Must(os.ReadFile(shippedPrometheus(config)))(m)))
 	path := filepath.Join(dir, config)
 	Must(0, os.WriteFile(path, []byte(text), 0o600))(m)
 	promtool(m, "", "check", "config", path)
-	p.job = launch(m, m.program("prometheus", "--config.file", path, "--storage.tsdb.path", dir, "--web.listen-address", p.address, "--scrape.discovery-reload-interval", "200ms"))
+	p.job = launch(m, m.program("prometheus", "--config.file", path, "--storage.tsdb.path", dir, "--web.listen-address",
+		p.address, "--scrape.discovery-reload-interval", "200ms"))
 	p.job.await("ready to receive web requests")
 	return p
 }
@@ -132,6 +134,7 @@ func (p *scraper) await(expr string) float64 {
 // awaitEnd returns the time of the first scrape that had a lab as ended.
 func (p *scraper) awaitEnd(selector string) time.Time {
 	p.Helper()
-	at := p.await(fmt.Sprintf(`min(min_over_time((timestamp(tierlab_lab_state{state="ended",%s}) and tierlab_lab_state == 1)[10m:1s]))`, selector))
+	at := p.await(fmt.Sprintf(`min(min_over_time((timestamp(tierlab_lab_state{state="ended",%s}) and `+
+		`tierlab_lab_state == 1)[10m:1s]))`, selector))
 	return time.UnixMilli(int64(at*1000) + 1)
 }

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // An edgeLab has the root in c, the ASes a and b below it, and s behind the three providers p, q and r.
@@ -45,15 +45,17 @@ func (l edgeLab) sh(node, script string) *job {
 	return l.try("exec", "lab", node, "--", "bash", "-c", script)
 }
 
-func (l edgeLab) counter(node, name string) int {
-	return decode[struct{ Counters map[string]int }](l, l.do("show", "lab", node, "--json")).Counters[name]
+// edgeSocket returns a path to the control socket of a node's edged that is short enough for a socket's address. It is
+// good until the test ends.
+func (u *user) edgeSocket(node string) string {
+	dir := Must(os.Open(filepath.Dir(u.daemonFile("lab", node, "edged.ctl"))))(u)
+	u.Cleanup(func() { _ = dir.Close() })
+	return fmt.Sprintf("/proc/self/fd/%d/edged.ctl", dir.Fd())
 }
 
-// control connects to a node's edged, by a path that is short enough for a socket.
+// control connects to a node's edged.
 func (l edgeLab) control(node string) *net.UnixConn {
-	dir := Must(os.Open(filepath.Dir(l.daemonFile("lab", node, "edged.ctl"))))(l)
-	defer dir.Close()
-	return Must(net.DialUnix("unix", nil, &net.UnixAddr{Name: fmt.Sprintf("/proc/self/fd/%d/edged.ctl", dir.Fd())}))(l)
+	return Must(net.DialUnix("unix", nil, &net.UnixAddr{Name: l.edgeSocket(node)}))(l)
 }
 
 func (l edgeLab) forget(nodes ...string) {
@@ -91,7 +93,8 @@ func (l edgeLab) weigh(t *testing.T, shares map[string]float64) {
 	pcap := l.record(func() {
 		for _, from := range []string{"ha", "old"} {
 			// The pings find the dead locators beforehand, and show afterwards that all has passed.
-			l.sh(from, fmt.Sprintf("for i in {1..30}; do ping -c 1 -W 0.3 -e $i hs; done; for i in {1..%d}; do echo >/dev/udp/10.0.7.10/9; done; ping -c 1 hs", flowsEach)).expect(0)
+			l.sh(from, fmt.Sprintf("for i in {1..30}; do ping -c 1 -W 0.3 -e $i hs; done; for i in {1..%d}; "+
+				"do echo >/dev/udp/10.0.7.10/9; done; ping -c 1 hs", flowsEach)).expect(0)
 		}
 	}, "a:eth1")
 	counts := map[string]float64{}
@@ -102,8 +105,10 @@ func (l edgeLab) weigh(t *testing.T, shares map[string]float64) {
 		sum := 0.0
 		for locator, p := range shares {
 			got := counts[fmt.Sprintf("172.16.0.2,172.16.0.2,%s %s,172.16.0.7,10.0.7.10", from, locator)]
-			if sum += got; math.Abs(got-p*flowsEach) > 5*math.Sqrt(flowsEach*p*(1-p)) {
-				t.Errorf("%v of %d flows from %s took %s, whose share is %v: %v", got, flowsEach, from, locator, p, counts)
+			sum += got
+			if math.Abs(got-p*flowsEach) > 5*math.Sqrt(flowsEach*p*(1-p)) {
+				t.Errorf("%v of %d flows from %s took %s, whose share is %v: %v",
+					got, flowsEach, from, locator, p, counts)
 			}
 		}
 		equal(t, "flows from "+from, sum, flowsEach)
@@ -125,17 +130,21 @@ func TestReactiveEdge(t *testing.T) {
 	l.weigh(t, map[string]float64{"172.16.0.5": 1})
 }
 
-// firstExchange is that of section 3.5 of the thesis. B's name server keeps the root's referral to A, so it asks the root once and not twice.
+// firstExchange is that of section 3.5 of the thesis. B's name server keeps the root's referral to A, so it asks the
+// root once and not twice.
 func (l edgeLab) firstExchange(t *testing.T) {
 	// A station that has just answered a mobile one would ask after it a timeout later, in the middle of the capture.
 	l.forget("hs", "other", "ha", "hb", "s", "a", "b", "c")
 	pcap := l.record(func() { l.sh("ha", "ping -c 1 hb").expect(0) }, "a:lan0", "a:eth1", "b:eth1", "b:lan0")
 	names := strings.NewReplacer(
-		"10.2.0.10.in-addr.arpa", "ha", "10.3.0.10.in-addr.arpa", "hb", "2.2.0.10.in-addr.arpa", "nsa", "10.0.2.10", "ha", "10.0.3.10", "hb",
-		"10.0.2.2", "nsa", "10.0.3.2", "nsb", "10.0.1.3", "root", "172.16.0.1,", "C:", "172.16.0.2,", "A:", "172.16.0.3,", "B:",
+		"10.2.0.10.in-addr.arpa", "ha", "10.3.0.10.in-addr.arpa", "hb", "2.2.0.10.in-addr.arpa", "nsa", "10.0.2.10",
+		"ha", "10.0.3.10", "hb",
+		"10.0.2.2", "nsa", "10.0.3.2", "nsb", "10.0.1.3", "root", "172.16.0.1,", "C:", "172.16.0.2,", "A:",
+		"172.16.0.3,", "B:",
 	)
 	var story []string
-	for _, row := range dissect(t, pcap, "dns.qry.type == 65280 || icmp", "frame.time_epoch", "ip.src", "ip.dst", "dns.qry.name", "dns.count.answers", "dns.ns", "icmp.type") {
+	for _, row := range dissect(t, pcap, "dns.qry.type == 65280 || icmp", "frame.time_epoch", "ip.src", "ip.dst",
+		"dns.qry.name", "dns.count.answers", "dns.ns", "icmp.type") {
 		// Each host also asks where it is itself.
 		line := names.Replace(strings.Join(strings.Fields(row)[1:], " "))
 		if own := strings.Fields(line); own[2] != own[0] && own[2] != own[1] && !slices.Contains(story, line) {
@@ -162,13 +171,17 @@ hb ha 0`)
 }
 
 func (l edgeLab) records(address string) []string {
-	return slices.Sorted(strings.Lines(l.sh("old", "dig +short +norecurse @"+strings.TrimSuffix(address, "10")+"2 -x "+address+" TYPE65280").expect(0).stdout.String()))
+	return slices.Sorted(strings.Lines(l.sh("old",
+		"dig +short +norecurse @"+strings.TrimSuffix(address, "10")+"2 -x "+address+" TYPE65280").expect(0).
+		stdout.String()))
 }
 
 func (l edgeLab) stockTools(t *testing.T) {
 	// 4,200,000,000 is FA56EA00.
-	l.sh("old", "dig @10.0.2.2 -x 10.0.7.10 TYPE65280").expect(0, "status: NOERROR", `\# 10 02030000FF01FA56EA04`, `\# 10 01C80000FF01FA56EA06`, `\# 10 01010100FF01FA56EA07`)
-	l.sh("old", "dig @10.0.1.3 -x 10.0.3.10 TYPE65280").expect(0, "ANSWER: 0", "as4200000003.test.", "10.0.3.2", `\# 10 01010000FF01FA56EA03`)
+	l.sh("old", "dig @10.0.2.2 -x 10.0.7.10 TYPE65280").expect(0, "status: NOERROR", `\# 10 02030000FF01FA56EA04`,
+		`\# 10 01C80000FF01FA56EA06`, `\# 10 01010100FF01FA56EA07`)
+	l.sh("old", "dig @10.0.1.3 -x 10.0.3.10 TYPE65280").expect(0, "ANSWER: 0", "as4200000003.test.", "10.0.3.2",
+		`\# 10 01010000FF01FA56EA03`)
 	l.sh("old", "dig @10.0.2.2 -x 10.9.9.9 TYPE65280").expect(0, "NXDOMAIN")
 	pcap := l.record(func() {
 		for _, from := range []string{"ha", "old"} {
@@ -176,17 +189,25 @@ func (l edgeLab) stockTools(t *testing.T) {
 			l.sh(from, "ping -c 1 -M do -s 1424 hs && ping -c 1 -M dont -s 4000 hb").expect(0)
 		}
 	}, "a:eth1")
-	equal(t, "the layers of a full frame", dissect(t, pcap, "icmp.type == 8 && ip.dst == 10.0.7.10", "frame.len", "frame.protocols"), []string{"1514 eth:ethertype:ip:gre:ip:gre:ip:icmp:data"})
-	equal(t, "faults that tshark finds", dissect(t, pcap, "_ws.malformed || _ws.expert.severity == error", "frame.number"), nil)
+	equal(t, "the layers of a full frame",
+		dissect(t, pcap, "icmp.type == 8 && ip.dst == 10.0.7.10", "frame.len", "frame.protocols"),
+		[]string{"1514 eth:ethertype:ip:gre:ip:gre:ip:icmp:data"})
+	equal(t, "faults that tshark finds",
+		dissect(t, pcap, "_ws.malformed || _ws.expert.severity == error", "frame.number"), nil)
 }
 
 func (l edgeLab) updates(t *testing.T) {
 	keys := decode[struct {
 		Gateway struct{ Keys map[string]string }
 	}](l, string(Must(os.ReadFile(l.daemonFile("lab", "b", "edged.json")))(l))).Gateway.Keys
-	const name, own, neighbours = "10.3.0.10.in-addr.arpa", "-y hmac-sha256:10.3.0.10.in-addr.arpa:", "-y hmac-sha256:11.3.0.10.in-addr.arpa:"
+	const (
+		name       = "10.3.0.10.in-addr.arpa"
+		own        = "-y hmac-sha256:10.3.0.10.in-addr.arpa:"
+		neighbours = "-y hmac-sha256:11.3.0.10.in-addr.arpa:"
+	)
 	update := func(key, data string) *job {
-		return l.sh("other", fmt.Sprintf("nsupdate %s <<'END'\nserver 10.0.3.2\nzone 3.0.10.in-addr.arpa\ndelete %s TYPE65280\nadd %[2]s 60 TYPE65280 \\# %d %s\nsend\nEND", key, name, len(data)/2, data))
+		return l.sh("other", fmt.Sprintf("nsupdate %s <<'END'\nserver 10.0.3.2\nzone 3.0.10.in-addr.arpa\n"+
+			"delete %s TYPE65280\nadd %[2]s 60 TYPE65280 \\# %d %s\nsend\nEND", key, name, len(data)/2, data))
 	}
 	const home, elsewhere = "01010001FF01FA56EA03", "01010001FF01FA56EA02"
 	update("", elsewhere).expect(2, "REFUSED")
@@ -195,7 +216,9 @@ func (l edgeLab) updates(t *testing.T) {
 	update(own+keys["10.0.3.10"], "01010101FF01FA56EA02").expect(2, "REFUSED")
 	update(own+keys["10.0.3.10"], "010100").expect(2, "FORMERR")
 	equal(t, "the records", l.records("10.0.3.10"), []string{`\# 10 ` + home + "\n"})
-	equal(t, "what was counted", []int{l.counter("b", "updates_refused"), l.counter("b", "missing_strata"), l.counter("b", "malformed_records")}, []int{5, 1, 1})
+	equal(t, "what was counted",
+		[]int{l.counter("b", "updates_refused"), l.counter("b", "missing_strata"), l.counter("b", "malformed_records")},
+		[]int{5, 1, 1})
 	for _, data := range []string{elsewhere, home} {
 		update(own+keys["10.0.3.10"], data).expect(0)
 		equal(t, "the records after its own update", l.records("10.0.3.10"), []string{`\# 10 ` + data + "\n"})
@@ -215,7 +238,8 @@ func (l edgeLab) deadNameServer(t *testing.T) {
 	l.sh("old", "for i in {1..200}; do echo >/dev/udp/10.0.3.11/9; done").expect(0)
 	eventually(t, "the look-up to fail", func() bool { return l.counter("a", "lookups_failed") > 0 })
 	equal(t, "packets that found no room, that were given up, and that still wait",
-		[]int{l.counter("a", "dropped_queue_full"), l.counter("a", "dropped_unresolved"), l.counter("a", "held")}, []int{184, 16, 0})
+		[]int{l.counter("a", "dropped_queue_full"), l.counter("a", "dropped_unresolved"), l.counter("a", "held")},
+		[]int{184, 16, 0})
 	Must(0, syscall.Kill(int(peer.Pid), syscall.SIGCONT))(l)
 	eventually(t, "b to be reached again", func() bool { return l.reaches("old", "other") })
 }
@@ -236,19 +260,22 @@ func TestLocatorsFailOverAndBackAcrossHosts(t *testing.T) {
 	fault("move hb s")
 	fault("node-restart b")
 	pcap := l.record(func() { l.sh("old", "ping -c 1 hb").expect(0) }, "a:eth1")
-	equal(t, "the layers", dissect(t, pcap, "icmp.type == 8 && ip.dst == 10.0.7.128", "frame.protocols"), []string{"eth:ethertype:ip:gre:ip:gre:ip:gre:ip:icmp:data"})
+	equal(t, "the layers", dissect(t, pcap, "icmp.type == 8 && ip.dst == 10.0.7.128", "frame.protocols"),
+		[]string{"eth:ethertype:ip:gre:ip:gre:ip:gre:ip:icmp:data"})
 }
 
 // expectReactiveSample deploys a sample, and holds its core to one route for each other AS.
 func expectReactiveSample(t *testing.T, file string, size, stationsEach int) {
 	u := newUser(t)
-	text := fmt.Sprintf("topology: {file: %q, sample: %d}\nprotocols: [reactive]\nprobes: {pairs: all, pings: 1}\nstations: %d\nrecord_tables: true\nsteps: []", file, size, stationsEach)
+	text := fmt.Sprintf("topology: {file: %q, sample: %d}\nprotocols: [reactive]\nprobes: {pairs: all, pings: 1}\n"+
+		"stations: %d\nrecord_tables: true\nsteps: []", file, size, stationsEach)
 	if stationsEach == 0 {
 		text = strings.NewReplacer("stations: 0\n", "", ", pings: 1", "").Replace(text)
 	}
 	s := u.stationSteps(u.write("study.yml", text))[0]
 	all := func(n int) pairs { return pairs{n * (n - 1), n * (n - 1), n * (n - 1), n * (n - 1)} }
-	equal(t, "pairs of routers, and the largest table", []any{s.Pairs, s.TableMax, len(s.Routers)}, []any{all(size), size - 1, size})
+	equal(t, "pairs of routers, and the largest table", []any{s.Pairs, s.TableMax, len(s.Routers)},
+		[]any{all(size), size - 1, size})
 	for _, r := range s.Routers {
 		for _, e := range r.Tables[0].Entries {
 			if prefix := e.Addresses[0]; !strings.HasPrefix(prefix, "172.16.") || !strings.HasSuffix(prefix, "/32") {
@@ -259,7 +286,8 @@ func expectReactiveSample(t *testing.T, file string, size, stationsEach int) {
 	if stationsEach > 0 {
 		equal(t, "pairs of stations", s.Stations.Pairs, all(size*stationsEach))
 		between(t, "the look-ups' bytes", s.Stations.LookupBytes, float64(size*(size-1)*200), math.Inf(1))
-		t.Logf("%d stations: the fullest cache has %d entries, and look-ups took %.0f bytes", size*stationsEach, s.Stations.CacheMax, *s.Stations.LookupBytes)
+		t.Logf("%d stations: the fullest cache has %d entries, and look-ups took %.0f bytes",
+			size*stationsEach, s.Stations.CacheMax, *s.Stations.LookupBytes)
 	}
 	u.expectNothingLeft()
 }

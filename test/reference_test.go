@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestReferenceLab(t *testing.T) {
@@ -14,8 +14,19 @@ func TestReferenceLab(t *testing.T) {
 	u.do("up", Shipped("reference.clab.yml"))
 	equal(t, "router processes", len(u.routers()), 13)
 	for node, want := range map[string]string{
-		"a": "1.1", "b": "1.2", "c": "1.3", "d": "2.1:1", "e": "2.1:2", "f": "2.2:1", "g": "2.2:2 2.3:3", "h": "2.3:1", "i": "2.3:2",
-		"j": "3.1:1:1", "k": "3.1:1:2 3.1:2:1", "l": "3.2:1:1", "m": "3.2:2:1",
+		"a": "1.1",
+		"b": "1.2",
+		"c": "1.3",
+		"d": "2.1:1",
+		"e": "2.1:2",
+		"f": "2.2:1",
+		"g": "2.2:2 2.3:3",
+		"h": "2.3:1",
+		"i": "2.3:2",
+		"j": "3.1:1:1",
+		"k": "3.1:1:2 3.1:2:1",
+		"l": "3.2:1:1",
+		"m": "3.2:2:1",
 	} {
 		equal(t, node, u.addresses("reference", node), want)
 	}
@@ -42,11 +53,15 @@ func TestTestbeds(t *testing.T) {
 	need(t)
 	for lab, size := range map[string]int{"testbed-21": 21, "testbed-45": 45} {
 		u, all := newUser(t), size*(size-1)
-		file := decode[resultsFile](t, u.do("run", Shipped(lab+".clab.yml"), "--hello", "500ms", "--out", "out", "--json"))
+		file := decode[resultsFile](t,
+			u.do("run", Shipped(lab+".clab.yml"), "--hello", "500ms", "--out", "out", "--json"))
 		stored := u.results("out")
-		equal(t, "header", []any{stored.Format, stored.Runtime, stored.Lab.Nodes, len(stored.Input.SHA256), len(stored.Hosts)}, []any{1, "process", size, 64, 1})
+		equal(t, "header", []any{
+			stored.Format, stored.Runtime, stored.Lab.Nodes, len(stored.Input.SHA256), len(stored.Hosts),
+		}, []any{1, "process", size, 64, 1})
 		steps := file.Trials[0].Steps
-		equal(t, "steps", []string{steps[0].Fault, steps[1].Fault, steps[2].Fault}, []string{"start", "link-down", "restore"})
+		equal(t, "steps", []string{steps[0].Fault, steps[1].Fault, steps[2].Fault},
+			[]string{"start", "link-down", "restore"})
 		for _, s := range []step{steps[0], steps[2]} {
 			equal(t, lab+" "+s.Fault, []any{s.TableMax, s.Pairs, s.Detection}, []any{4, pairs{all, all, all, all}, nil})
 		}
@@ -67,7 +82,9 @@ func TestUnmodifiedPrograms(t *testing.T) {
 	in("l", "ping", "-c", "3", "-i", "0.01", "j").expect(0, "3 received")
 	in("l", "ping", "-c", "1", "-s", "5000", u.show("reference", "m").Loopback).expect(0, "1 received")
 	in("m", "iperf3", "--server", "--daemon").expect(0)
-	eventually(t, "iperf3 to listen", func() bool { return strings.Contains(in("m", "ss", "-Hltn").expect(0).stdout.String(), ":5201") })
+	eventually(t, "iperf3 to listen", func() bool {
+		return strings.Contains(in("m", "ss", "-Hltn").expect(0).stdout.String(), ":5201")
+	})
 	transfer := decode[struct {
 		End struct {
 			Received struct{ Bytes int } `json:"sum_received"`
@@ -100,7 +117,8 @@ func TestExec(t *testing.T) {
 	}
 
 	// Ctrl-C reaches a program that has left its input unread.
-	deaf := u.command("exec", "x", "../b", "--", "sh", "-c", "trap 'exit 9' INT; echo waiting >&2; while :; do sleep 1; done")
+	deaf := u.command("exec", "x", "../b", "--", "sh", "-c",
+		"trap 'exit 9' INT; echo waiting >&2; while :; do sleep 1; done")
 	deaf.Stdin = strings.NewReader(input)
 	waiting := launch(t, deaf)
 	waiting.await("waiting")

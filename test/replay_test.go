@@ -13,7 +13,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 var routerName = regexp.MustCompile(`-name\x00[^/]+/([^\x00]+)`)
@@ -42,7 +42,10 @@ func kernelLinks(t testing.TB, routers map[string]int) (links []string) {
 				Data struct{ ID int } `json:"info_data"`
 			}
 		}](t, string(Must(inside(pid, "ip", "-details", "-json", "link").Output())(t))) {
-			key := map[string]string{"veth": fmt.Sprint("veth", min(device.Ifindex, device.Peer)), "vxlan": fmt.Sprint("vxlan", device.Linkinfo.Data.ID)}[device.Linkinfo.Kind]
+			key := map[string]string{
+				"veth":  fmt.Sprint("veth", min(device.Ifindex, device.Peer)),
+				"vxlan": fmt.Sprint("vxlan", device.Linkinfo.Data.ID),
+			}[device.Linkinfo.Kind]
 			switch {
 			case key == "" || !slices.Contains(device.Flags, "LOWER_UP"):
 			case open[key] == "":
@@ -64,7 +67,8 @@ func fileLinks(t testing.TB, path string, among map[string]int) (links []string)
 		text = Must(io.ReadAll(bzip2.NewReader(bytes.NewReader(text))))(t)
 	}
 	for line := range strings.Lines(string(text)) {
-		if f := strings.Split(line, "|"); line[0] != '#' && (among == nil || among["as"+f[0]] != 0 && among["as"+f[1]] != 0) {
+		f := strings.Split(line, "|")
+		if line[0] != '#' && (among == nil || among["as"+f[0]] != 0 && among["as"+f[1]] != 0) {
 			links = append(links, joined("as"+f[0], "as"+f[1]))
 		}
 	}
@@ -73,7 +77,9 @@ func fileLinks(t testing.TB, path string, among map[string]int) (links []string)
 
 // replayStudy writes a study of some snapshots, of which the one at an index is deployed.
 func (u *user) replayStudy(files []string, start, sample int, rest string) string {
-	return u.write("replay.yml", fmt.Sprintf("topology: {snapshots: [\"%s\"], start: %s, sample: %d}\n%s", strings.Join(files, `", "`), filepath.Base(files[start])[:8], sample, rest))
+	return u.write("replay.yml",
+		fmt.Sprintf("topology: {snapshots: [\"%s\"], start: %s, sample: %d}\n%s",
+			strings.Join(files, `", "`), filepath.Base(files[start])[:8], sample, rest))
 }
 
 // replayOnProcesses judges each step by the file, the kernel and a fresh lab.
@@ -90,8 +96,10 @@ func replayOnProcesses(t *testing.T, files []string, sample int, rest string, fl
 			among = nil
 		}
 		links := kernelLinks(t, now)
-		if want := fileLinks(t, file, among); !slices.Equal(links, want) || s.Lab.Links != len(want) || s.Lab.Nodes != len(now) {
-			t.Errorf("%s has %d links; the kernel has %d among %d routers, and the results say %+v", file, len(want), len(links), len(now), s.Lab)
+		want := fileLinks(t, file, among)
+		if !slices.Equal(links, want) || s.Lab.Links != len(want) || s.Lab.Nodes != len(now) {
+			t.Errorf("%s has %d links; the kernel has %d among %d routers, and the results say %+v",
+				file, len(want), len(links), len(now), s.Lab)
 		}
 		for name, pid := range now {
 			if before[name] != 0 {
@@ -99,7 +107,8 @@ func replayOnProcesses(t *testing.T, files []string, sample int, rest string, fl
 				stayed++
 			}
 		}
-		t.Logf("%s: %d routers stayed, %d left, %d came; %d links; %+v; convergence %v s; %v", s.Target, stayed, len(before)-stayed, len(now)-stayed, len(links), s.Pairs, *s.Convergence, s.Saturation)
+		t.Logf("%s: %d routers stayed, %d left, %d came; %d links; %+v; convergence %v s; %v",
+			s.Target, stayed, len(before)-stayed, len(now)-stayed, len(links), s.Pairs, *s.Convergence, s.Saturation)
 		before, steps = now, append(steps, s)
 	}
 	u.do("down", "replay")
@@ -128,7 +137,8 @@ func TestReplayOnProcessesAcrossHosts(t *testing.T) {
 	need(t, "ip", "nsenter")
 	t.Parallel()
 	files := Must(filepath.Glob(Shipped("growth/*")))(t)
-	replayOnProcesses(t, files, 0, "timers: {hello: 200ms, missed: 8}\nprobes: {flows: 4, pairs: all}\nrecord_tables: true", "--local-hosts", "2")
+	replayOnProcesses(t, files, 0,
+		"timers: {hello: 200ms, missed: 8}\nprobes: {flows: 4, pairs: all}\nrecord_tables: true", "--local-hosts", "2")
 }
 
 // replayInSimulation judges each step by the file and a fresh lab.
@@ -148,12 +158,15 @@ func replayInSimulation(t *testing.T, files []string, sample int, rest string) {
 			words := strings.Fields(entry)
 			links[joined(words[0], words[2])] = true
 		}
-		if want := fileLinks(t, files[i+1], routers); !slices.Equal(slices.Sorted(maps.Keys(links)), want) || len(routers) != len(fresh.Routers) {
-			t.Errorf("%s: %d routers have found %d links; the file has %d, and a fresh lab %d routers", s.Target, len(routers), len(links), len(want), len(fresh.Routers))
+		want := fileLinks(t, files[i+1], routers)
+		if !slices.Equal(slices.Sorted(maps.Keys(links)), want) || len(routers) != len(fresh.Routers) {
+			t.Errorf("%s: %d routers have found %d links; the file has %d, and a fresh lab %d routers",
+				s.Target, len(routers), len(links), len(want), len(fresh.Routers))
 		}
 		equal(t, "pairs beside a fresh lab's", s.Pairs, fresh.Pairs)
 		equal(t, "the tables are a fresh lab's", slices.Equal(s.neighbours(), fresh.neighbours()), true)
-		t.Logf("%s: %+v, %+v; convergence %v s, %d routers changed; %v", s.Target, s.Lab, s.Pairs, *s.Convergence, s.RoutersChanged, s.Saturation)
+		t.Logf("%s: %+v, %+v; convergence %v s, %d routers changed; %v",
+			s.Target, s.Lab, s.Pairs, *s.Convergence, s.RoutersChanged, s.Saturation)
 	}
 }
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func soakCluster(t *testing.T) *site {
@@ -65,7 +65,8 @@ func TestCoordinatorFailuresRepeatedly(t *testing.T) {
 		}
 		for range rounds {
 			leader := s.leader()
-			elections = append(elections, timed(leader, func() bool { s.labNames("--server", s.followers(leader)[0].address); return true }))
+			elections = append(elections,
+				timed(leader, func() bool { s.labNames("--server", s.followers(leader)[0].address); return true }))
 			var peer *machine
 			eventually(t, "the host's server", func() bool { peer = s.busPeer(host); return peer != nil })
 			moves = append(moves, timed(peer, func() bool { now := s.busPeer(host); return now != nil && now != peer }))

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func (s *site) labNames(flags ...string) string {
@@ -24,7 +24,9 @@ func (s *site) labNames(flags ...string) string {
 // upReference starts the reference lab, and returns its run.
 func (s *site) upReference(flags ...string) string {
 	s.Helper()
-	up := s.client.try(append([]string{"up", Shipped("reference.clab.yml"), "--hello", "250ms", "--json"}, flags...)...).expect(0, "start")
+	up := s.client.try(append([]string{"up", Shipped("reference.clab.yml"), "--hello", "250ms", "--json"},
+		flags...)...).
+		expect(0, "start")
 	return decode[struct{ Run string }](s, up.stdout.String()).Run
 }
 
@@ -42,7 +44,8 @@ func (s *site) stored(run string, from *machine) string {
 // shell starts a program in the reference lab that says when it runs, and then waits.
 func (s *site) shell(flags ...string) *job {
 	s.Helper()
-	j := s.client.start(append(append([]string{"exec"}, flags...), "reference", "m", "--", "sh", "-c", "echo running >&2; sleep 600")...)
+	j := s.client.start(append(append([]string{"exec"}, flags...), "reference", "m", "--", "sh", "-c",
+		"echo running >&2; sleep 600")...)
 	j.await("running")
 	return j
 }
@@ -61,7 +64,8 @@ func (s *site) busPeer(host *machine) *machine {
 // soon logs how long something took. The bound only tells seconds from TCP's own minutes, and holds on a slow machine.
 func soon(t testing.TB, what string, since time.Time) {
 	t.Helper()
-	if t.Logf("%s: %.2f s", what, time.Since(since).Seconds()); time.Since(since) > 30*time.Second {
+	t.Logf("%s: %.2f s", what, time.Since(since).Seconds())
+	if time.Since(since) > 30*time.Second {
 		t.Errorf("%s took too long", what)
 	}
 }
@@ -149,7 +153,8 @@ func TestCoordinatorsJoinAndLeave(t *testing.T) {
 	// One that the leader cannot reach gets no vote, which here would have cost the majority.
 	lost := s.machine("lost")
 	token := s.token("coordinator")
-	lost.serve("coordinator", "--join", token, "--address", lost.address+":9000", "--listen", "127.0.0.1").await("serving")
+	lost.serve("coordinator", "--join", token, "--address", lost.address+":9000", "--listen", "127.0.0.1").
+		await("serving")
 	s.machine("second").try("coordinator", "--join", token, "--host", "second").expect(1, "has used this token")
 	equal(t, "the unreachable coordinator", s.status().states()["lost"], "unreachable")
 	s.client.do("cluster", "remove", "lost")
@@ -164,7 +169,9 @@ func TestCoordinatorsJoinAndLeave(t *testing.T) {
 
 	// The one that founded the cluster leaves. It is frozen, so the others must drop it, and it cannot help.
 	eventually(t, "copies of its event log", func() bool {
-		return !slices.ContainsFunc(s.coordinators, func(m *machine) bool { return Must(filepath.Glob(m.state+"/replica/events/*/*.gz"))(t) == nil })
+		return !slices.ContainsFunc(s.coordinators, func(m *machine) bool {
+			return Must(filepath.Glob(m.state+"/replica/events/*/*.gz"))(t) == nil
+		})
 	})
 	s.client.try("cluster", "remove", "c1").expect(0, "removed coordinator c1")
 	Must(0, first.service.cmd.Process.Signal(syscall.SIGSTOP))(t)
@@ -178,7 +185,8 @@ func TestCoordinatorsJoinAndLeave(t *testing.T) {
 
 	// The host has saved the others' addresses.
 	eventually(t, "the host's new addresses", func() bool {
-		return strings.Contains(string(Must(os.ReadFile(filepath.Join(host.state, "agent/identity.pem")))(t)), s.coordinators[3].address)
+		return strings.Contains(string(Must(os.ReadFile(filepath.Join(host.state, "agent/identity.pem")))(t)),
+			s.coordinators[3].address)
 	})
 	host.kill()
 	host.serve("agent").await("serving as host h1")
@@ -206,7 +214,8 @@ func TestBackupAndRestore(t *testing.T) {
 	fresh := s.machine("fresh")
 	whole := string(Must(os.ReadFile(s.client.dir + "/whole"))(t))
 	restore := func(content string) *job {
-		return fresh.try("cluster", "restore", fresh.write("backup", content), "--host", "fresh", "--address", fresh.address)
+		return fresh.try("cluster", "restore", fresh.write("backup", content), "--host", "fresh", "--address",
+			fresh.address)
 	}
 	restore(whole[:len(whole)-1]).expect(2, "damaged")
 	restore(strings.Replace(whole, "format 1", "format 2", 1)).expect(2, "format 2")
@@ -232,7 +241,8 @@ func TestBackupAndRestore(t *testing.T) {
 	// A coordinator's folder serves as a backup. A new authority keeps the work, and none of the members.
 	other := s.machine("other")
 	other.try("cluster", "restore", fresh.state+"/replica", "--address", other.address).expect(2, "must be stopped")
-	other.do("cluster", "restore", old.state+"/replica", "--host", "other", "--address", other.address, "--new-authority")
+	other.do("cluster", "restore", old.state+"/replica", "--host", "other", "--address", other.address,
+		"--new-authority")
 	other.serve("coordinator").await("serving")
 	s.client.try("ls", "--server", other.address).expect(1, "not a coordinator of the cluster")
 	equal(t, "the labs", s.labNames("--server", other.address, "--credentials", other.dir+"/admin.pem"), "reference")

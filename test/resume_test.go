@@ -9,18 +9,20 @@ import (
 	"syscall"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func rawTrials(u *user, dir string) []json.RawMessage {
-	return decode[struct{ Trials []json.RawMessage }](u, string(Must(os.ReadFile(filepath.Join(u.dir, dir, "results.json")))(u))).Trials
+	return decode[struct{ Trials []json.RawMessage }](u,
+		string(Must(os.ReadFile(filepath.Join(u.dir, dir, "results.json")))(u))).Trials
 }
 
 func TestKillLosesNoFinishedTrial(t *testing.T) {
 	need(t)
 	t.Parallel()
 	u := newUser(t)
-	run := u.start("run", u.study("reference", "timers: {hello: 100ms, missed: 20}\ntrials: 10\nsteps: [{fault: link-down, link: random}]"), "--out", "out")
+	run := u.start("run", u.study("reference",
+		"timers: {hello: 100ms, missed: 20}\ntrials: 10\nsteps: [{fault: link-down, link: random}]"), "--out", "out")
 	run.await("trial 5 of 10")
 	Must(0, syscall.Kill(u.processes("local-cluster")[0], syscall.SIGKILL))(t)
 	run.expect(1, "tierlab resume")
@@ -47,11 +49,14 @@ func TestKillLosesNoFinishedTrial(t *testing.T) {
 	for _, e := range u.events("out") {
 		logged[e.Trial] = logged[e.Trial] || e.Step == 1 && strings.HasPrefix(e.Text, "lost")
 	}
-	equal(t, "trials with their cut in the events", fmt.Sprint(logged), "map[1:true 2:true 3:true 4:true 5:true 6:true 7:true 8:true 9:true 10:true]")
+	equal(t, "trials with their cut in the events", fmt.Sprint(logged),
+		"map[1:true 2:true 3:true 4:true 5:true 6:true 7:true 8:true 9:true 10:true]")
 
 	u.try("resume", "study").expect(2, "no trials left")
 	u.try("attach", "study", "--out", "out").expect(2, "holds results")
 	u.try("results", "rm", "studi").expect(2, `did you mean "study"`)
 	u.do("results", "rm", "study")
-	equal(t, "runs and logs left", fmt.Sprint(strings.TrimSpace(u.do("results", "--json")), Must(filepath.Glob(u.state+"/coordinator/events/*"))(t)), "[][]")
+	equal(t, "runs and logs left",
+		fmt.Sprint(strings.TrimSpace(u.do("results", "--json")),
+			Must(filepath.Glob(u.state+"/coordinator/events/*"))(t)), "[][]")
 }

@@ -16,7 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // A bareRouter is routerd with no agent, driven by the JSON that its control socket documents.
@@ -33,7 +33,8 @@ func (r *bareRouter) config(tier1 int, ports ...string) string {
 		name, role, _ := strings.Cut(port, " ")
 		ports[i] = fmt.Sprintf(`{"interface": %q, "role": %q, "digit": %s}`, name, role, name[len("to"):])
 	}
-	return fmt.Sprintf(`{"format": 1, "loopback": "198.18.0.%d/15", "tier1": %d, "hello_ns": 200000000, "missed": 4, "ports": [%s]}`, r.number, tier1, strings.Join(ports, ","))
+	return fmt.Sprintf(`{"format": 1, "loopback": "198.18.0.%d/15", "tier1": %d, "hello_ns": 200000000, "missed": 4, `+
+		`"ports": [%s]}`, r.number, tier1, strings.Join(ports, ","))
 }
 
 func startBare(t testing.TB, number, tier1 int, environment ...string) *bareRouter {
@@ -48,7 +49,8 @@ func startBareWith(t testing.TB, number, tier1 int, flags []string, environment 
 	r.job = launch(t, cmd)
 	r.pid = cmd.Process.Pid
 	runtime.LockOSThread()
-	namespace, home := Must(os.Open(fmt.Sprintf("/proc/%d/ns/net", r.pid)))(t), Must(os.Open("/proc/thread-self/ns/net"))(t)
+	namespace := Must(os.Open(fmt.Sprintf("/proc/%d/ns/net", r.pid)))(t)
+	home := Must(os.Open("/proc/thread-self/ns/net"))(t)
 	defer namespace.Close()
 	defer home.Close()
 	Must(0, unix.Setns(int(namespace.Fd()), unix.CLONE_NEWNET))(t)
@@ -83,12 +85,15 @@ func (r *bareRouter) configure(tier1 int, ports ...string) {
 
 func (r *bareRouter) becomes(addresses string) {
 	r.Helper()
-	eventually(r, "the addresses "+addresses, func() bool { return strings.Join(r.ask(`"op": "state"`).State.Addresses, " ") == addresses })
+	eventually(r, "the addresses "+addresses, func() bool {
+		return strings.Join(r.ask(`"op": "state"`).State.Addresses, " ") == addresses
+	})
 }
 
 func join(a, b *bareRouter) {
 	near, far := fmt.Sprint("to", b.number), fmt.Sprint("to", a.number)
-	launch(a, inside(a.pid, "ip", "link", "add", near, "up", "type", "veth", "peer", "name", far, "netns", strconv.Itoa(b.pid))).expect(0)
+	launch(a, inside(a.pid, "ip", "link", "add", near, "up", "type", "veth", "peer", "name", far, "netns",
+		strconv.Itoa(b.pid))).expect(0)
 	launch(a, inside(b.pid, "ip", "link", "set", far, "up")).expect(0)
 }
 
@@ -138,5 +143,6 @@ func TestLiveChanges(t *testing.T) {
 	b.configure(70000, "to1 down")
 	c.becomes("")
 	reaches(a, b)
-	equal(t, "a change of loopback", a.ask(`"op": "configure", "config": `+b.config(0)).Error, "only tier1 and ports can change while a router runs")
+	equal(t, "a change of loopback", a.ask(`"op": "configure", "config": `+b.config(0)).Error,
+		"only tier1 and ports can change while a router runs")
 }

@@ -6,7 +6,8 @@ import (
 	"testing"
 )
 
-// BenchmarkWhereSaturationBegins runs the default study on ever larger AS graphs, until one fails or has every step saturated.
+// BenchmarkWhereSaturationBegins runs the default study on ever larger AS graphs, until one fails or has every step
+// saturated.
 func BenchmarkWhereSaturationBegins(b *testing.B) {
 	needDaemons(b)
 	needARPRoom(b)
@@ -15,16 +16,19 @@ func BenchmarkWhereSaturationBegins(b *testing.B) {
 			b.Run(fmt.Sprint(protocol, "-", size), func(b *testing.B) {
 				u := newUser(b)
 				u.topo(fmt.Sprint("generate power-law -o net.as-rel.txt --nodes ", size)).expect(0)
-				run := u.start("run", u.write("s.yml", "topology: net.as-rel.txt\nprobes: {flows: 0}\ntimeout: 90s"), "--protocol", protocol, "--out", "out")
+				run := u.start("run", u.write("s.yml", "topology: net.as-rel.txt\nprobes: {flows: 0}\ntimeout: 90s"),
+					"--protocol", protocol, "--out", "out")
 				<-run.ended // each step has its own timeout
 				b.ReportMetric(0, "ns/op")
-				if room = run.cmd.ProcessState.Success(); !room {
+				room = run.cmd.ProcessState.Success()
+				if !room {
 					fmt.Println(b.Name(), "failed:", run.said())
 					return
 				}
 				unsaturated := 0
 				for _, s := range u.results("out").Trials[0].Steps {
-					fmt.Printf("%s %-9s %8.4f s  %s\n", b.Name(), s.Fault, *s.Convergence, strings.Join(s.Saturation, "; "))
+					fmt.Printf("%s %-9s %8.4f s  %s\n",
+						b.Name(), s.Fault, *s.Convergence, strings.Join(s.Saturation, "; "))
 					if !s.Saturated {
 						unsaturated++
 					}

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 const internet2010 = "caida-as-rel/20100101.as-rel.txt.bz2"
@@ -105,19 +105,24 @@ func BenchmarkSimulator(b *testing.B) {
 		name, file string
 		sample     int
 	}{
-		{"att", "rocketfuel/7018.cch", 0}, {"2024/sample=3000", internet2024, 3000}, {"2024/sample=20000", internet2024, 20_000}, {"2024/whole", internet2024, 0},
+		{"att", "rocketfuel/7018.cch", 0},
+		{"2024/sample=3000", internet2024, 3000},
+		{"2024/sample=20000", internet2024, 20_000},
+		{"2024/whole", internet2024, 0},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			for b.Loop() {
 				u, began := newUser(b), time.Now()
-				study := u.write("s.yml", fmt.Sprintf("topology: {file: %q, sample: %d}\nruntime: sim\nsteps: []", Real(b, c.file), c.sample))
+				study := u.write("s.yml",
+					fmt.Sprintf("topology: {file: %q, sample: %d}\nruntime: sim\nsteps: []", Real(b, c.file), c.sample))
 				run := u.start("up", study, "--json")
 				run.await("deploying")
 				deployed := time.Now()
 				file := decode[struct{ Results resultsFile }](b, run.expect(0).stdout.String()).Results
 				b.ReportMetric(time.Since(began).Seconds(), "study-s")
 				b.ReportMetric(float64(time.Since(deployed).Microseconds())/float64(file.Lab.Links), "µs/link")
-				b.ReportMetric(mebibytes(b, fmt.Sprintf("/proc/%d/status", u.processes("local-cluster")[0]), "VmHWM"), "peak-MiB")
+				b.ReportMetric(mebibytes(b, fmt.Sprintf("/proc/%d/status", u.processes("local-cluster")[0]), "VmHWM"),
+					"peak-MiB")
 				b.ReportMetric(float64(file.Lab.Links), "links")
 				b.ReportMetric(0, "ns/op")
 				equal(b, "delivered", file.Trials[0].Steps[0].Pairs.Delivered, 2000)

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func buildBaseline(b *testing.B) string {
@@ -32,7 +32,8 @@ func (s scorecard) addBaseline(u *user, program, links string, nodes int, hello 
 	bare.expect(0)
 }
 
-// BenchmarkBesideTheBaseline runs 1,000 routers and 2,000 links, and the same namespaces, veths and processes with no routing, in turn.
+// BenchmarkBesideTheBaseline runs 1,000 routers and 2,000 links, and the same namespaces, veths and processes with no
+// routing, in turn.
 func BenchmarkBesideTheBaseline(b *testing.B) {
 	need(b)
 	const nodes, cuts = 1000, 5
@@ -50,7 +51,10 @@ func BenchmarkBesideTheBaseline(b *testing.B) {
 			}
 		}, u.write("net.txt", links), "--seed", strconv.Itoa(round+1))
 	}
-	s.report(b, map[string][2]string{"x-bare-up": {"tierlab up-s", "bare up-s"}, "x-bare-idle": {"tierlab idle-cores", "bare idle-cores"}})
+	s.report(b, map[string][2]string{
+		"x-bare-up":   {"tierlab up-s", "bare up-s"},
+		"x-bare-idle": {"tierlab idle-cores", "bare idle-cores"},
+	})
 }
 
 // addStock has containerlab alone deploy a file, and destroy it.
@@ -65,7 +69,8 @@ func (s scorecard) addStock(u *user, name, file string, nodes int) {
 	s.add(name+" teardown-s", timed(stock("destroy", "--cleanup")))
 }
 
-// BenchmarkBesideContainerlab runs 200 routers and 400 links under both runtimes, and by containerlab alone: as exported, and as idle nodes.
+// BenchmarkBesideContainerlab runs 200 routers and 400 links under both runtimes, and by containerlab alone: as
+// exported, and as idle nodes.
 func BenchmarkBesideContainerlab(b *testing.B) {
 	needContainers(b)
 	const nodes = 200
@@ -77,7 +82,8 @@ func BenchmarkBesideContainerlab(b *testing.B) {
 	u.write("idle.clab.yml", fmt.Sprintf(`name: idle
 mgmt: {skip-when-unused: true}
 topology:
-  defaults: {kind: linux, image: %s, image-pull-policy: Never, entrypoint: /routerd, cmd: idle, network-mode: none, privileged: false, cap-add: [NET_ADMIN, NET_RAW]}
+  defaults: {kind: linux, image: %s, image-pull-policy: Never, entrypoint: /routerd, cmd: idle,
+    network-mode: none, privileged: false, cap-add: [NET_ADMIN, NET_RAW]}
   nodes: {%s}
   links:
 %s`, image, idleNodes(nodes), idleLinks(randomLinks(nodes, 2*nodes))))
@@ -116,7 +122,8 @@ func BenchmarkGrowth(b *testing.B) {
 	measure := func(name string, args func(*user, scorecard) []string) {
 		b.Run(name, func(b *testing.B) {
 			u, s := newUser(b), scorecard{}
-			s.addLab(u, "tierlab", func() { s.add("tierlab idle-cores", idleCores(u.processes(""))) }, append(args(u, s), "--timeout", "20m")...)
+			s.addLab(u, "tierlab", func() { s.add("tierlab idle-cores", idleCores(u.processes(""))) },
+				append(args(u, s), "--timeout", "20m")...)
 			s.print(b)
 		})
 	}

@@ -12,7 +12,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// With skewVariable set, the test's program only becomes another with a skewed clock. The unshare command takes whole seconds only.
+// With skewVariable set, the test's program only becomes another with a skewed clock. The unshare command takes whole
+// seconds only.
 func init() {
 	nanoseconds, err := strconv.ParseInt(os.Getenv(skewVariable), 10, 64)
 	if err != nil {
@@ -32,11 +33,13 @@ func init() {
 // Without correction, a time from a fault on one host to a change on another would be out by 250 or 500 ms.
 // The same seed on one host gives the figures to compare with.
 func TestSkewedClocksChangeNoFigure(t *testing.T) {
-	const steps = "trials: 2\nsteps: [{fault: link-down, link: [b, g]}, {fault: restore}, {fault: link-silent, link: [b, g]}]\nprobes: {flows: 8}\n"
+	const steps = "trials: 2\nsteps: [{fault: link-down, link: [b, g]}, {fault: restore}, {fault: link-silent, link: " +
+		"[b, g]}]\nprobes: {flows: 8}\n"
 	s := newSkewedCluster(t, 1)
 	s.client.do("up", s.client.study("reference", pinned), "--name", "idle")
 	for node, want := range map[string]string{"b": "-1 750000000", "g": "0 250000000", "m": "0 0"} {
-		equal(t, "the offset of the clock at "+node, s.in("idle", node, "awk '/monotonic/ {print $2, $3}' /proc/self/timens_offsets"), want)
+		equal(t, "the offset of the clock at "+node,
+			s.in("idle", node, "awk '/monotonic/ {print $2, $3}' /proc/self/timens_offsets"), want)
 	}
 	s.client.do("down", "idle")
 
@@ -50,8 +53,12 @@ func TestSkewedClocksChangeNoFigure(t *testing.T) {
 		for trial := range skewed {
 			got, want := skewed[trial].Steps[i], unskewed[trial].Steps[i]
 			between(t, got.Fault+"'s clock error", got.ClockError, 1e-6, 0.02)
-			equal(t, got.Fault+"'s changed routers and pairs", fmt.Sprint(got.RoutersChanged, got.Pairs), fmt.Sprint(want.RoutersChanged, want.Pairs))
-			off := [3]float64{math.Abs(*got.Convergence-*want.Convergence) - *got.ClockError, 0, math.Abs(float64(got.ControlBytes-want.ControlBytes)) / float64(want.ControlBytes)}
+			equal(t, got.Fault+"'s changed routers and pairs", fmt.Sprint(got.RoutersChanged, got.Pairs),
+				fmt.Sprint(want.RoutersChanged, want.Pairs))
+			off := [3]float64{
+				math.Abs(*got.Convergence-*want.Convergence) - *got.ClockError, 0,
+				math.Abs(float64(got.ControlBytes-want.ControlBytes)) / float64(want.ControlBytes),
+			}
 			if want.Outage != nil {
 				off[1] = math.Abs(*got.Outage - *want.Outage)
 			}
@@ -63,7 +70,8 @@ func TestSkewedClocksChangeNoFigure(t *testing.T) {
 					closest[j] = off[j]
 				}
 			}
-			t.Logf("%s: skewed %.2f ± %.2f ms and %d B, on one host %.2f ms and %d B", got.Fault, *got.Convergence*1e3, *got.ClockError*1e3, got.ControlBytes, *want.Convergence*1e3, want.ControlBytes)
+			t.Logf("%s: skewed %.2f ± %.2f ms and %d B, on one host %.2f ms and %d B", got.Fault, *got.Convergence*1e3,
+				*got.ClockError*1e3, got.ControlBytes, *want.Convergence*1e3, want.ControlBytes)
 		}
 		name := skewed[0].Steps[i].Fault
 		between(t, name+"'s convergence beyond its bound, against one host's", &closest[0], -1, 0.03)

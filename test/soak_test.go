@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // A mishap breaks a part of a cluster, and mends it.
@@ -66,7 +66,8 @@ func TestClusterSoak(t *testing.T) {
 		file := decode[resultsFile](t, c.do("results", "get", run, "--json", "--out", "fetched", "--force"))
 		var now string
 		for _, trial := range file.Trials {
-			now += fmt.Sprintln(trial.Trial, trial.Attempt, trial.Valid, trial.Reason, trial.Placement, len(trial.Steps))
+			now += fmt.Sprintln(trial.Trial, trial.Attempt, trial.Valid, trial.Reason, trial.Placement,
+				len(trial.Steps))
 			for _, step := range trial.Steps {
 				now += fmt.Sprintln(step.TimeZero, step.ControlBytes)
 			}
@@ -81,10 +82,13 @@ func TestClusterSoak(t *testing.T) {
 	for round := range rounds {
 		if round%2 == 0 {
 			eventually(t, "the last study's end", func() bool {
-				return len(runs) == 0 || !slices.ContainsFunc(s.labs(), func(l listedLab) bool { return l.State == "running" })
+				return len(runs) == 0 || !slices.ContainsFunc(s.labs(), func(l listedLab) bool {
+					return l.State == "running"
+				})
 			})
 			if round%8 == 0 {
-				if labs = append(labs, fmt.Sprint("up", round)); len(labs) > 2 {
+				labs = append(labs, fmt.Sprint("up", round))
+				if len(labs) > 2 {
 					c.do("down", labs[0])
 					labs = labs[1:]
 				}
@@ -101,7 +105,9 @@ func TestClusterSoak(t *testing.T) {
 		s.awaitWhole()
 		for _, name := range labs {
 			s.awaitLab(name, func(l listedLab) bool { return l.State == "up" })
-			eventually(t, "delivery in "+name, func() bool { return c.try("trace", name, "m", "j").cmd.ProcessState.Success() })
+			eventually(t, "delivery in "+name, func() bool {
+				return c.try("trace", name, "m", "j").cmd.ProcessState.Success()
+			})
 		}
 	}
 	c.try("attach", runs[len(runs)-1], "--out", "last")
@@ -109,7 +115,8 @@ func TestClusterSoak(t *testing.T) {
 	for _, run := range runs {
 		file := fetch(run)
 		valid := slices.DeleteFunc(slices.Clone(file.Trials), func(t trial) bool { return !t.Valid })
-		if again += len(file.Trials) - len(valid); len(valid) != 2 || file.Error != "" {
+		again += len(file.Trials) - len(valid)
+		if len(valid) != 2 || file.Error != "" {
 			t.Errorf("run %s ended with %q, and the attempts\n%s", run, file.Error, seen[run])
 		}
 		for _, trial := range valid {

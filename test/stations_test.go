@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 type stationStep struct {
@@ -62,7 +62,8 @@ func (u *user) reaches(from, to string) bool {
 	return u.try("exec", "lab", from, "--", "ping", "-c", "1", "-w", "2", "-i", "0.1", to).cmd.ProcessState.Success()
 }
 
-// A stream is one TCP connection between stations of the lab "lab". It carries 500 kB in each second for up to 10 minutes.
+// A stream is one TCP connection between stations of the lab "lab". It carries 500 kB in each second for up to 10
+// minutes.
 type stream struct {
 	*user
 	client   *job
@@ -73,14 +74,18 @@ type stream struct {
 func (u *user) stream(from, to string, port int) stream {
 	s := stream{user: u, from: from, to: to, port: fmt.Sprint(port + 10000)}
 	u.start("exec", "lab", to, "--", "iperf3", "-s", "-1", "-p", fmt.Sprint(port))
-	eventually(u, "iperf3 to listen", func() bool { return u.do("exec", "lab", to, "--", "ss", "-Htln", "sport", fmt.Sprint(port)) != "" })
-	s.client = u.start("exec", "lab", from, "--", "iperf3", "-c", to, "-p", fmt.Sprint(port), "-b", "4M", "-l", "8K", "-t", "600", "--cport", s.port)
+	eventually(u, "iperf3 to listen", func() bool {
+		return u.do("exec", "lab", to, "--", "ss", "-Htln", "sport", fmt.Sprint(port)) != ""
+	})
+	s.client = u.start("exec", "lab", from, "--", "iperf3", "-c", to, "-p", fmt.Sprint(port), "-b", "4M", "-l", "8K",
+		"-t", "600", "--cport", s.port)
 	return s
 }
 
 // received is the count of the receiver's kernel.
 func (s stream) received() (count int) {
-	_, rest, _ := strings.Cut(s.do("exec", "lab", s.to, "--", "ss", "-Htni", "state", "established", "dport", s.port), "bytes_received:")
+	_, rest, _ := strings.Cut(s.do("exec", "lab", s.to, "--", "ss", "-Htni", "state", "established", "dport", s.port),
+		"bytes_received:")
 	_, _ = fmt.Sscan(rest, &count) // there may be no connection yet
 	return count
 }
@@ -93,7 +98,9 @@ func goOn(streams ...stream) {
 	}
 	for i, s := range streams {
 		s.Helper()
-		eventually(s, "the transfer from "+s.from+" to go on", func() bool { return s.received() > from[i]+200_000 || s.client.over() })
+		eventually(s, "the transfer from "+s.from+" to go on", func() bool {
+			return s.received() > from[i]+200_000 || s.client.over()
+		})
 		if s.client.over() {
 			s.Fatalf("the transfer from %s has ended: %s", s.from, s.client.stdout.String())
 		}
@@ -126,7 +133,8 @@ func TestATransferOutlivesAMove(t *testing.T) {
 	goOn(transfer)
 	s := u.move("move laptop away")
 	between(t, "the hand-over", s.Stations.Handover, 0, 1)
-	equal(t, "flows of the move, and those that did not recover", []int{s.Stations.Flows.Crossing, s.Stations.Flows.Unrecovered}, []int{2, 0})
+	equal(t, "flows of the move, and those that did not recover",
+		[]int{s.Stations.Flows.Crossing, s.Stations.Flows.Unrecovered}, []int{2, 0})
 
 	old, fresh := u.tap("home:eth1"), u.tap("away:lan0")
 	goOn(transfer)
@@ -134,10 +142,13 @@ func TestATransferOutlivesAMove(t *testing.T) {
 		t.Errorf("%d large frames still went home, and %d segments reached the new LAN", detour, direct)
 	}
 	equal(t, "the path", strings.Fields(u.trace("lab", "server", "laptop"))[0], "far-a-b-away")
-	equal(t, "the neighbour at home reaches it, and back", []bool{u.reaches("printer", "laptop"), u.reaches("laptop", "printer")}, []bool{true, true})
+	equal(t, "the neighbour at home reaches it, and back",
+		[]bool{u.reaches("printer", "laptop"), u.reaches("laptop", "printer")}, []bool{true, true})
 	u.try("logs", "lab", "laptop").expect(0, "plugged into the LAN of away")
 	u.try("logs", "lab", "home").expect(0, "laptop is elsewhere")
-	equal(t, "where show puts it", decode[struct{ Station struct{ Home, Behind string } }](t, u.do("show", "lab", "laptop", "--json")).Station, struct{ Home, Behind string }{"home", "away"})
+	equal(t, "where show puts it",
+		decode[struct{ Station struct{ Home, Behind string } }](t, u.do("show", "lab", "laptop", "--json")).Station,
+		struct{ Home, Behind string }{"home", "away"})
 	u.move("restore laptop")
 	goOn(transfer)
 	u.try("fault", "lab", "move", "printer", "away").expect(2, "printer is a legacy station")
@@ -153,7 +164,8 @@ probes: {flows: 4, between: [[laptop, server]], pings: 3, transfer: 500kB}
 steps: [{fault: move, station: laptop, node: away, expect: {delivered: 1}}]`))
 	for i, links := range []float64{2, 3} {
 		s, trip := steps[i].Stations, 2*links*0.010
-		equal(t, "pairs, lost pings and the fullest cache", []any{s.Pairs, s.PingsLost, s.CacheMax}, []any{pairs{6, 6, 6, 6}, 0, 2})
+		equal(t, "pairs, lost pings and the fullest cache", []any{s.Pairs, s.PingsLost, s.CacheMax},
+			[]any{pairs{6, 6, 6, 6}, 0, 2})
 		between(t, "a warm round trip", s.WarmPacket, trip, trip+0.019)
 		// Each end asks a router of tier 1, one link away, which may pass the query on to the other.
 		between(t, "a first round trip", s.FirstPacket, trip+0.040, trip+0.080+0.040)
@@ -166,20 +178,27 @@ steps: [{fault: move, station: laptop, node: away, expect: {delivered: 1}}]`))
 	between(t, "the hand-over", steps[1].Stations.Handover, 0.020, 0.5)
 	between(t, "the move's convergence", steps[1].Convergence, 0.030, 0.5)
 
-	rows := Must(csv.NewReader(bytes.NewReader(Must(os.ReadFile(filepath.Join(u.dir, "out", "results.csv")))(t))).ReadAll())(t)
+	rows := Must(csv.NewReader(bytes.NewReader(Must(os.ReadFile(filepath.Join(u.dir, "out", "results.csv")))(t))).
+		ReadAll())(t)
 	column := slices.Index(rows[0], "handover_s")
-	equal(t, "the column handover_s", []string{rows[1][column], rows[2][column]}, []string{"", fmt.Sprint(*steps[1].Stations.Handover)})
+	equal(t, "the column handover_s", []string{rows[1][column], rows[2][column]},
+		[]string{"", fmt.Sprint(*steps[1].Stations.Handover)})
 	equal(t, "beyond_hop_limit, which only meshed trees have", rows[1][slices.Index(rows[0], "beyond_hop_limit")], "")
 	page := string(Must(os.ReadFile(filepath.Join(u.dir, "out", "report.html")))(t))
-	equal(t, "the report has the table and the chart", []bool{strings.Contains(page, "<h3>Stations</h3>"), strings.Contains(page, "Hand-over outage")}, []bool{true, true})
+	equal(t, "the report has the table and the chart",
+		[]bool{strings.Contains(page, "<h3>Stations</h3>"), strings.Contains(page, "Hand-over outage")},
+		[]bool{true, true})
 }
 
 func TestMovesBetweenHostsAndThroughRestarts(t *testing.T) {
 	need(t, "ping", "ip", "nsenter")
 	onlyInSoak(t)
 	u := newUser(t)
-	u.do("up", u.campus("probes: {flows: 4, pings: 1, between: [[laptop, server]], transfer: 1MB}\nplacement: {pin: {home: local-1, far: local-2, a: local-2, away: local-3}}"), "--local-hosts", "3")
-	for _, words := range []string{"move laptop away", "node-restart away", "node-restart home", "move laptop far", "move laptop a", "restore"} {
+	u.do("up", u.campus("probes: {flows: 4, pings: 1, between: [[laptop, server]], transfer: 1MB}\n"+
+		"placement: {pin: {home: local-1, far: local-2, a: local-2, away: local-3}}"), "--local-hosts", "3")
+	for _, words := range []string{
+		"move laptop away", "node-restart away", "node-restart home", "move laptop far", "move laptop a", "restore",
+	} {
 		between(t, "the transfer after "+words, u.move(words).Stations.Transfer, 0, 30)
 	}
 	u.move("move laptop away")
@@ -201,7 +220,8 @@ func TestStationsOutliveTheirAgent(t *testing.T) {
 	s.awaitLab("lab", func(l listedLab) bool { return l.State == "up" })
 	s.in("lab", "server", "ping -c 1 laptop")
 	moved := decode[[]stationStep](t, s.client.do("fault", "lab", "move", "laptop", "far", "--json"))[0]
-	equal(t, "pairs, rebuilds and crashes", []any{moved.Stations.Pairs, s.labs()[0].Rebuilds, s.labs()[0].Crashed}, []any{pairs{6, 6, 6, 6}, 0, 0})
+	equal(t, "pairs, rebuilds and crashes", []any{moved.Stations.Pairs, s.labs()[0].Rebuilds, s.labs()[0].Crashed},
+		[]any{pairs{6, 6, 6, 6}, 0, 0})
 }
 
 func TestEveryDaemonCarriesStations(t *testing.T) {
@@ -214,7 +234,8 @@ func TestEveryDaemonCarriesStations(t *testing.T) {
 			u.do("up", u.campus("probes: {flows: 4, pings: 1, transfer: 1MB}"), "--protocol", protocol, "--hello", "1s")
 			s := u.move("node-restart home")
 			// A route to each of the four other routers, and to the two homes' LANs.
-			equal(t, "the largest table, caches and look-ups", []any{s.TableMax, s.Stations.CacheMax, *s.Stations.LookupBytes}, []any{4 + 2, 0, 0})
+			equal(t, "the largest table, caches and look-ups",
+				[]any{s.TableMax, s.Stations.CacheMax, *s.Stations.LookupBytes}, []any{4 + 2, 0, 0})
 			between(t, "the transfer", s.Stations.Transfer, 0, 30)
 			equal(t, "the path", strings.Fields(u.trace("lab", "server", "laptop"))[0], "far-a-home")
 			u.try("fault", "lab", "move", "laptop", "away").expect(0, "cannot follow a station that moves")
@@ -223,7 +244,8 @@ func TestEveryDaemonCarriesStations(t *testing.T) {
 	}
 }
 
-// The kernel may overlook a short loss of carrier, or lose an ARP request in it. Either would cost a move a second or more.
+// The kernel may overlook a short loss of carrier, or lose an ARP request in it. Either would cost a move a second or
+// more.
 func TestEveryHandOverIsShort(t *testing.T) {
 	need(t)
 	onlyInSoak(t)

@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // sleeps returns how often each of a router's threads has gone to sleep.
@@ -63,7 +63,8 @@ func TestARouterKeepsToTwoThreads(t *testing.T) {
 	t.Parallel()
 	need(t, "ip", "nsenter", "ping")
 	// One starts as an agent would have it, and one as on a large host.
-	a, b := startBare(t, 1, 1, "GODEBUG=gctrace=1", "GOMAXPROCS=1"), startBare(t, 2, 0, "GODEBUG=gctrace=1", "GOMAXPROCS=16")
+	a := startBare(t, 1, 1, "GODEBUG=gctrace=1", "GOMAXPROCS=1")
+	b := startBare(t, 2, 0, "GODEBUG=gctrace=1", "GOMAXPROCS=16")
 	join(a, b)
 	a.configure(1, "to2 down")
 	b.configure(0, "to1 up")
@@ -77,7 +78,8 @@ func TestARouterKeepsToTwoThreads(t *testing.T) {
 	}
 
 	flood := launch(t, inside(b.pid, "ping", "-f", "-q", "-l", "16", "-c", "5000", "198.18.0.1"))
-	for round := 0; !flood.over() || min(strings.Count(a.job.said(), "gc "), strings.Count(b.job.said(), "gc ")) < 5; round++ {
+	for round := 0; !flood.over() ||
+		min(strings.Count(a.job.said(), "gc "), strings.Count(b.job.said(), "gc ")) < 5; round++ {
 		var absent []string
 		for i := range 200 + round%2 {
 			absent = append(absent, fmt.Sprint("to", 10+i, " any"))
@@ -85,7 +87,8 @@ func TestARouterKeepsToTwoThreads(t *testing.T) {
 		for r, monitor := range monitors {
 			// A signal ends the monitor's sleep, so that it looks in at all sorts of moments.
 			Must(0, unix.Tgkill(r.pid, monitor, unix.SIGURG))(t)
-			r.configure(2-r.number, append([]string{map[int]string{1: "to2 down", 2: "to1 up"}[r.number]}, absent...)...)
+			r.configure(2-r.number,
+				append([]string{map[int]string{1: "to2 down", 2: "to1 up"}[r.number]}, absent...)...)
 		}
 	}
 	flood.expect(0)

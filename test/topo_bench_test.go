@@ -7,7 +7,7 @@ import (
 	"syscall"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // timeTopo reports the time, the processor time and the peak memory of one whole command.
@@ -37,7 +37,8 @@ func BenchmarkTopoRoute(b *testing.B) {
 	for _, transit := range []int{3, 30} {
 		b.Run(fmt.Sprint("transit-stub-", 20*transit*501), func(b *testing.B) {
 			u := newUser(b)
-			u.topo(fmt.Sprint("generate transit-stub -o net.alt --domains 20 --domain-density 0.5 --transit-density 0.3 --stubs 25 --stub-size 20 ",
+			u.topo(fmt.Sprint("generate transit-stub -o net.alt --domains 20 --domain-density 0.5 --transit-density "+
+				"0.3 --stubs 25 --stub-size 20 ",
 				"--stub-density 0.2 --transit-stub-links 70 --stub-stub-links 70 --transit-size ", transit)).expect(0)
 			u.topo("policy net.alt -o rules").expect(0)
 			timeTopo(b, u, 0, "route net.alt --policy rules -o tables --force")

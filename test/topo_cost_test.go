@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 type costBill struct {
@@ -40,10 +40,13 @@ func TestTopoCostOfTheThesissCounts(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
 	u.do("labs", "copy", "labs")
-	u.topo("cost --parameters labs/cost/thesis.yml").expect(0, "$86,750,000", "66.25%", "$112,962,600", "ASSUMPTIONS", "need a map")
+	u.topo("cost --parameters labs/cost/thesis.yml").expect(0, "$86,750,000", "66.25%",
+		"$112,962,600", "ASSUMPTIONS", "need a map")
 	got := u.cost("--routers-before 389,6395,4619 --routers-after 1,399,11003")
-	equal(t, "figures", fmt.Sprintf("%d %.0f %.4f %.0f", got.Format, *got.Before.Maintenance, got.Ratio.Maintenance, got.Investment.Net), "1 86750000 0.6625 112962600")
-	equal(t, "what needs a map is null", []bool{got.After.Power == nil, got.After.Total == nil, got.Transition == nil}, []bool{true, true, true})
+	equal(t, "figures", fmt.Sprintf("%d %.0f %.4f %.0f",
+		got.Format, *got.Before.Maintenance, got.Ratio.Maintenance, got.Investment.Net), "1 86750000 0.6625 112962600")
+	equal(t, "what needs a map is null", []bool{got.After.Power == nil, got.After.Total == nil, got.Transition == nil},
+		[]bool{true, true, true})
 }
 
 func TestTopoCostTakesFlagsOverTheFile(t *testing.T) {
@@ -51,9 +54,11 @@ func TestTopoCostTakesFlagsOverTheFile(t *testing.T) {
 	u := newUser(t)
 	u.write("p.yml", "price: [100, 10, 1]\nsalvage: 0\nbackbone_threshold: never\ndistribution_threshold: never\n")
 	equal(t, "by the file", u.cost("regional --parameters p.yml").Investment.Net, 10*100+17*10+70)
-	equal(t, "by flags", u.cost("regional --parameters p.yml --price access=2 --price backbone=200").Investment.Net, 10*200+17*10+70*2)
+	equal(t, "by flags", u.cost("regional --parameters p.yml --price access=2 --price backbone=200").Investment.Net,
+		10*200+17*10+70*2)
 	u.write("config.yml", "price: {backbone: 0.2k, access: 2}\n")
-	equal(t, "by the config file", u.cost("regional --parameters p.yml --config config.yml").Investment.Net, 10*200+17*10+70*2)
+	equal(t, "by the config file", u.cost("regional --parameters p.yml --config config.yml").Investment.Net,
+		10*200+17*10+70*2)
 	u.topo("cost p.yml").expect(2, "put --parameters before it")
 	u.env = append(u.env, "TIERLAB_SALVAGE=50%")
 	equal(t, "by a variable", u.cost("regional --parameters p.yml").Investment.Net, 620)
@@ -88,8 +93,10 @@ func TestTopoCostWritesAFolder(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
 	const city = `=1+<script>alert(1)</script>`
-	u.write("net.dot", fmt.Sprintf(`graph { a [city=%[1]q]; b [city=%[1]q]; c [city=%[1]q]; d [city=Genève]; e; a -- b; b -- c; a -- d; d -- e }`, city))
-	printed := u.topo("cost net.dot --json --currency <b> --out out/a").expect(0, "left out 1 router(s)", "wrote out/a/cost.html").stdout.String()
+	u.write("net.dot", fmt.Sprintf(`graph { a [city=%[1]q]; b [city=%[1]q]; c [city=%[1]q]; d [city=Genève]; e; `+
+		`a -- b; b -- c; a -- d; d -- e }`, city))
+	printed := u.topo("cost net.dot --json --currency <b> --out out/a").expect(0, "left out 1 router(s)",
+		"wrote out/a/cost.html").stdout.String()
 	equal(t, "cost.json", u.content("out/a/cost.json"), printed)
 	table := func(name string) [][]string {
 		return Must(csv.NewReader(strings.NewReader(u.content(name))).ReadAll())(t)
@@ -101,8 +108,10 @@ func TestTopoCostWritesAFolder(t *testing.T) {
 
 	b := u.browser()
 	b.open("out/a/cost.html")
-	equal(t, "the page", b.ask(`[document.querySelectorAll("figure svg").length, document.querySelectorAll("#outcome li").length,
-		document.querySelector("#cities td").textContent, document.querySelectorAll("b").length, /NaN|Inf/.test(document.querySelector("main").innerHTML)]`),
+	equal(t, "the page",
+		b.ask(`[document.querySelectorAll("figure svg").length, document.querySelectorAll("#outcome li").length,
+		document.querySelector("#cities td").textContent, document.querySelectorAll("b").length,
+		/NaN|Inf/.test(document.querySelector("main").innerHTML)]`),
 		fmt.Sprintf("8,%d,%s,0,false", len(result.Assumptions), city))
 	b.wantQuiet()
 
@@ -114,5 +123,6 @@ func TestTopoCostWritesAFolder(t *testing.T) {
 	for _, entry := range Must(os.ReadDir(filepath.Join(u.dir, "out/a")))(t) {
 		left = append(left, entry.Name())
 	}
-	equal(t, "nothing of the first estimate is left", left, []string{"cost-year.svg", "cost.html", "cost.json", "mine.svg"})
+	equal(t, "nothing of the first estimate is left", left,
+		[]string{"cost-year.svg", "cost.html", "cost.json", "mine.svg"})
 }

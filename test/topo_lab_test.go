@@ -10,13 +10,14 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // startLab runs only the start of a study of a file, and expects every pair to be delivered.
 func startLab(t *testing.T, path string, flags ...string) {
 	u := newUser(t)
-	study := u.write("study.yml", fmt.Sprintf("topology: %q\nsteps: []\nprobes: {pairs: all}\ntimers: {hello: 200ms}\n", path))
+	study := u.write("study.yml",
+		fmt.Sprintf("topology: %q\nsteps: []\nprobes: {pairs: all}\ntimers: {hello: 200ms}\n", path))
 	u.do(append([]string{"run", study, "--protocol", "trp", "--out", "out"}, flags...)...)
 	file := u.results("out")
 	start, all := file.Trials[0].Steps[0], file.Lab.Nodes*(file.Lab.Nodes-1)
@@ -27,16 +28,21 @@ func startLab(t *testing.T, path string, flags ...string) {
 func TestEachKindOfFileRunsAsALab(t *testing.T) {
 	need(t)
 	for _, line := range []string{
-		"brite/brite-bottomup.brite", "caida-as-rel/as-caida20071105.txt --sample 40", "caida-aslinks/skitter_as_links.20000102 --sample 40",
-		"containerlab/hellt/ixp.clab.yml", "gt-itm/ts100-0.gb", "gt-itm/ts600-0.alt --sample 40", "inet/inet.txt --sample 40",
-		"rocketfuel/7018.cch --sample 40", "rocketfuel/7018.cch --pop Tampa", "rocketfuel/1239/weights.intra --sample 40",
+		"brite/brite-bottomup.brite", "caida-as-rel/as-caida20071105.txt --sample 40",
+		"caida-aslinks/skitter_as_links.20000102 --sample 40",
+		"containerlab/hellt/ixp.clab.yml", "gt-itm/ts100-0.gb", "gt-itm/ts600-0.alt --sample 40",
+		"inet/inet.txt --sample 40",
+		"rocketfuel/7018.cch --sample 40", "rocketfuel/7018.cch --pop Tampa",
+		"rocketfuel/1239/weights.intra --sample 40",
 		"topology-zoo/Ntt.gml", "topology-zoo/Kdl.graphml --sample 40",
 	} {
 		words := strings.Fields(line)
 		t.Run(line, func(t *testing.T) { startLab(t, Real(t, words[0]), words[1:]...) })
 	}
 	for _, name := range []string{"square.csv", "square.dot"} {
-		t.Run(name, func(t *testing.T) { startLab(t, filepath.Join(Root(), "internal/topology/format/testdata", name)) })
+		t.Run(name, func(t *testing.T) {
+			startLab(t, filepath.Join(Root(), "internal/topology/format/testdata", name))
+		})
 	}
 }
 
@@ -89,7 +95,8 @@ func TestTopoPredictsWhatRealRoutersDo(t *testing.T) {
 			ends := random.Perm(size)
 			pair := []string{routers[ends[0]].Name, routers[ends[1]].Name, "--json"}
 			want := decode[topoRoute](t, u.do(slices.Concat([]string{"trace", "lab"}, pair)...)).Path
-			equal(t, "path", decode[topoRoute](t, u.do(slices.Concat([]string{"topo", "route", "--trp"}, file, pair)...)).Path, want)
+			equal(t, "path",
+				decode[topoRoute](t, u.do(slices.Concat([]string{"topo", "route", "--trp"}, file, pair)...)).Path, want)
 		}
 		u.do("down", "lab")
 	}

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 type topoStats struct {
@@ -77,7 +77,8 @@ func TestTopoLosesNothing(t *testing.T) {
 	} {
 		equal(t, "output of "+line, u.topo(line+" --json").expect(2, want).stdout.String(), "")
 	}
-	equal(t, "the files", []any{u.content("net.txt"), u.content("old.dot"), len(Must(os.ReadDir(u.dir))(t))}, []any{"a b\nb c\n", "precious", 4})
+	equal(t, "the files", []any{u.content("net.txt"), u.content("old.dot"), len(Must(os.ReadDir(u.dir))(t))},
+		[]any{"a b\nb c\n", "precious", 4})
 	u.topo("convert net.txt -o old.dot --force").expect(0)
 	equal(t, "links", u.stats("old.dot").Links, 2)
 }
@@ -86,8 +87,16 @@ func TestTopoGenerate(t *testing.T) {
 	u := newUser(t)
 	u.write("spec", "ts 1 5\n2 0 0\n2 20 3 1\n3 20 3 0.5\n4 10 3 0.5\n")
 	for line, nodes := range map[string]int{
-		"transit-stub": 300, "transit-stub --spec spec": 54, "power-law --nodes 50": 50, "tree --fanout 2 --tiers 4": 45, "thesis-tree --nodes 45": 45,
-		"caterpillar": 21, "clos --pods 2": 14, "ring": 8, "grid --rows 2": 8, "from-as " + Shipped("demo-1000.as-rel.txt") + " --sample 20 --routers 3": 60,
+		"transit-stub":              300,
+		"transit-stub --spec spec":  54,
+		"power-law --nodes 50":      50,
+		"tree --fanout 2 --tiers 4": 45,
+		"thesis-tree --nodes 45":    45,
+		"caterpillar":               21,
+		"clos --pods 2":             14,
+		"ring":                      8,
+		"grid --rows 2":             8,
+		"from-as " + Shipped("demo-1000.as-rel.txt") + " --sample 20 --routers 3": 60,
 	} {
 		u.topo("generate " + line + " -o net.yml --force").expect(0)
 		got := u.stats("net.yml")
@@ -108,9 +117,11 @@ func TestTopoPolicyAndRoute(t *testing.T) {
 	u.topo("policy net.alt --clique 3 -o rules").expect(0, "tier 1: T:0 T:1 T:2")
 	u.write("detour", "import\n1 2 * 100\n")
 	u.topo("route net.alt --rules detour -o tables").expect(0, "39, of which 3")
-	equal(t, "routes", [][]string{domains("--rules rules"), domains("--tables tables")}, [][]string{{"T:1", "T:0"}, {"T:1", "T:2", "T:0"}})
+	equal(t, "routes", [][]string{domains("--rules rules"), domains("--tables tables")},
+		[][]string{{"T:1", "T:0"}, {"T:1", "T:2", "T:0"}})
 	u.topo("route other.alt --tables tables T:1.0 T:0.0").expect(2, "tables: the tables are for another graph")
-	u.topo("route net.alt T:1.0 T:0.0 --rules "+u.write("closed", "export 0 * * *\n")).expect(1, "T1.0 has no route to T0.0")
+	u.topo("route net.alt T:1.0 T:0.0 --rules "+u.write("closed", "export 0 * * *\n")).expect(1,
+		"T1.0 has no route to T0.0")
 
 	u.write("gadget.txt", "d a\nd b\nd c\na b\nb c\nc a\n")
 	u.write("restless", "import\na b d 100\nb c d 100\nc a d 100\nexport\nb d c a\nc d a b\na d b c\n")

@@ -10,7 +10,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestOtherVersionsAreToldWhatToUpgrade(t *testing.T) {
@@ -19,7 +19,8 @@ func TestOtherVersionsAreToldWhatToUpgrade(t *testing.T) {
 	coordinator, host, joiner := s.coordinators[0], s.hosts[0], s.machine("joiner")
 	tokens := map[string]string{"agent": s.token("agent"), "coordinator": s.token("coordinator")}
 	for protocol, want := range map[string]string{"0": "upgrade this client", "999": "upgrade the coordinators"} {
-		status, body := s.request(s.client.dir+"/admin.pem", coordinator, "GET", "/v1/labs", "", "Tierlab-Protocol", protocol, "Tierlab-Version", "v9")
+		status, body := s.request(s.client.dir+"/admin.pem", coordinator, "GET", "/v1/labs", "", "Tierlab-Protocol",
+			protocol, "Tierlab-Version", "v9")
 		if status != http.StatusPreconditionFailed || !strings.Contains(body, want) || !strings.Contains(body, "v9") {
 			t.Errorf("a client of protocol %s got %d %s", protocol, status, body)
 		}
@@ -51,15 +52,23 @@ func TestOtherVersionsAreToldWhatToUpgrade(t *testing.T) {
 func TestAnAgentOnLoopbackComparesVersions(t *testing.T) {
 	t.Parallel()
 	need(t)
-	broker := Must(server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, Authorization: "secret", NoSigs: true}))(t)
+	broker := Must(server.NewServer(&server.Options{
+		Host:          "127.0.0.1",
+		Port:          server.RANDOM_PORT,
+		Authorization: "secret",
+		NoSigs:        true,
+	}))(t)
 	broker.Start()
 	defer broker.Shutdown()
 	eventually(t, "NATS", func() bool { return broker.Addr() != nil })
 	conn := Must(nats.Connect(broker.ClientURL(), nats.Token("secret")))(t)
 	defer conn.Close()
-	Must(conn.Subscribe("tierlab.any.hello.*", func(m *nats.Msg) { _ = m.Respond([]byte(`{"protocol": 0, "version": "v0"}`)) }))(t)
+	Must(conn.Subscribe("tierlab.any.hello.*",
+		func(m *nats.Msg) { _ = m.Respond([]byte(`{"protocol": 0, "version": "v0"}`)) }))(t)
 
 	u := newUser(t)
-	u.try("agent", "--bus", broker.ClientURL(), "--bus-token-file", u.write("token", "secret")).expect(1, "tierlab v0", "upgrade the coordinators")
-	u.try("agent", "--bus", broker.ClientURL(), "--bus-token-file", u.write("token", "wrong")).expect(1, "the token is not this coordinator's")
+	u.try("agent", "--bus", broker.ClientURL(), "--bus-token-file", u.write("token", "secret")).expect(1, "tierlab v0",
+		"upgrade the coordinators")
+	u.try("agent", "--bus", broker.ClientURL(), "--bus-token-file", u.write("token", "wrong")).expect(1,
+		"the token is not this coordinator's")
 }

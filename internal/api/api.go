@@ -11,8 +11,10 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/protocol"
+	"github.com/tierlab/tierlab/internal/runtimes"
 	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 // A Submission asks for a study to be run.
@@ -37,10 +39,11 @@ var (
 	notLabName = regexp.MustCompile(`[^A-Za-z0-9._-]+`)
 )
 
-// Check reports the first reason to refuse the submission.
+// Check reports the first mistake in the submission's own fields. The package study/validate checks its plan.
 func (s *Submission) Check() error {
 	if s.Name != "" && !labName.MatchString(s.Name) {
-		return fmt.Errorf("the lab name %s must be up to 63 letters, digits, dots, - and _, and start with a letter or digit", source.Excerpt(s.Name))
+		return fmt.Errorf("the lab name %s must be up to 63 letters, digits, dots, - and _, "+
+			"and start with a letter or digit", wording.Excerpt(s.Name))
 	}
 	if plan := s.Plan.Study; s.Keep && (len(plan.Steps) > 0 || plan.Trials != 1 || len(plan.Protocols) != 1) {
 		return errors.New("a lab that stays has one protocol, one trial and no steps")
@@ -49,17 +52,16 @@ func (s *Submission) Check() error {
 		return fmt.Errorf("there can be from 1 to %d local hosts", bus.MaxLocalHosts)
 	}
 	if s.ID != "" {
-		if err := s.ID.Check(); err != nil {
-			return err
-		}
+		return s.ID.Check()
 	}
-	return s.Plan.Check()
+	return nil
 }
 
 // LabName makes a lab's name from a study's. From the second attempt on, it is numbered.
 func LabName(studyName string, attempt int) string {
 	name := strings.Trim(notLabName.ReplaceAllString(studyName, "-"), "._-")
-	if name = cmp.Or(name[:min(len(name), 56)], "lab"); attempt > 1 {
+	name = cmp.Or(name[:min(len(name), 56)], "lab")
+	if attempt > 1 {
 		name = fmt.Sprintf("%s-%d", name, attempt)
 	}
 	return name
@@ -83,7 +85,8 @@ type Progress struct {
 // A LabState says what a lab is doing.
 type LabState string
 
-// Abandoned is a running study whose client has gone. Degraded is a lab that is up, with a host that does not answer or lacks its routers.
+// Abandoned is a running study whose client has gone. Degraded is a lab that is up, with a host that does not answer or
+// lacks its routers.
 const (
 	Queued    LabState = "queued"
 	Degraded  LabState = "degraded"
@@ -97,20 +100,20 @@ type Lab struct {
 	Name     string         `json:"name"`
 	Run      bus.ID         `json:"run"`
 	State    LabState       `json:"state"`
-	Protocol study.Protocol `json:"protocol"`
-	Runtime  study.Runtime  `json:"runtime"`
+	Protocol protocol.Name  `json:"protocol"`
+	Runtime  runtimes.Name  `json:"runtime"`
 	Hosts    []bus.HostName `json:"hosts"`
 	Nodes    int            `json:"nodes"`
 	Links    int            `json:"links"`
 	Faults   int            `json:"faults"`
-	// Crashed counts the routers that have ended unasked.
+	// Crashed counts the routers that have exited when no fault asked them to.
 	Crashed int `json:"crashed"`
 	// Rebuilds counts the times that the lab was deployed anew, because a host had lost its routers.
 	Rebuilds int       `json:"rebuilds"`
 	Started  time.Time `json:"started"`
 }
 
-// A Trace is the way that one packet took.
+// A Trace is the path that one packet took.
 type Trace struct {
 	From        string    `json:"from"`
 	To          string    `json:"to"`

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/version"
 )
 
 // More kinds of error.
@@ -24,7 +24,7 @@ const (
 	Revoked Kind = http.StatusGone
 	// Incompatible is for a client or a coordinator of another protocol.
 	Incompatible Kind = http.StatusPreconditionFailed
-	// Unavailable is for a coordinator that cannot be reached, or a cluster with no leader. It may pass.
+	// Unavailable is for a coordinator that cannot be reached, or a cluster with no leader. It may be temporary.
 	Unavailable Kind = http.StatusServiceUnavailable
 )
 
@@ -41,13 +41,16 @@ type Client struct {
 // The token must not pass through a proxy from the environment.
 var direct = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
 
-// send makes a request, of one coordinator after another until one can serve it. So it must be safe to repeat.
-func (c Client) send(ctx context.Context, method, path string, body []byte, header http.Header) (*http.Response, error) {
+// send tries one coordinator after another, until one can serve the request. So the request must be safe to repeat.
+func (c Client) send(
+	ctx context.Context, method, path string, body []byte, header http.Header,
+) (*http.Response, error) {
 	if c.servers == nil {
 		response, _, err := c.ask(ctx, c.URL, method, path, body, header)
 		return response, err
 	}
-	for began := time.Now(); ; {
+	began := time.Now()
+	for {
 		var heard error
 		var silent []error
 		for _, server := range c.servers.inOrder() {
@@ -65,11 +68,11 @@ func (c Client) send(ctx context.Context, method, path string, body []byte, head
 			}
 			c.servers.failed(server)
 		}
-		if time.Since(began) >= c.servers.patience(heard != nil) {
+		if time.Since(began) >= c.servers.retryFor(heard != nil) {
 			if heard != nil {
 				return nil, heard
 			}
-			return nil, together(silent)
+			return nil, joinErrors(silent)
 		}
 		select {
 		case <-time.After(retryPause):
@@ -79,13 +82,15 @@ func (c Client) send(ctx context.Context, method, path string, body []byte, head
 	}
 }
 
-// together makes one error of the first kind among several.
-func together(errs []error) error {
+// joinErrors joins several errors into one, which has the kind of the first.
+func joinErrors(errs []error) error {
 	return Errorf(AsError(errs[0]).Kind, "%s", strings.ReplaceAll(errors.Join(errs...).Error(), "\n", "; "))
 }
 
-// ask makes a request of one coordinator, and reports whether that answered.
-func (c Client) ask(ctx context.Context, server, method, path string, body []byte, header http.Header) (_ *http.Response, answered bool, err error) {
+// ask sends a request to one coordinator, and reports whether that answered.
+func (c Client) ask(
+	ctx context.Context, server, method, path string, body []byte, header http.Header,
+) (_ *http.Response, answered bool, err error) {
 	request, err := http.NewRequestWithContext(ctx, method, strings.TrimRight(server, "/")+path, bytes.NewReader(body))
 	if err != nil {
 		return nil, false, err
@@ -93,14 +98,15 @@ func (c Client) ask(ctx context.Context, server, method, path string, body []byt
 	if header != nil {
 		request.Header = header.Clone()
 	}
-	if SetBuild(request.Header); c.Token != "" {
+	SetBuild(request.Header)
+	if c.Token != "" {
 		request.Header.Set("Authorization", "Bearer "+c.Token)
 	}
 	response, err := c.servers.httpFor(request).Do(request)
 	if err != nil {
-		return nil, false, unreached(ctx, server, err)
+		return nil, false, connectionError(ctx, server, err)
 	}
-	if err := c.judge(server, response); err != nil {
+	if err := c.responseError(server, response); err != nil {
 		_ = response.Body.Close() // nothing more is wanted of it
 		return nil, true, err
 	}
@@ -110,7 +116,7 @@ func (c Client) ask(ctx context.Context, server, method, path string, body []byt
 	return response, true, nil
 }
 
-func unreached(ctx context.Context, server string, err error) error {
+func connectionError(ctx context.Context, server string, err error) error {
 	if failure, ok := errors.AsType[*url.Error](err); ok {
 		err = failure.Err
 	}
@@ -123,8 +129,8 @@ func unreached(ctx context.Context, server string, err error) error {
 	return Errorf(Unavailable, "reaching the coordinator at %s: %v", server, err)
 }
 
-// judge returns the error that a response stands for.
-func (c Client) judge(server string, response *http.Response) error {
+// responseError returns the error that a response stands for.
+func (c Client) responseError(server string, response *http.Response) error {
 	if build, ok := BuildOf(response.Header); ok {
 		if err := version.Compare(c.servers.part(), version.This(), build); err != nil {
 			return Errorf(Incompatible, "%v", err)
@@ -141,7 +147,8 @@ func (c Client) judge(server string, response *http.Response) error {
 	case response.StatusCode == int(Unavailable):
 		return Errorf(Unavailable, "%s answered %s", server, response.Status)
 	case response.StatusCode == http.StatusBadRequest && strings.HasPrefix(server, "http:"):
-		return fmt.Errorf("%s answered %s; a cluster with TLS needs --credentials, and not --token-file", server, response.Status)
+		return fmt.Errorf("%s answered %s; a cluster with TLS needs --credentials, and not --token-file",
+			server, response.Status)
 	}
 	return fmt.Errorf("%s answered %s; is it a tierlab coordinator?", server, response.Status)
 }
@@ -160,8 +167,8 @@ func (b *replyBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// cutReplies is how often a request is repeated because its reply broke off.
-const cutReplies = 3
+// maxBrokenReplies is how often a request is repeated because its reply broke off.
+const maxBrokenReplies = 3
 
 func call[Reply any](ctx context.Context, c Client, method, path string, body []byte) (Reply, error) {
 	for cut := 0; ; cut++ {
@@ -175,7 +182,7 @@ func call[Reply any](ctx context.Context, c Client, method, path string, body []
 		if err == nil {
 			return reply, nil
 		}
-		if !IsUnavailable(err) || cut == cutReplies {
+		if !IsUnavailable(err) || cut == maxBrokenReplies {
 			return reply, fmt.Errorf("reading the coordinator's reply: %w", err)
 		}
 	}

@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/identity"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 func post[Reply, Request any](ctx context.Context, c Client, path string, request Request) (reply Reply, err error) {
@@ -28,8 +28,8 @@ func (c Client) do(ctx context.Context, method, path string) error {
 	return err
 }
 
-// named also escapes dots, so that a name such as ".." stays a name.
-func named(collection, name string) string {
+// memberPath also escapes dots, so that a name such as ".." stays a name.
+func memberPath(collection, name string) string {
 	return "/v1/cluster/" + collection + "/" + strings.ReplaceAll(url.PathEscape(name), ".", "%2E")
 }
 
@@ -41,7 +41,7 @@ func (c Client) Status(ctx context.Context) (Status, error) {
 		return first, err
 	}
 	for _, server := range c.servers.inOrder()[1:] {
-		one := Dial(Remote{URLs: []string{server}, Token: c.Token, TLS: c.servers.remote.TLS, Hasty: true})
+		one := Dial(Remote{URLs: []string{server}, Token: c.Token, TLS: c.servers.remote.TLS, NoRetry: true})
 		if other, err := call[Status](ctx, one, http.MethodGet, path, nil); err == nil && other.Leader != "" {
 			return other, nil
 		}
@@ -59,9 +59,9 @@ func (c Client) Join(ctx context.Context, request JoinRequest) (identity.Grant, 
 	return post[identity.Grant](ctx, c, "/v1/join", request)
 }
 
-// Standing asks whether the caller is still a member. It fails with Revoked if not.
-func (c Client) Standing(ctx context.Context) (Standing, error) {
-	return call[Standing](ctx, c, http.MethodGet, "/v1/join", nil)
+// Membership asks whether the caller is still a member. It fails with Revoked if not.
+func (c Client) Membership(ctx context.Context) (Membership, error) {
+	return call[Membership](ctx, c, http.MethodGet, "/v1/join", nil)
 }
 
 // Members lists the coordinators, hosts and users, also those that were revoked.
@@ -76,7 +76,7 @@ func (c Client) AddUser(ctx context.Context, request UserRequest) (identity.Gran
 
 // RevokeUser ends a user's access.
 func (c Client) RevokeUser(ctx context.Context, name string) error {
-	return c.do(ctx, http.MethodDelete, named("users", name))
+	return c.do(ctx, http.MethodDelete, memberPath("users", name))
 }
 
 // CreateToken makes a token for joining.
@@ -91,7 +91,7 @@ func (c Client) Tokens(ctx context.Context) ([]Invitation, error) {
 
 // RevokeToken makes a token expire now.
 func (c Client) RevokeToken(ctx context.Context, id string) error {
-	return c.do(ctx, http.MethodDelete, named("tokens", id))
+	return c.do(ctx, http.MethodDelete, memberPath("tokens", id))
 }
 
 // Drain keeps new labs off a host, or lets them on again.
@@ -100,17 +100,17 @@ func (c Client) Drain(ctx context.Context, host string, drained bool) error {
 	if drained {
 		method = http.MethodPut
 	}
-	return c.do(ctx, method, named("hosts", host)+"/drain")
+	return c.do(ctx, method, memberPath("hosts", host)+"/drain")
 }
 
 // RemoveHost forgets a host and revokes it. One that holds labs is refused, unless force takes them down.
 func (c Client) RemoveHost(ctx context.Context, name string, force bool) error {
-	return c.do(ctx, http.MethodDelete, fmt.Sprintf("%s?force=%t", named("hosts", name), force))
+	return c.do(ctx, http.MethodDelete, fmt.Sprintf("%s?force=%t", memberPath("hosts", name), force))
 }
 
 // RemoveCoordinator takes a coordinator out of raft and revokes it.
 func (c Client) RemoveCoordinator(ctx context.Context, name string) error {
-	return c.do(ctx, http.MethodDelete, named("coordinators", name))
+	return c.do(ctx, http.MethodDelete, memberPath("coordinators", name))
 }
 
 // MissingLogsTrailer follows a backup, with the number of event logs that it lacks.

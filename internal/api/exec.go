@@ -25,7 +25,8 @@ type Streams struct {
 func (c Client) Exec(ctx context.Context, lab string, request Exec, streams Streams) (int, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	response, err := c.send(ctx, http.MethodPost, labPath(lab)+"/exec", nil, http.Header{"Connection": {"Upgrade"}, "Upgrade": {ExecProtocol}})
+	response, err := c.send(ctx, http.MethodPost, labPath(lab)+"/exec", nil,
+		http.Header{"Connection": {"Upgrade"}, "Upgrade": {ExecProtocol}})
 	if err != nil {
 		return 0, err
 	}
@@ -79,7 +80,8 @@ func (u *uplink) send(chunk bus.Chunk) {
 func (u *uplink) relayInput(ctx context.Context, stdin io.Reader) {
 	for buffer := make([]byte, 1<<16); ; {
 		n, err := stdin.Read(buffer)
-		if u.send(bus.Chunk{Stdin: buffer[:n], CloseStdin: err != nil}); err != nil {
+		u.send(bus.Chunk{Stdin: buffer[:n], CloseStdin: err != nil})
+		if err != nil {
 			return
 		}
 		select {

@@ -15,8 +15,8 @@ type HostStatus struct {
 	// MaxRouters is the largest TRP lab, with two links for each router, that the host would take if it had no other.
 	MaxRouters int      `json:"max_routers"`
 	Labs       []string `json:"labs"`
-	// Twin says that a second agent uses the host's name. It is ignored.
-	Twin bool `json:"twin,omitempty"`
+	// Duplicate says that a second agent uses the host's name. That agent is ignored.
+	Duplicate bool `json:"twin,omitempty"`
 	// ClockError bounds the error of the host's measured clock offset.
 	ClockError *results.Seconds `json:"clock_error_s"`
 }

@@ -45,7 +45,8 @@ func (c Client) Logs(ctx context.Context, lab, node string) ([]bus.LogLine, erro
 
 // Trace sends a packet from one router to another.
 func (c Client) Trace(ctx context.Context, lab, from, to string) (Trace, error) {
-	return call[Trace](ctx, c, http.MethodGet, labPath(lab)+"/trace?"+url.Values{"from": {from}, "to": {to}}.Encode(), nil)
+	query := url.Values{"from": {from}, "to": {to}}
+	return call[Trace](ctx, c, http.MethodGet, labPath(lab)+"/trace?"+query.Encode(), nil)
 }
 
 // A FaultRequest asks for a step in a lab that is up.

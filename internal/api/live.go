@@ -4,8 +4,9 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/fault"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -32,11 +33,11 @@ type Row struct {
 	Routers []topology.NodeID `json:"routers"`
 }
 
-// A Scene is a lab as it stands.
-type Scene struct {
-	Lab    Lab          `json:"lab"`
-	Map    string       `json:"map"`
-	Faults study.Faults `json:"faults"`
+// A LabView is a lab's present state.
+type LabView struct {
+	Lab    Lab            `json:"lab"`
+	Map    string         `json:"map"`
+	Faults fault.Standing `json:"faults"`
 	// Note is the last line of a study's progress.
 	Note string `json:"note,omitempty"`
 }
@@ -46,8 +47,8 @@ type Live struct {
 	Cursor string `json:"cursor"`
 	// Epoch changes with the leader, and the steps of the one before are then forgotten.
 	Epoch bus.ID `json:"epoch"`
-	// Scene is null once the lab has gone.
-	Scene *Scene `json:"scene"`
+	// View is null once the lab has gone.
+	View *LabView `json:"scene"`
 	// Steps holds those that are new or have changed, oldest first. Settling is that of the last of them.
 	Steps    []LiveStep `json:"steps"`
 	Settling *Settling  `json:"settling,omitempty"`
@@ -55,13 +56,13 @@ type Live struct {
 
 // A LiveStep is a step that is under way, unless it has a Result or an Error.
 type LiveStep struct {
-	ID       string         `json:"id"`
-	Label    string         `json:"label"`
-	Protocol study.Protocol `json:"protocol"`
-	Trial    int            `json:"trial"`
-	Sweep    string         `json:"sweep,omitempty"`
-	Began    time.Time      `json:"began"`
-	// Links and Nodes are what it strikes.
+	ID       string        `json:"id"`
+	Label    string        `json:"label"`
+	Protocol protocol.Name `json:"protocol"`
+	Trial    int           `json:"trial"`
+	Sweep    string        `json:"sweep,omitempty"`
+	Began    time.Time     `json:"began"`
+	// Links and Nodes are the targets of its fault.
 	Links     []topology.LinkID `json:"links"`
 	Nodes     []topology.NodeID `json:"nodes"`
 	Simulated bool              `json:"simulated"`

@@ -3,8 +3,8 @@ package api
 import (
 	"time"
 
-	"github.com/tierlab/tierlab/internal/identity"
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/version"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 // A Member is a coordinator, a host or a user of the cluster.
@@ -38,7 +38,7 @@ type NewToken struct {
 	Token string `json:"token"`
 }
 
-// A JoinRequest asks for a machine's certificate, on the strength of a token's secret.
+// A JoinRequest asks for a machine's certificate, with a token's secret as proof.
 type JoinRequest struct {
 	identity.Application
 	Secret string `json:"secret"`
@@ -51,8 +51,8 @@ type UserRequest struct {
 	ValidFor time.Duration `json:"valid_for_ns"`
 }
 
-// A Standing is the leader's word that the caller is a member.
-type Standing struct {
+// A Membership is the leader's confirmation that the caller is a member.
+type Membership struct {
 	Member    Member             `json:"member"`
 	Directory identity.Directory `json:"directory"`
 }

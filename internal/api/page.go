@@ -9,7 +9,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/tierlab/tierlab/internal/identity"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 // A LinkRequest asks for a link that signs a browser in as the caller.
@@ -25,7 +25,7 @@ type Link struct {
 	ReadOnly bool      `json:"read_only"`
 }
 
-// A SignIn spends a link.
+// A SignIn exchanges a link for a session.
 type SignIn struct {
 	Link string `json:"link"`
 }
@@ -74,11 +74,16 @@ func (c Client) Page(ctx context.Context, lab string, request LinkRequest) (Page
 		return Page{}, fmt.Errorf("reading the coordinator's reply: %w", err)
 	}
 	// A browser sends the fragment to no server, so the secret reaches no log.
-	fragment, asked := url.Values{"link": {link.Secret}}, response.Request.URL
+	fragment := url.Values{"link": {link.Secret}}
+	asked := response.Request.URL
 	if lab != "" {
 		fragment.Set("lab", lab)
 	}
-	page := Page{URL: fmt.Sprintf("%s://%s/#%s", asked.Scheme, asked.Host, fragment.Encode()), Expires: link.Expires, ReadOnly: link.ReadOnly}
+	page := Page{
+		URL:      fmt.Sprintf("%s://%s/#%s", asked.Scheme, asked.Host, fragment.Encode()),
+		Expires:  link.Expires,
+		ReadOnly: link.ReadOnly,
+	}
 	if response.TLS != nil {
 		page.Certificate = identity.Sum(response.TLS.PeerCertificates[0].Raw)
 	}

@@ -11,9 +11,10 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/stored"
-	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/runtimes"
+	"github.com/tierlab/tierlab/internal/support/stored"
 )
 
 // A RunState says how far a run has come.
@@ -29,14 +30,14 @@ const (
 
 // A Run is one line of the list of runs.
 type Run struct {
-	ID        bus.ID           `json:"run"`
-	Lab       string           `json:"lab"`
-	Study     string           `json:"study"`
-	State     RunState         `json:"state"`
-	Error     string           `json:"error,omitempty"`
-	Runtime   study.Runtime    `json:"runtime"`
-	Protocols []study.Protocol `json:"protocols"`
-	Nodes     int              `json:"nodes"`
+	ID        bus.ID          `json:"run"`
+	Lab       string          `json:"lab"`
+	Study     string          `json:"study"`
+	State     RunState        `json:"state"`
+	Error     string          `json:"error,omitempty"`
+	Runtime   runtimes.Name   `json:"runtime"`
+	Protocols []protocol.Name `json:"protocols"`
+	Nodes     int             `json:"nodes"`
 	// Done counts the trials that need no other attempt, out of Trials.
 	Done    int       `json:"done"`
 	Trials  int       `json:"trials"`
@@ -72,17 +73,21 @@ const (
 
 // Follow passes on a run's progress until it has ended, through any change of leader.
 func (c Client) Follow(ctx context.Context, run bus.ID, role Role, show func(string)) error {
-	for cursor := ""; ; {
-		response, err := c.send(ctx, http.MethodGet, runPath(run)+"/progress?"+url.Values{"after": {cursor}, "role": {string(role)}}.Encode(), nil, nil)
+	cursor := ""
+	for {
+		query := url.Values{"after": {cursor}, "role": {string(role)}}
+		response, err := c.send(ctx, http.MethodGet, runPath(run)+"/progress?"+query.Encode(), nil, nil)
 		if err != nil {
 			return fmt.Errorf("lost the coordinator during the study: %w", err)
 		}
 		var p Progress
-		for lines := json.NewDecoder(response.Body); lines.Decode(&p) == nil && !p.Done && p.Error == ""; p = (Progress{}) {
+		lines := json.NewDecoder(response.Body)
+		for lines.Decode(&p) == nil && !p.Done && p.Error == "" {
 			if p.Message != "" {
 				cursor = p.Cursor
 				show(p.Message)
 			}
+			p = Progress{}
 		}
 		_ = response.Body.Close() // it was only read
 		switch {

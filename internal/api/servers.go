@@ -10,17 +10,17 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tierlab/tierlab/internal/dial"
-	"github.com/tierlab/tierlab/internal/identity"
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/dial"
+	"github.com/tierlab/tierlab/internal/support/version"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 const (
 	retryPause = 200 * time.Millisecond
-	// electionPatience is how long a new client waits for a leader.
-	electionPatience = 6 * time.Second
-	// restartPatience is how long a client that has been served waits for the cluster to return.
-	restartPatience = time.Minute
+	// electionWait is how long a new client waits for a leader.
+	electionWait = 6 * time.Second
+	// restartWait is how long a client that has been served waits for the cluster to return.
+	restartWait = time.Minute
 )
 
 // The headers that carry a part's version, and a cluster's coordinators.
@@ -39,7 +39,8 @@ func SetBuild(header http.Header) {
 // BuildOf returns the version in a header. Other programs than tierlab give none.
 func BuildOf(header http.Header) (version.Build, bool) {
 	protocol, err := strconv.Atoi(header.Get(protocolHeader))
-	return version.Build{Protocol: protocol, Version: cmp.Or(header.Get(versionHeader), "of an unknown version")}, err == nil
+	build := version.Build{Protocol: protocol, Version: cmp.Or(header.Get(versionHeader), "of an unknown version")}
+	return build, err == nil
 }
 
 // A Remote says how to reach a cluster.
@@ -50,10 +51,11 @@ type Remote struct {
 	TLS   *tls.Config
 	// Part is what messages call this side, if it is not a client.
 	Part string
-	// Learn, if set, has the client add the coordinators that the cluster names, and is told of them, the one that answered first.
+	// Learn, if set, makes the client add the coordinators that the cluster names. It is called with their addresses,
+	// starting with the one that answered.
 	Learn func([]identity.Address)
-	// Hasty asks each coordinator once, and waits for no election.
-	Hasty bool
+	// NoRetry asks each coordinator once, and waits for no election.
+	NoRetry bool
 }
 
 // URLs returns the APIs of coordinators.
@@ -76,12 +78,19 @@ func Transport(config *tls.Config) *http.Transport {
 func Dial(r Remote) Client {
 	// HTTP/2's pings also find a coordinator that has frozen, whose kernel still answers.
 	pinging := Transport(r.TLS)
-	pinging.ForceAttemptHTTP2, pinging.HTTP2 = true, &http.HTTP2Config{SendPingTimeout: 2 * time.Second, PingTimeout: 4 * time.Second}
-	s := &servers{remote: r, urls: slices.Clone(r.URLs), plain: &http.Client{Transport: Transport(r.TLS)}, pinging: &http.Client{Transport: pinging}}
+	pinging.ForceAttemptHTTP2 = true
+	pinging.HTTP2 = &http.HTTP2Config{SendPingTimeout: 2 * time.Second, PingTimeout: 4 * time.Second}
+	s := &servers{
+		remote:  r,
+		urls:    slices.Clone(r.URLs),
+		plain:   &http.Client{Transport: Transport(r.TLS)},
+		pinging: &http.Client{Transport: pinging},
+	}
 	return Client{URL: strings.Join(r.URLs, ","), Token: r.Token, servers: s}
 }
 
-// servers are a client's coordinators, the likeliest first. A client that asks only one has none.
+// servers holds a client's coordinators, with the one most likely to answer first. It is nil in a Client that was not
+// made by Dial.
 type servers struct {
 	remote         Remote
 	plain, pinging *http.Client
@@ -122,7 +131,8 @@ func (s *servers) without(url string) []string {
 func (s *servers) served(url string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.urls, s.everServed = slices.Insert(s.without(url), 0, url), true
+	s.urls = slices.Insert(s.without(url), 0, url)
+	s.everServed = true
 }
 
 func (s *servers) failed(url string) {
@@ -131,17 +141,18 @@ func (s *servers) failed(url string) {
 	s.urls = append(s.without(url), url)
 }
 
-// patience is how long to go on asking. Addresses at which nobody has ever answered are likely wrong.
-func (s *servers) patience(answered bool) time.Duration {
+// retryFor returns how long to keep trying. It does not wait for addresses at which nobody has ever answered, since
+// they are probably wrong.
+func (s *servers) retryFor(answered bool) time.Duration {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {
-	case s.remote.Hasty:
+	case s.remote.NoRetry:
 		return 0
 	case s.everServed:
-		return restartPatience
+		return restartWait
 	case answered:
-		return electionPatience
+		return electionWait
 	}
 	return 0
 }

@@ -1,4 +1,13 @@
-// Package bus is all that the coordinator and the agents know of each other: NATS subjects and their messages.
+// Package bus is all that the coordinator and the agents know of each other: NATS subjects, and the messages on them.
+//
+// There are three kinds of message:
+//
+//   - A [Command] goes from the coordinator to one agent, and has a reply. commands.go lists those of a trial, in the
+//     order of their use. call.go and respond.go make a command act once, however often NATS loses or repeats it.
+//   - A [Topic] carries an agent's heartbeats, and the events of its routers.
+//   - A [Pipe] carries the input and output of a program that a user runs in a router.
+//
+// Messages hold only what is resolved: a graph, settings and standing faults. Nothing here reads a user's file.
 package bus
 
 import (
@@ -11,7 +20,8 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// root carries the version of the messages, so that parts that differ in it do not hear each other.
+// root begins every subject. It has the version of the messages, so that parts of different versions do not hear each
+// other.
 const root = "tierlab.v1"
 
 // MaxPayload is the largest message. The largest lab fits in one.

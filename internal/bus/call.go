@@ -10,73 +10,75 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// A Verb is a command to an agent, with the types of its request and its reply.
-type Verb[Request, Reply any] struct {
+// A Command is something that the coordinator can ask of an agent, with the types of its request and its reply.
+type Command[Request, Reply any] struct {
 	name string
-	// changes says that the command acts on the host, and so must not act twice.
+	// changes says that the command acts on the host. The agent then remembers its answer, so that a repeat does not
+	// act again.
 	changes bool
 }
 
-func (v Verb[Request, Reply]) subject(host HostName) string {
-	return fmt.Sprintf("%s.command.%s.%s", root, host, v.name)
+func (cmd Command[Request, Reply]) subject(host HostName) string {
+	return fmt.Sprintf("%s.command.%s.%s", root, host, cmd.name)
 }
 
-// A command with no request asks after one that was sent before.
-type command struct {
-	Term    uint64          `json:"term"`
-	Boot    ID              `json:"boot"`
-	ID      ID              `json:"id"`
-	Request json.RawMessage `json:"request,omitempty"`
+// An envelope carries a command. One with no request asks for the answer to a command that was sent before.
+type envelope struct {
+	Term        uint64          `json:"term"`
+	Incarnation ID              `json:"boot"`
+	ID          ID              `json:"id"`
+	Request     json.RawMessage `json:"request,omitempty"`
 }
 
 type answer[Reply any] struct {
 	Reply Reply  `json:"reply"`
 	Error string `json:"error,omitempty"`
-	// Unknown says that the agent must be sent the request again.
+	// Unknown says that the agent never got the command, which must be sent again.
 	Unknown bool `json:"unknown,omitempty"`
-	// Unheard says that the error is about the command itself, which was not looked at.
-	Unheard bool `json:"unheard,omitempty"`
+	// Rejected says that the agent did not run the command: it was malformed, or from a past raft term.
+	Rejected bool `json:"unheard,omitempty"`
 }
 
-// askAgain is the time between questions after a command that has no answer yet.
-const askAgain = time.Second
+// retryInterval is how often the coordinator repeats a command until the agent answers.
+const retryInterval = time.Second
 
-// A Caller sends commands to one life of an agent, in the name of a raft term.
+// A Caller sends commands to one incarnation of an agent, on behalf of the leader of one raft term.
 type Caller struct {
-	Conn *nats.Conn
-	Host HostName
-	Boot ID
-	Term uint64
+	Conn        *nats.Conn
+	Host        HostName
+	Incarnation ID
+	Term        uint64
 }
 
-// Call sends a command and waits for its reply, until ctx ends. NATS may lose either while a
-// server restarts, so it keeps asking. A command that changes anything still acts only once.
-func (v Verb[Request, Reply]) Call(ctx context.Context, c Caller, request Request) (Reply, error) {
+// Call sends a command and waits for its reply, until ctx ends. NATS may lose either while a server restarts, so Call
+// asks again every second. A command that changes anything still acts only once.
+func (cmd Command[Request, Reply]) Call(ctx context.Context, c Caller, request Request) (Reply, error) {
 	var got answer[Reply]
 	body, err := json.Marshal(request)
 	if err != nil {
-		return got.Reply, fmt.Errorf("encoding the %s command: %w", v.name, err)
+		return got.Reply, fmt.Errorf("encoding the %s command: %w", cmd.name, err)
 	}
-	prefix, _ := replies(v.subject(c.Host)) // the subject names its host
-	id, answers := NewID(), make(chan *nats.Msg, 8)
+	prefix, _ := replies(cmd.subject(c.Host)) // the subject names its host
+	id := NewID()
+	answers := make(chan *nats.Msg, 8)
 	inbox := prefix + string(id)
 	subscription, err := c.Conn.ChanSubscribe(inbox, answers)
 	if err != nil {
-		return got.Reply, fmt.Errorf("sending the %s command to host %s: %w", v.name, c.Host, err)
+		return got.Reply, fmt.Errorf("sending the %s command to host %s: %w", cmd.name, c.Host, err)
 	}
 	defer Cancel(subscription)
 	send := func(body json.RawMessage) error {
-		data, _ := json.Marshal(command{c.Term, c.Boot, id, body}) // the body is valid
-		err := c.Conn.PublishRequest(v.subject(c.Host), inbox, data)
+		data, _ := json.Marshal(envelope{c.Term, c.Incarnation, id, body}) // the body is valid
+		err := c.Conn.PublishRequest(cmd.subject(c.Host), inbox, data)
 		if errors.Is(err, nats.ErrMaxPayload) || errors.Is(err, nats.ErrConnectionClosed) {
-			return fmt.Errorf("sending the %s command to host %s: %w", v.name, c.Host, err)
+			return fmt.Errorf("sending the %s command to host %s: %w", cmd.name, c.Host, err)
 		}
-		return nil // any other failure passes with the reconnection
+		return nil // after any other failure NATS reconnects, and the command is repeated
 	}
 	if ctx.Err() != nil {
 		return got.Reply, context.Cause(ctx)
 	}
-	ticks := time.Tick(askAgain)
+	ticks := time.Tick(retryInterval)
 	for err = send(body); err == nil; {
 		select {
 		case <-ctx.Done():
@@ -85,14 +87,14 @@ func (v Verb[Request, Reply]) Call(ctx context.Context, c Caller, request Reques
 			err = send(nil)
 		case message := <-answers:
 			if len(message.Data) == 0 {
-				continue // the server's word that nobody listens just now
+				continue // NATS says that the agent is not subscribed just now
 			}
 			switch got = (answer[Reply]{}); {
 			case json.Unmarshal(message.Data, &got) != nil:
-				err = fmt.Errorf("host %s's reply to %s cannot be read", c.Host, v.name)
+				err = fmt.Errorf("host %s's reply to %s cannot be read", c.Host, cmd.name)
 			case got.Unknown:
 				err = send(body)
-			case got.Unheard:
+			case got.Rejected:
 				err = errors.New(got.Error)
 			case got.Error != "":
 				err = &Refusal{got.Error}
@@ -104,7 +106,7 @@ func (v Verb[Request, Reply]) Call(ctx context.Context, c Caller, request Reques
 	return got.Reply, err
 }
 
-// A Refusal is the error with which an agent carried a command out.
+// A Refusal is the error that an agent met as it ran a command.
 type Refusal struct{ Message string }
 
 func (r *Refusal) Error() string { return r.Message }

@@ -11,7 +11,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	natsgo "github.com/nats-io/nats.go"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestStaleAndRepeatedCommandsDoNothing(t *testing.T) {
@@ -24,9 +24,10 @@ func TestStaleAndRepeatedCommandsDoNothing(t *testing.T) {
 	conn := Must(Connect(nats.ClientURL(), "", "test"))(t)
 	defer conn.Close()
 	var applied atomic.Int64
-	Must(0, Apply.Handle(t.Context(), &Responder{Conn: conn, Host: "h"}, func(context.Context, ApplyRequest) (Applied, error) {
-		return Applied{At: Instant(applied.Add(1))}, nil
-	}))(t)
+	Must(0, Apply.Handle(t.Context(), &Responder{Conn: conn, Host: "h"},
+		func(context.Context, ApplyRequest) (Applied, error) {
+			return Applied{At: Instant(applied.Add(1))}, nil
+		}))(t)
 
 	for range 3 {
 		// A repeat that comes while the first is still at work gets no answer of its own.

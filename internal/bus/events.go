@@ -74,8 +74,8 @@ type Load struct {
 // A Host is a machine with an agent.
 type Host struct {
 	results.Host
-	// Boot is new each time the agent starts.
-	Boot ID `json:"boot"`
+	// Incarnation is new each time the agent starts.
+	Incarnation ID `json:"boot"`
 	// Limits are as of the last heartbeat.
 	Limits capacity.Limits `json:"limits"`
 	// Underlay is where the host takes VXLAN packets. With a loopback address, its labs cannot span hosts.
@@ -93,8 +93,8 @@ const MaxLocalHosts = 32
 // LocalHost returns the name of one of them, counted from 1.
 func LocalHost(number int) HostName { return HostName(fmt.Sprint("local-", number)) }
 
-// Divide has a local cluster's agent make a number of local hosts, and gives their names.
-var Divide = Verb[int, []HostName]{"divide", true}
+// MakeLocalHosts has a local cluster's agent make a number of local hosts, and gives their names.
+var MakeLocalHosts = Command[int, []HostName]{"divide", true}
 
 // A Batch holds events. A deployment's batches are numbered from 1, so a gap shows.
 type Batch struct {
@@ -110,7 +110,7 @@ const (
 	Changed EventKind = "changed"
 	// Lost means that a router declared the neighbour on a link lost.
 	Lost EventKind = "lost"
-	// Noted is only of interest in a log.
+	// Noted is an event that is only for the log.
 	Noted EventKind = "noted"
 	// Crashed means that a router ended unasked.
 	Crashed EventKind = "crashed"
@@ -125,7 +125,7 @@ type Event struct {
 	Kind EventKind       `json:"kind"`
 	Link topology.LinkID `json:"link,omitempty"`
 	Text string          `json:"text,omitempty"`
-	// Lag is how long the cause of the event had waited for the router.
+	// Lag is how long the frame or timer that caused the event waited before the router handled it.
 	Lag time.Duration `json:"lag_ns,omitempty"`
 	Hop *Hop          `json:"hop,omitempty"`
 }

@@ -9,12 +9,12 @@ import (
 
 // The commands that look inside a lab.
 var (
-	Show = Verb[NodeRequest, results.Router]{"show", false}
-	Logs = Verb[NodeRequest, []LogLine]{"logs", false}
+	Show = Command[NodeRequest, results.Router]{"show", false}
+	Logs = Command[NodeRequest, []LogLine]{"logs", false}
 	// Trace sends a packet that each router on its way reports in an event.
-	Trace = Verb[TraceRequest, None]{"trace", true}
+	Trace = Command[TraceRequest, None]{"trace", true}
 	// Exec runs a program in a router's namespace, and replies once it has ended.
-	Exec = Verb[ExecRequest, ExecResult]{"exec", true}
+	Exec = Command[ExecRequest, ExecResult]{"exec", true}
 )
 
 // A NodeRequest names one router.

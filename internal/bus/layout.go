@@ -24,18 +24,19 @@ type Member struct {
 // A Layout says which host has each router of a lab.
 type Layout struct {
 	Members []Member `json:"members"`
-	// Homes holds an index into Members for each router, and then for each station. It is empty for a lab on one host.
-	Homes []uint8 `json:"homes,omitempty"`
-	// FirstVNI begins the lab's block: an id for each pair of hosts, and then one for each link between hosts and each Tether.
+	// HostOf holds an index into Members for each router, and then for each station. It is empty for a lab on one host.
+	HostOf []uint8 `json:"homes,omitempty"`
+	// FirstVNI begins the lab's block of ids: one for each pair of hosts, then one for each link between hosts, and
+	// then one for each StationTunnel.
 	FirstVNI VNI `json:"first_vni,omitempty"`
 }
 
-// Home returns the index of a router's host.
-func (l Layout) Home(n topology.NodeID) int {
-	if len(l.Homes) == 0 {
+// HostIndex returns the index of a router's host.
+func (l Layout) HostIndex(n topology.NodeID) int {
+	if len(l.HostOf) == 0 {
 		return 0
 	}
-	return int(l.Homes[n])
+	return int(l.HostOf[n])
 }
 
 // Has reports whether a host is a member.
@@ -55,7 +56,7 @@ func (l Layout) PathVNI(a, b int) VNI {
 func (l Layout) Crossing(g *topology.Graph) map[topology.LinkID]VNI {
 	crossing := map[topology.LinkID]VNI{}
 	for id, link := range g.Links {
-		if l.Home(link.A) != l.Home(link.B) {
+		if l.HostIndex(link.A) != l.HostIndex(link.B) {
 			crossing[topology.LinkID(id)] = l.FirstVNI + l.pathVNIs() + VNI(len(crossing))
 		}
 	}
@@ -64,20 +65,20 @@ func (l Layout) Crossing(g *topology.Graph) map[topology.LinkID]VNI {
 
 // VNIs returns the size of the lab's block of ids.
 func (l Layout) VNIs(g *topology.Graph) VNI {
-	return l.pathVNIs() + VNI(len(l.Crossing(g))+len(l.Tethers(g)))
+	return l.pathVNIs() + VNI(len(l.Crossing(g))+len(l.StationTunnels(g)))
 }
 
-// Peers returns the members that share a link or a Tether with one.
+// Peers returns the members that share a link or a StationTunnel with one.
 func (l Layout) Peers(g *topology.Graph, member int) (peers []int) {
 	joined := make([]bool, len(l.Members))
 	for _, link := range g.Links {
-		if a, b := l.Home(link.A), l.Home(link.B); a == member || b == member {
+		if a, b := l.HostIndex(link.A), l.HostIndex(link.B); a == member || b == member {
 			joined[a], joined[b] = true, true
 		}
 	}
-	for _, t := range l.Tethers(g) {
-		if station, _ := g.Station(t.Station); l.Home(station.Home) == member || t.Member == member {
-			joined[l.Home(station.Home)], joined[t.Member] = true, true
+	for _, t := range l.StationTunnels(g) {
+		if station, _ := g.Station(t.Station); l.HostIndex(station.Home) == member || t.Member == member {
+			joined[l.HostIndex(station.Home)], joined[t.Member] = true, true
 		}
 	}
 	for peer, ok := range joined {
@@ -92,11 +93,11 @@ func (l Layout) Peers(g *topology.Graph, member int) (peers []int) {
 func (l Layout) Counts(g *topology.Graph) (routers, ends []int) {
 	routers, ends = make([]int, len(l.Members)), make([]int, len(l.Members))
 	for n := range topology.NodeID(len(g.Nodes)) {
-		routers[l.Home(n)]++
+		routers[l.HostIndex(n)]++
 	}
 	for _, link := range g.Links {
-		ends[l.Home(link.A)]++
-		ends[l.Home(link.B)]++
+		ends[l.HostIndex(link.A)]++
+		ends[l.HostIndex(link.B)]++
 	}
 	return routers, ends
 }
@@ -106,31 +107,38 @@ func (l Layout) Spread(g *topology.Graph) (routers []int, crossing int) {
 	routers = make([]int, len(l.Members))
 	for n, node := range g.Nodes {
 		if !node.Absent {
-			routers[l.Home(topology.NodeID(n))]++
+			routers[l.HostIndex(topology.NodeID(n))]++
 		}
 	}
 	for _, link := range g.Links {
-		if !link.Absent && l.Home(link.A) != l.Home(link.B) {
+		if !link.Absent && l.HostIndex(link.A) != l.HostIndex(link.B) {
 			crossing++
 		}
 	}
 	return routers, crossing
 }
 
-// A Share is one member's view of a layout.
-type Share struct {
+// A HostPart is a layout, with the index of the member that gets it.
+type HostPart struct {
 	Layout Layout `json:"layout"`
 	Self   int    `json:"self"`
 }
 
 // Here reports whether a router is the member's own.
-func (s Share) Here(n topology.NodeID) bool { return s.Layout.Home(n) == s.Self }
+func (p HostPart) Here(n topology.NodeID) bool { return p.Layout.HostIndex(n) == p.Self }
 
-// Check reports whether the share is one of g.
-func (s Share) Check(g *topology.Graph) error {
-	members, homes := len(s.Layout.Members), s.Layout.Homes
-	if s.Self < 0 || s.Self >= members || len(homes) != g.Members() && (len(homes) > 0 || members > 1) ||
-		len(homes) > 0 && (int(slices.Max(homes)) >= members || !slices.Contains(homes, uint8(s.Self))) {
+// Check reports whether the layout fits g, and gives this member a router.
+func (p HostPart) Check(g *topology.Graph) error {
+	members := len(p.Layout.Members)
+	homes := p.Layout.HostOf
+	valid := p.Self >= 0 && p.Self < members
+	if len(homes) == 0 {
+		valid = valid && (members == 1 || g.Members() == 0)
+	} else {
+		complete := len(homes) == g.Members() && int(slices.Max(homes)) < members
+		valid = valid && complete && slices.Contains(homes, uint8(p.Self))
+	}
+	if !valid {
 		return fmt.Errorf("a layout of %d routers on %d hosts is not one of this lab", len(homes), members)
 	}
 	return nil

@@ -7,10 +7,10 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// A TaskID is in every probe of a sweep or of a step's flows, so that all hosts know it.
+// A TaskID marks every probe of one reachability test, or of one step's flows, so that any host can tell whose it is.
 type TaskID uint32
 
-// Addresses holds the IPv4 addresses of nodes that run as written. Probes go to each one's first.
+// Addresses holds the IPv4 addresses of unmanaged nodes. Probes go to each one's first.
 type Addresses map[topology.NodeID][]netip.Addr
 
 // LocateRequest asks for Addresses.
@@ -19,8 +19,8 @@ type LocateRequest struct {
 	Known Addresses `json:"known,omitempty"`
 }
 
-// SweepRequest asks for a SweepResult. A sweep that spans hosts sends nothing until an Exchange says go.
-type SweepRequest struct {
+// ReachabilityRequest starts a reachability test. One that spans hosts sends nothing until an ExchangeRequest says Go.
+type ReachabilityRequest struct {
 	Ref
 	Task  TaskID          `json:"task"`
 	Pairs []topology.Pair `json:"pairs"`
@@ -30,26 +30,27 @@ type SweepRequest struct {
 	ExtraTries int `json:"extra_tries,omitempty"`
 }
 
-// SweepResult says for each pair whether a probe arrived, and whether one crossed a watched link.
-type SweepResult struct {
+// ReachabilityResult says for each pair whether a probe arrived, and whether one crossed a watched link.
+type ReachabilityResult struct {
 	Delivered []bool `json:"delivered"`
 	Crossed   []bool `json:"crossed"`
 }
 
-// ExchangeRequest steers a sweep that spans hosts. To repeat one does no harm.
+// ExchangeRequest steers a reachability test that spans hosts. It may safely be repeated.
 type ExchangeRequest struct {
 	Ref
 	Task TaskID `json:"task"`
 	// Go says that every host listens, and End that every host has finished sending.
 	Go  bool `json:"go,omitempty"`
 	End bool `json:"end,omitempty"`
-	// Elsewhere lists pairs that have arrived at other hosts. Have counts this host's own that are known.
+	// Elsewhere lists the pairs that have arrived at other hosts. Have is how many of this host's arrivals the
+	// coordinator knows.
 	Elsewhere []uint32 `json:"elsewhere,omitempty"`
 	Have      int      `json:"have,omitempty"`
 }
 
-// SweepProgress is how far a host is with a sweep.
-type SweepProgress struct {
+// ReachabilityProgress is how far a host is with a reachability test.
+type ReachabilityProgress struct {
 	Listening bool     `json:"listening"`
 	Finished  bool     `json:"finished"`
 	Arrived   []uint32 `json:"arrived,omitempty"`

@@ -22,8 +22,8 @@ func replies(subject string) (string, error) {
 	return fmt.Sprintf("%s.reply.%s.", unversioned, tokens[3]), nil
 }
 
-// Request sends a request and waits for its reply. The reply's subject is the host's own, so no other
-// agent can read or forge it, and it may come at any later time, through any NATS server.
+// Request sends a request and waits for its reply. The reply's subject belongs to the host, so no other agent can read
+// or forge it. The reply may come through any of the NATS servers.
 func Request(ctx context.Context, conn *nats.Conn, subject string, data []byte) (*nats.Msg, error) {
 	prefix, err := replies(subject)
 	if err != nil {
@@ -40,7 +40,8 @@ func Request(ctx context.Context, conn *nats.Conn, subject string, data []byte) 
 	return inbox.NextMsgWithContext(ctx)
 }
 
-// Respond answers a Request. An agent cannot make a coordinator publish elsewhere by naming another subject for the reply.
+// Respond answers a Request. An agent cannot make a coordinator publish elsewhere by naming another subject for the
+// reply.
 func Respond(request *nats.Msg, data []byte) error {
 	prefix, err := replies(request.Subject)
 	if err != nil {

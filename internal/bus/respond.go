@@ -17,19 +17,20 @@ const (
 	rememberedBytes    = 2 * MaxPayload
 )
 
-// A Responder answers the commands to one life of an agent. It refuses those of a past raft term,
-// and answers a repeated one as it did the first time.
+// A Responder answers the commands to one incarnation of an agent. It refuses those of a past raft term, and answers a
+// repeated one as it did the first time.
 type Responder struct {
-	Conn *nats.Conn
-	Host HostName
-	Boot ID
+	Conn        *nats.Conn
+	Host        HostName
+	Incarnation ID
 
 	mu   sync.Mutex
 	term uint64
-	// during ends when a later term is heard of.
-	during  context.Context
+	// termCtx ends when a command of a later term arrives.
+	termCtx context.Context
 	endTerm context.CancelFunc
-	// answers holds nil for a command that is still at work. done lists the others, oldest first.
+	// answers holds nil for a command that is still running. done lists the others, oldest first, and bytes is the size
+	// of their answers.
 	answers map[ID][]byte
 	done    []ID
 	bytes   int
@@ -44,33 +45,38 @@ func encodeAnswer[Reply any](reply Reply, err error) []byte {
 	return data
 }
 
-// Handle serves a verb, each command in a goroutine of its own. Its context ends with the command's raft term.
-func (v Verb[Request, Reply]) Handle(ctx context.Context, r *Responder, handle func(context.Context, Request) (Reply, error)) error {
-	_, err := r.Conn.Subscribe(v.subject(r.Host), func(message *nats.Msg) {
+// Handle serves a command, each call in a goroutine of its own. The handler's context ends with the call's raft term.
+func (cmd Command[Request, Reply]) Handle(
+	ctx context.Context, r *Responder, handle func(context.Context, Request) (Reply, error),
+) error {
+	_, err := r.Conn.Subscribe(cmd.subject(r.Host), func(message *nats.Msg) {
 		respond := func(data []byte) {
 			if ctx.Err() != nil {
-				return // an agent that stops is a lost host, and not a command that failed
+				return // the coordinator must see a stopping agent as a lost host, and not as a failed command
 			}
 			if err := Respond(message, data); err != nil {
-				slog.Warn("answering a command", "verb", v.name, "error", err)
+				slog.Warn("answering a command", "verb", cmd.name, "error", err)
 			}
 		}
-		var c command
+		var c envelope
 		var request Request
-		var during context.Context
+		var termCtx context.Context
 		err := json.Unmarshal(message.Data, &c)
 		if err == nil && c.Request != nil {
 			err = json.Unmarshal(c.Request, &request)
 		}
-		// Another life's command is left unanswered: its caller learns of the restart from the heartbeats.
-		if err == nil && c.Boot != r.Boot {
+		// A command to another incarnation gets no answer. Its caller learns of the restart from the heartbeats.
+		if err == nil && c.Incarnation != r.Incarnation {
 			return
 		}
 		if err == nil {
-			during, err = r.admit(ctx, c.Term)
+			termCtx, err = r.admit(ctx, c.Term)
 		}
 		if err != nil {
-			data, _ := json.Marshal(answer[Reply]{Unheard: true, Error: fmt.Sprintf("host %s refused %s: %v", r.Host, v.name, err)})
+			data, _ := json.Marshal(answer[Reply]{
+				Rejected: true,
+				Error:    fmt.Sprintf("host %s refused %s: %v", r.Host, cmd.name, err),
+			})
 			respond(data)
 			return
 		}
@@ -82,9 +88,9 @@ func (v Verb[Request, Reply]) Handle(ctx context.Context, r *Responder, handle f
 			respond([]byte(`{"unknown":true}`))
 		default:
 			go func() {
-				data := encodeAnswer(handle(during, request))
+				data := encodeAnswer(handle(termCtx, request))
 				respond(data)
-				r.end(c.ID, data, v.changes)
+				r.end(c.ID, data, cmd.changes)
 			}()
 		}
 	})
@@ -97,24 +103,25 @@ func (r *Responder) admit(ctx context.Context, term uint64) (context.Context, er
 	if term < r.term {
 		return nil, fmt.Errorf("it is from raft term %d, and term %d has begun", term, r.term)
 	}
-	if term > r.term && r.during != nil {
+	if term > r.term && r.termCtx != nil {
 		r.endTerm()
 	}
-	if term > r.term || r.during == nil {
+	if term > r.term || r.termCtx == nil {
 		r.term = term
-		r.during, r.endTerm = context.WithCancel(ctx)
+		r.termCtx, r.endTerm = context.WithCancel(ctx)
 	}
-	return r.during, nil
+	return r.termCtx, nil
 }
 
-// begin returns what is known of a command, and notes a new one as at work.
-func (r *Responder) begin(c command) (earlier []byte, known bool) {
+// begin returns the answer to a command, and whether it has been seen before. It marks a new one as running.
+func (r *Responder) begin(c envelope) (earlier []byte, known bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.answers == nil {
 		r.answers = map[ID][]byte{}
 	}
-	if earlier, known = r.answers[c.ID]; !known && c.Request != nil {
+	earlier, known = r.answers[c.ID]
+	if !known && c.Request != nil {
 		r.answers[c.ID] = nil
 	}
 	return earlier, known
@@ -127,7 +134,9 @@ func (r *Responder) end(id ID, data []byte, remember bool) {
 		delete(r.answers, id)
 		return
 	}
-	r.answers[id], r.done, r.bytes = data, append(r.done, id), r.bytes+len(data)
+	r.answers[id] = data
+	r.done = append(r.done, id)
+	r.bytes += len(data)
 	for len(r.done) > rememberedCommands || r.bytes > rememberedBytes {
 		r.bytes -= len(r.answers[r.done[0]])
 		delete(r.answers, r.done[0])

@@ -7,14 +7,14 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// The commands that measure stations. Sweeps and flows take stations as they take routers.
+// The commands that measure stations. Reachability tests and flows take stations as they take routers.
 var (
-	// Forget empties the caches of a host's routers and stations.
-	Forget = Verb[Ref, None]{"forget", true}
+	// FlushCaches empties the caches of a host's routers and stations.
+	FlushCaches = Command[Ref, None]{"forget", true}
 	// Ping times echoes from a station of the host, one after another.
-	Ping = Verb[PingRequest, []time.Duration]{"ping", true}
+	Ping = Command[PingRequest, []time.Duration]{"ping", true}
 	// Transfer has the first station of a pair fetch bytes from the second. The hosts of both must get it at once.
-	Transfer = Verb[TransferRequest, Transferred]{"transfer", true}
+	Transfer = Command[TransferRequest, Transferred]{"transfer", true}
 )
 
 // NoEcho stands for the round trip of an echo that got no answer.
@@ -48,31 +48,31 @@ type Transferred struct {
 
 // WithStations returns the layout with each station of g on the host of its home router, where it stays.
 func (l Layout) WithStations(g *topology.Graph) Layout {
-	if len(l.Homes) == len(g.Nodes) {
-		l.Homes = slices.Clip(l.Homes)
+	if len(l.HostOf) == len(g.Nodes) {
+		l.HostOf = slices.Clip(l.HostOf)
 		for _, station := range g.Stations {
-			l.Homes = append(l.Homes, l.Homes[station.Home])
+			l.HostOf = append(l.HostOf, l.HostOf[station.Home])
 		}
 	}
 	return l
 }
 
-// A Tether is the tunnel by which a mobile station reaches the LANs of another host than its own.
-type Tether struct {
+// A StationTunnel is the tunnel by which a mobile station reaches the LANs of another host than its own.
+type StationTunnel struct {
 	Station topology.NodeID
 	Member  int
 	VNI     VNI
 }
 
-// Tethers returns those of a lab. Their ids follow those of the links.
-func (l Layout) Tethers(g *topology.Graph) (tethers []Tether) {
+// StationTunnels returns those of a lab. Their ids follow those of the links.
+func (l Layout) StationTunnels(g *topology.Graph) (tunnels []StationTunnel) {
 	first := l.FirstVNI + l.pathVNIs() + VNI(len(l.Crossing(g)))
 	for i, station := range g.Stations {
 		for member := range l.Members {
-			if station.Kind == topology.Mobile && member != l.Home(station.Home) {
-				tethers = append(tethers, Tether{g.StationID(i), member, first + VNI(len(tethers))})
+			if station.Kind == topology.Mobile && member != l.HostIndex(station.Home) {
+				tunnels = append(tunnels, StationTunnel{g.StationID(i), member, first + VNI(len(tunnels))})
 			}
 		}
 	}
-	return tethers
+	return tunnels
 }

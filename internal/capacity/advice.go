@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/protocol"
 )
 
 // A Machine is the processors that a part of a lab would run on. Local hosts together are one.
@@ -19,15 +19,18 @@ type Machine struct {
 
 // hellos are the intervals that may be advised.
 var hellos = []time.Duration{
-	20 * time.Millisecond, 50 * time.Millisecond, 100 * time.Millisecond, 200 * time.Millisecond, 500 * time.Millisecond,
-	time.Second, 2 * time.Second, 3 * time.Second, 5 * time.Second, 10 * time.Second, 15 * time.Second, 20 * time.Second, 30 * time.Second,
+	20 * time.Millisecond, 50 * time.Millisecond, 100 * time.Millisecond, 200 * time.Millisecond,
+	500 * time.Millisecond,
+	time.Second, 2 * time.Second, 3 * time.Second, 5 * time.Second, 10 * time.Second, 15 * time.Second,
+	20 * time.Second, 30 * time.Second,
 	time.Minute, 2 * time.Minute,
 }
 
-// Advise says where the machines' processors, and not the protocols, would set the figures, and what would do instead.
+// Advise warns where the machines' processors, and not the protocols, would set the figures. Each warning names a
+// remedy.
 func (l Lab) Advise(machines []Machine) (advice []string) {
 	for _, protocol := range l.Study.Protocols {
-		s := l.speaker(protocol)
+		s := l.routerModel(protocol)
 		for _, text := range []string{s.adviseOnHellos(l, machines), s.adviseOnStart(machines)} {
 			if text != "" {
 				advice = append(advice, text)
@@ -47,91 +50,100 @@ func busiest(machines []Machine, value func(Machine) float64) (worst Machine, mo
 	return worst, most
 }
 
-// idle returns the machine with the largest share of its processors in use while nothing changes.
-func (s speaker) idle(machines []Machine, hello time.Duration) (Machine, float64) {
-	return busiest(machines, func(m Machine) float64 { return (s.cores(m.Part, hello) + m.Busy) / m.Cores })
+// idleLoad returns the machine whose processors are the busiest while nothing changes, and the share of them in use.
+func (r routerModel) idleLoad(machines []Machine, hello time.Duration) (Machine, float64) {
+	return busiest(machines, func(m Machine) float64 { return (r.cores(m.Part, hello) + m.Busy) / m.Cores })
 }
 
-// rush returns the machine whose processors the routers' start keeps busy the longest, and the seconds that it does.
-func (s speaker) rush(machines []Machine) (Machine, float64) {
+// startTime returns the machine that takes the longest to start its routers, and that time in seconds.
+func (r routerModel) startTime(machines []Machine) (Machine, float64) {
 	return busiest(machines, func(m Machine) float64 {
-		return math.Pow(float64(m.Part.Routers), 2) * s.crowdAtStart.Seconds() / m.Cores
+		return math.Pow(float64(m.Part.Routers), 2) * r.contentionAtStart.Seconds() / m.Cores
 	})
 }
 
-// calm reports whether hellos leave the machines time enough, and the start is over before a router that waits through it is taken for dead.
-func (s speaker) calm(machines []Machine, hello time.Duration) bool {
-	_, share := s.idle(machines, hello)
-	_, rush := s.rush(machines)
-	return share <= idleShare && rush <= float64(s.missed)*hello.Seconds()
+// keepsUp reports whether the machines have time to spare beside the hellos, and finish the start before a waiting
+// router's neighbours declare it dead.
+func (r routerModel) keepsUp(machines []Machine, hello time.Duration) bool {
+	_, share := r.idleLoad(machines, hello)
+	_, rush := r.startTime(machines)
+	return share <= idleShare && rush <= float64(r.missed)*hello.Seconds()
 }
 
-// calmHello returns the shortest interval, from the speaker's own on, that is calm, or zero.
-func (s speaker) calmHello(machines []Machine) time.Duration {
-	for _, hello := range append([]time.Duration{s.hello}, hellos...) {
-		usable := hello == s.hello || hello > s.hello && !s.ownHello && (hello >= time.Second || !s.wholeSeconds)
-		if usable && s.calm(machines, hello) {
+// shortestSafeHello returns the shortest hello interval, from the study's own on, with which the machines keep up. It
+// returns zero if there is none.
+func (r routerModel) shortestSafeHello(machines []Machine) time.Duration {
+	for _, hello := range append([]time.Duration{r.hello}, hellos...) {
+		usable := hello == r.hello || hello > r.hello && !r.ownHello && (hello >= time.Second || !r.wholeSeconds)
+		if usable && r.keepsUp(machines, hello) {
 			return hello
 		}
 	}
 	return 0
 }
 
-// calmHosts returns the fewest machines of some cores, from least on, over which a lab is calm.
-func (s speaker) calmHosts(l Lab, cores float64, least int) int {
+// fewestHosts returns how many machines with so many cores keep up with a lab. It is never below least.
+func (r routerModel) fewestHosts(l Lab, cores float64, least int) int {
 	for hosts := least; ; hosts++ {
-		part := l.scaled(int(leeway * float64(l.Routers) / float64(hosts))).Whole()
-		if s.calm([]Machine{{Part: part, Cores: cores}}, s.hello) {
+		part := l.scaled(int(headroom * float64(l.Routers) / float64(hosts))).Whole()
+		if r.keepsUp([]Machine{{Part: part, Cores: cores}}, r.hello) {
 			return hosts
 		}
 	}
 }
 
-func (s speaker) adviseOnHellos(l Lab, machines []Machine) string {
-	m, share := s.idle(machines, s.hello)
-	own := s.cores(m.Part, s.hello)
-	if s.calm(machines, s.hello) || own == 0 {
+func (r routerModel) adviseOnHellos(l Lab, machines []Machine) string {
+	m, share := r.idleLoad(machines, r.hello)
+	own := r.cores(m.Part, r.hello)
+	if r.keepsUp(machines, r.hello) || own == 0 {
 		return ""
 	}
 	var ways []string
-	if hello := s.calmHello(machines); hello != 0 {
+	if hello := r.shortestSafeHello(machines); hello != 0 {
 		ways = append(ways, fmt.Sprintf("--hello %v", hello))
 	}
-	if s.calm([]Machine{{Part: m.Part, Cores: m.Cores}}, s.hello) && share > idleShare {
+	if r.keepsUp([]Machine{{Part: m.Part, Cores: m.Cores}}, r.hello) && share > idleShare {
 		ways = append(ways, "a host with no other lab")
 	} else {
-		ways = append(ways, fmt.Sprintf("%d hosts of this size", s.calmHosts(l, m.Cores, len(machines)+1)))
+		ways = append(ways, fmt.Sprintf("%d hosts of this size", r.fewestHosts(l, m.Cores, len(machines)+1)))
 	}
 	if share <= idleShare {
-		m, seconds := s.rush(machines)
-		return fmt.Sprintf("routers may lose their neighbours at the start: it keeps the %.3g cores of host %s busy for about %.0f s, and %d hellos take %v; use %s",
-			m.Cores, m.Name, seconds, s.missed, time.Duration(s.missed)*s.hello, either(ways))
+		m, seconds := r.startTime(machines)
+		return fmt.Sprintf("routers may lose their neighbours at the start: it keeps the %.3g cores of host %s busy "+
+			"for about %.0f s, and %d hellos take %v; use %s",
+			m.Cores, m.Name, seconds, r.missed, time.Duration(r.missed)*r.hello, either(ways))
 	}
 	others := ""
 	if m.Busy >= 0.05 {
 		others = fmt.Sprintf(" beside %.1f for other labs", m.Busy)
 	}
-	return fmt.Sprintf("steps may be saturated: with a hello every %v, idle %s routers take about %.1f of the %.3g cores of host %s%s; use %s",
-		s.hello, s.protocol, own, m.Cores, m.Name, others, either(ways))
+	return fmt.Sprintf("steps may be saturated: with a hello every %v, idle %s routers take about %.1f of the %.3g "+
+		"cores of host %s%s; use %s",
+		r.hello, r.protocol, own, m.Cores, m.Name, others, either(ways))
 }
 
-func (s speaker) adviseOnStart(machines []Machine) string {
+func (r routerModel) adviseOnStart(machines []Machine) string {
 	m, seconds := busiest(machines, func(m Machine) float64 {
-		return float64(m.Part.Routers) * float64(s.routes) * s.perRoute.Seconds() / m.Cores
+		return float64(m.Part.Routers) * float64(r.routes) * r.perRoute.Seconds() / m.Cores
 	})
 	if seconds <= longStart.Seconds() {
 		return ""
 	}
-	return fmt.Sprintf("the start will be saturated: %d %s routers each learn %d routes, which takes the %.3g cores of host %s about %.0f s; use %.0f hosts of this size, or a smaller lab",
-		m.Part.Routers, s.protocol, s.routes, m.Cores, m.Name, seconds, math.Ceil(float64(len(machines))*seconds/longStart.Seconds()))
+	return fmt.Sprintf("the start will be saturated: %d %s routers each learn %d routes, which takes the %.3g cores "+
+		"of host %s about %.0f s; use %.0f hosts of this size, or a smaller lab",
+		m.Part.Routers, r.protocol, r.routes, m.Cores, m.Name, seconds,
+		math.Ceil(float64(len(machines))*seconds/longStart.Seconds()))
 }
 
-// Describe says how large a typical lab of a protocol fits on a host, what bounds it, and from what size it is advised against.
-func (l Limits) Describe(protocol study.Protocol, mostLocalHosts int) string {
-	lab, room := Typical(protocol, 1), l.Room(Load{}, Load{})
+// Describe says how large a typical lab of a protocol fits on a host, what bounds it, and from what size it is advised
+// against.
+func (l Limits) Describe(protocol protocol.Name, mostLocalHosts int) string {
+	lab := Typical(protocol, 1)
+	room := l.Room(Load{}, Load{})
 	bounded := func() (routers int, by string) {
 		routers = lab.Largest(room)
-		next, names := lab.scaled(routers+1), []string{"the lab's addresses"}
+		next := lab.scaled(routers + 1)
+		names := []string{"the lab's addresses"}
 		for _, r := range next.Load(next.Whole()).Exceeds(room) {
 			names = append(names, string(l.Of[r].By))
 		}
@@ -140,10 +152,10 @@ func (l Limits) Describe(protocol study.Protocol, mostLocalHosts int) string {
 	most, by := bounded()
 	facts := []string{fmt.Sprintf("%d routers, by %s", most, by)}
 	if files := room[Files]; by == string(OpenFiles) && files > 0 && mostLocalHosts > 1 {
-		room[Files] = int64(float64(files) * float64(mostLocalHosts) / leeway)
+		room[Files] = int64(float64(files) * float64(mostLocalHosts) / headroom)
 		most, by = bounded()
 		large := lab.scaled(most)
-		hosts := math.Ceil(leeway * float64(large.Load(large.Whole()).Takes[Files]) / float64(files))
+		hosts := math.Ceil(headroom * float64(large.Load(large.Whole()).Takes[Files]) / float64(files))
 		facts = append(facts, fmt.Sprintf("%d with --local-hosts %.0f, by %s", most, hosts, by))
 	}
 	calm := largest(func(routers int) bool {

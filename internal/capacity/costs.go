@@ -5,14 +5,16 @@ import "time"
 
 // A cost is what one router takes, the kernel's and the agent's shares included.
 type cost struct {
-	// A route is one of the lab's prefixes, in a protocol whose routers each hold them all.
+	// bytesPerEnd is for each end of a link. bytesPerRoute is for each of the lab's prefixes, if every router holds
+	// them all.
 	bytes, bytesPerEnd, bytesPerRoute int64
 	threads, files                    int64
 	neighbours, neighboursPerEnd      int64
 	// These are processor times: for each second, for each hello interval, and for learning a route.
 	perSecond, perHello, perEndHello, perRoute time.Duration
-	// Waking a router costs more among many. These come on top for each other router on its machine: at each hello, and at the start.
-	crowdPerHello, crowdAtStart time.Duration
+	// A router's wake-up costs more when many share a machine. These are added for each other router there: at each
+	// hello, and at the start.
+	contentionPerHello, contentionAtStart time.Duration
 }
 
 const (
@@ -21,20 +23,43 @@ const (
 	µs  = time.Microsecond
 )
 
-// Every figure of the model is here, and docs/sizing.md says where each comes from.
+// What each program costs. docs/sizing.md says where each number comes from.
 var (
-	trpCost = cost{
-		bytes: 1280 * kib, bytesPerEnd: 96 * kib, threads: 2, files: 5,
-		perSecond: 22 * µs, perHello: 50 * µs, perEndHello: 6 * µs, crowdPerHello: 110 * time.Nanosecond, crowdAtStart: 2200 * time.Nanosecond,
+	routerdCost = cost{
+		bytes:              1280 * kib,
+		bytesPerEnd:        96 * kib,
+		threads:            2,
+		files:              5,
+		perSecond:          22 * µs,
+		perHello:           50 * µs,
+		perEndHello:        6 * µs,
+		contentionPerHello: 110 * time.Nanosecond,
+		contentionAtStart:  2200 * time.Nanosecond,
 	}
 	// A port needs an ARP entry for its neighbour, and up to two for multicast groups.
 	birdCost = cost{
-		bytes: 1536 * kib, bytesPerEnd: 96 * kib, bytesPerRoute: 2 * kib, threads: 1, files: 5, neighbours: 1, neighboursPerEnd: 3,
-		perSecond: 450 * µs, perEndHello: 200 * µs, perRoute: 250 * µs,
+		bytes:            1536 * kib,
+		bytesPerEnd:      96 * kib,
+		bytesPerRoute:    2 * kib,
+		threads:          1,
+		files:            5,
+		neighbours:       1,
+		neighboursPerEnd: 3,
+		perSecond:        450 * µs,
+		perEndHello:      200 * µs,
+		perRoute:         250 * µs,
 	}
 	frrCost = cost{
-		bytes: 20 * mib, bytesPerEnd: 160 * kib, bytesPerRoute: 4 * kib, threads: 10, files: 6, neighbours: 1, neighboursPerEnd: 3,
-		perSecond: 1000 * µs, perEndHello: 500 * µs, perRoute: 500 * µs,
+		bytes:            20 * mib,
+		bytesPerEnd:      160 * kib,
+		bytesPerRoute:    4 * kib,
+		threads:          10,
+		files:            6,
+		neighbours:       1,
+		neighboursPerEnd: 3,
+		perSecond:        1000 * µs,
+		perEndHello:      500 * µs,
+		perRoute:         500 * µs,
 	}
 	// containerCost comes on top of what runs in the container.
 	containerCost = cost{bytes: 4 * mib, threads: 13}
@@ -51,17 +76,20 @@ const (
 	graphBytes = 512
 	// idleShare is the most of the processors that an idle lab should take. The rest is for its changes and probes.
 	idleShare = 0.5
-	// longStart is the time on all processors from which learning the routes, and no timer, sets a start.
+	// longStart is the processor time, on all cores, beyond which a start measures the host's speed and not the
+	// protocol's timers.
 	longStart = 10 * time.Second
-	// leeway is the room that the partition needs above an even share.
-	leeway = 1.1
+	// headroom is how far above an even share placement may load a host.
+	headroom = 1.1
 )
 
-// spare is what labs leave for the agent and the rest of the machine.
-var spare = Amounts{Memory: 256 * mib, Threads: 512, Files: 256}
+// reserved is what labs leave for the agent and the rest of the machine.
+var reserved = Amounts{Memory: 256 * mib, Threads: 512, Files: 256}
 
-// plus adds what something takes whatever its links and routes.
+// plus adds another program's fixed costs, which do not depend on links or routes.
 func (c cost) plus(other cost) cost {
-	c.bytes, c.threads, c.files = c.bytes+other.bytes, c.threads+other.threads, c.files+other.files
+	c.bytes += other.bytes
+	c.threads += other.threads
+	c.files += other.files
 	return c
 }

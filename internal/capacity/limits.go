@@ -63,16 +63,17 @@ func (l Limits) Without(running Load) Limits {
 	return freed
 }
 
-// plenty stands for a limit that is not known. Those of many hosts can still be added up.
-const plenty = math.MaxInt64 >> 10
+// unlimited stands for a limit that is not known. It is small enough for those of many hosts to be added up.
+const unlimited = math.MaxInt64 >> 10
 
-// Room returns what is left for another lab, beside those that were placed. The coming ones among them have yet to take their share.
+// Room returns what is left for another lab. placed is the load of the labs on the host, and coming is the part of it
+// that is not yet deployed, and so does not show in Free.
 func (l Limits) Room(placed, coming Load) Amounts {
 	room := Amounts{}
 	for _, r := range Resources {
-		room[r] = plenty
+		room[r] = unlimited
 		if limit, ok := l.Of[r]; ok {
-			room[r] = max(min(limit.Size-placed.Takes[r], limit.Free-coming.Takes[r], plenty)-spare[r], 0)
+			room[r] = max(min(limit.Size-placed.Takes[r], limit.Free-coming.Takes[r], unlimited)-reserved[r], 0)
 		}
 	}
 	return room
@@ -105,9 +106,11 @@ func (s Setting) remedy(size int64) string {
 	case GroupThreads:
 		return fmt.Sprintf("raise it to %d (TasksMax under systemd, --pids-limit under Docker)", size)
 	case GroupMemory:
-		return fmt.Sprintf("raise it to %d MiB (MemoryMax and MemoryHigh under systemd, --memory under Docker)", size/mib)
+		return fmt.Sprintf("raise it to %d MiB (MemoryMax and MemoryHigh under systemd, --memory under Docker)",
+			size/mib)
 	case OpenFiles:
-		return fmt.Sprintf("start the agent under ulimit -n %d (LimitNOFILE under systemd, --ulimit nofile under Docker)", size)
+		return fmt.Sprintf(
+			"start the agent under ulimit -n %d (LimitNOFILE under systemd, --ulimit nofile under Docker)", size)
 	case ARPTable:
 		// Twice as much, since the kernel starts to evict entries before the table is full.
 		return fmt.Sprintf("run sysctl -w net.ipv{4,6}.neigh.default.gc_thresh{2,3}=%d", 2*size)

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"time"
 
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/study"
 )
 
@@ -60,24 +61,25 @@ type Lab struct {
 }
 
 // Typical returns a lab of a protocol under the default study, with two links for each router.
-func Typical(protocol study.Protocol, routers int) Lab {
+func Typical(name protocol.Name, routers int) Lab {
 	s := study.Default()
-	s.Protocols = []study.Protocol{protocol}
+	s.Protocols = []protocol.Name{name}
 	return Lab{Study: &s, Routers: routers, Links: 2 * routers}
 }
 
 // Whole returns the part that has every router.
 func (l Lab) Whole() Part { return Part{l.Routers, 2 * l.Links} }
 
-// Load returns the most that a part takes under any of the study's protocols. So they all get the same placement.
+// Load returns the most that a part takes under any of the study's protocols, so that all of them get the same
+// placement.
 func (l Lab) Load(p Part) Load {
 	most := Load{Takes: Amounts{}}
-	if l.Study.Runtime != study.Sim {
+	if !l.Study.Runtime.Simulated() {
 		most.Routers = p.Routers
 	}
 	for _, protocol := range l.Study.Protocols {
-		s := l.speaker(protocol)
-		stations := speaker{cost: s.station}.takes(Part{Routers: l.share(l.Stations, p.Routers)})
+		s := l.routerModel(protocol)
+		stations := routerModel{cost: s.station}.takes(Part{Routers: l.share(l.Stations, p.Routers)})
 		for r, amount := range s.takes(p) {
 			most.Takes[r] = max(most.Takes[r], amount+stations[r])
 		}
@@ -106,11 +108,11 @@ func (l Lab) share(all, routers int) int {
 	return int(int64(all) * int64(routers) / int64(max(l.Routers, 1)))
 }
 
-// A speaker is the routers of one protocol in a lab.
-type speaker struct {
+// A routerModel predicts what the routers of one protocol take in a lab.
+type routerModel struct {
 	cost
 	station  cost
-	protocol study.Protocol
+	protocol protocol.Name
 	routes   int64
 	hello    time.Duration
 	missed   int
@@ -118,42 +120,63 @@ type speaker struct {
 	ownHello, wholeSeconds bool
 }
 
-func (l Lab) speaker(protocol study.Protocol) speaker {
-	s := speaker{cost: trpCost, station: stationCost, protocol: protocol, routes: int64(l.Routers), hello: time.Duration(l.Study.Timers.Hello), missed: l.Study.Timers.Missed}
-	if l.Study.Runtime == study.Sim {
-		s.cost = simulatedCost
-	} else if !protocol.Routerd() {
-		// Nothing is known of a user's own daemon, so it counts as the smaller of the two.
-		daemon := l.Study.Speaker(protocol)
-		if s.cost = birdCost; daemon.Daemon == study.FRR {
-			s.cost = frrCost
-		}
-		s.hello, s.ownHello, s.wholeSeconds = daemon.Hello, daemon.Hello != s.hello, true
-		if daemon.Profile == study.Published {
-			s.routes += int64(l.Links)
-		}
-		if protocol == study.Reactive {
-			s.cost, s.station = s.plus(edgeCost), s.station.plus(edgeCost)
-		} else {
-			s.routes += int64(min(l.Stations, l.Routers))
-		}
+func (l Lab) routerModel(name protocol.Name) routerModel {
+	s := routerModel{
+		cost:     routerdCost,
+		station:  stationCost,
+		protocol: name,
+		routes:   int64(l.Routers),
+		hello:    time.Duration(l.Study.Timers.Hello),
+		missed:   l.Study.Timers.Missed,
 	}
-	if l.Study.Runtime == study.Containerlab {
+	switch {
+	case l.Study.Runtime.Simulated():
+		s.cost = simulatedCost
+	case !name.Routerd():
+		l.useDaemon(&s)
+	}
+	if l.Study.Runtime.Containers() {
 		s.cost = s.plus(containerCost)
 	}
 	return s
 }
 
-func (s speaker) takes(p Part) Amounts {
-	routers, ends := int64(p.Routers), int64(p.Ends)
-	return Amounts{
-		Memory:  routers*(s.bytes+s.routes*s.bytesPerRoute) + ends*s.bytesPerEnd,
-		Threads: routers * s.threads, Files: routers * s.files, Neighbours: routers*s.neighbours + ends*s.neighboursPerEnd,
+// useDaemon gives a model the costs and timers of its protocol's outside daemon.
+func (l Lab) useDaemon(s *routerModel) {
+	daemon := l.Study.Speaker(s.protocol)
+	// Nothing is known of a user's own daemon, so it counts as the smaller of the two.
+	s.cost = birdCost
+	if daemon.Daemon == protocol.FRR {
+		s.cost = frrCost
+	}
+	s.ownHello = daemon.Hello != s.hello
+	s.hello = daemon.Hello
+	s.wholeSeconds = true
+
+	// Besides the loopbacks, the published profile announces every link, and a plain daemon every LAN.
+	if daemon.Profile == study.Published {
+		s.routes += int64(l.Links)
+	}
+	if s.protocol.HasEdge() {
+		s.cost = s.plus(edgeCost)
+		s.station = s.station.plus(edgeCost)
+	} else {
+		s.routes += int64(min(l.Stations, l.Routers))
 	}
 }
 
-func (s speaker) cores(p Part, hello time.Duration) float64 {
+func (r routerModel) takes(p Part) Amounts {
+	routers, ends := int64(p.Routers), int64(p.Ends)
+	return Amounts{
+		Memory:     routers*(r.bytes+r.routes*r.bytesPerRoute) + ends*r.bytesPerEnd,
+		Threads:    routers * r.threads,
+		Files:      routers * r.files,
+		Neighbours: routers*r.neighbours + ends*r.neighboursPerEnd,
+	}
+}
+
+func (r routerModel) cores(p Part, hello time.Duration) float64 {
 	routers, ends := float64(p.Routers), float64(p.Ends)
-	perHello := s.perHello.Seconds() + routers*s.crowdPerHello.Seconds()
-	return routers*s.perSecond.Seconds() + (routers*perHello+ends*s.perEndHello.Seconds())/hello.Seconds()
+	perHello := r.perHello.Seconds() + routers*r.contentionPerHello.Seconds()
+	return routers*r.perSecond.Seconds() + (routers*perHello+ends*r.perEndHello.Seconds())/hello.Seconds()
 }

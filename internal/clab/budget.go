@@ -11,53 +11,57 @@ import (
 	"time"
 )
 
-// What a template may spend. The largest file that can be read takes a small part of each.
+// The limits on running a template. A real one, even of the largest size that can be read, needs a small part of each.
 const (
-	maxTurns  = 1_000_000
-	maxTime   = 30 * time.Second
-	maxMemory = 1 << 30
+	maxIterations = 1_000_000
+	maxTime       = 30 * time.Second
+	maxMemory     = 1 << 30
 )
 
-// turnFunction is called for each turn of a loop and each call of a template.
-const turnFunction = "tierlabTurn"
+// iterationFunction is the name of the function that countIterations makes a template call, in each iteration of a loop
+// and each call of a template.
+const iterationFunction = "tierlabTurn"
 
-type overBudget string
+type limitError string
 
-func (o overBudget) Error() string { return string(o) }
+func (e limitError) Error() string { return string(e) }
+
+func limitErrorf(format string, args ...any) error { return limitError(fmt.Sprintf(format, args...)) }
 
 var (
-	errTooLong   = overBudget(fmt.Sprintf("the text grows beyond the limit of %d MiB", MaxSize>>20))
-	errTooMany   = overBudget(fmt.Sprintf("the template's loops take more than the limit of %d turns", maxTurns))
-	errTooSlow   = overBudget(fmt.Sprintf("the template takes longer than the limit of %v", maxTime))
-	errTooHungry = overBudget(fmt.Sprintf("the template takes more than the limit of %d MiB of memory", maxMemory>>20))
+	errTextLimit      = limitErrorf("the text grows beyond the limit of %d MiB", MaxSize>>20)
+	errIterationLimit = limitErrorf("the template's loops take more than the limit of %d turns", maxIterations)
+	errTimeLimit      = limitErrorf("the template takes longer than the limit of %v", maxTime)
+	errMemoryLimit    = limitErrorf("the template takes more than the limit of %d MiB of memory", maxMemory>>20)
 )
 
-// A budget takes a template's output, and ends a template that asks for too much.
+// A budget collects a template's output, and stops a template that exceeds a limit.
 type budget struct {
-	text  strings.Builder
-	turns atomic.Int64
+	text       strings.Builder
+	iterations atomic.Int64
 }
 
 // Write implements io.Writer.
 func (b *budget) Write(text []byte) (int, error) {
 	if b.text.Len()+len(text) > MaxSize {
-		return 0, errTooLong
+		return 0, errTextLimit
 	}
 	return b.text.Write(text)
 }
 
-// bound adds turnFunction to containerlab's functions, and guards those that could take all memory in one call.
-func (b *budget) bound(functions template.FuncMap) template.FuncMap {
-	functions[turnFunction] = func() (bool, error) {
-		if b.turns.Add(1) > maxTurns {
-			return false, errTooMany
+// limitFunctions adds iterationFunction to containerlab's functions, and guards those that could take all memory in one
+// call.
+func (b *budget) limitFunctions(functions template.FuncMap) template.FuncMap {
+	functions[iterationFunction] = func() (bool, error) {
+		if b.iterations.Add(1) > maxIterations {
+			return false, errIterationLimit
 		}
 		return false, nil
 	}
 	if seq, ok := functions["seq"].(func(...any) (any, error)); ok {
 		functions["seq"] = func(args ...any) (any, error) {
-			if sequenceLength(args) > maxTurns {
-				return nil, errTooMany
+			if sequenceLength(args) > maxIterations {
+				return nil, errIterationLimit
 			}
 			return seq(args...)
 		}
@@ -70,7 +74,8 @@ func (b *budget) bound(functions template.FuncMap) template.FuncMap {
 	return functions
 }
 
-// sequenceLength returns about how many numbers seq gives for an end, a start and an end, or those and a step.
+// sequenceLength estimates how many numbers seq would return. Its arguments are an end; a start and an end; or a start,
+// an end and a step.
 func sequenceLength(args []any) float64 {
 	numbers := [3]float64{1, 1, 1}
 	for i, arg := range args[:min(len(args), len(numbers))] {
@@ -92,33 +97,37 @@ type stringFunctions interface {
 
 type boundedStrings struct{ stringFunctions }
 
-// ReplaceAll is containerlab's, for a result of bounded size.
+// ReplaceAll is containerlab's ReplaceAll, but refuses to make a result that is too large.
 func (s boundedStrings) ReplaceAll(old, replacement string, text any) (string, error) {
 	if old != "" && strings.Count(fmt.Sprint(text), old)*len(replacement) > MaxSize {
-		return "", errTooLong
+		return "", errTextLimit
 	}
 	return s.stringFunctions.ReplaceAll(old, replacement, text), nil
 }
 
-// watch runs a template. If that takes too much time or memory, watch returns, and the template ends at its next turn.
+// watch runs a template. If that takes too much time or memory, watch returns at once, and the template fails at its
+// next iteration.
 func (b *budget) watch(run func() error) error {
 	heap := func() uint64 {
 		sample := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
 		metrics.Read(sample)
 		return sample[0].Value.Uint64()
 	}
-	most, ended := heap()+maxMemory, make(chan error, 1)
+	heapLimit := heap() + maxMemory
+	ended := make(chan error, 1)
 	go func() { ended <- run() }()
-	defer b.turns.Store(maxTurns)
-	for late, tick := time.After(maxTime), time.Tick(10*time.Millisecond); ; {
+	defer b.iterations.Store(maxIterations)
+	deadline := time.After(maxTime)
+	tick := time.Tick(10 * time.Millisecond)
+	for {
 		select {
 		case err := <-ended:
 			return err
-		case <-late:
-			return errTooSlow
+		case <-deadline:
+			return errTimeLimit
 		case <-tick:
-			if heap() > most {
-				return errTooHungry
+			if heap() > heapLimit {
+				return errMemoryLimit
 			}
 		}
 	}

@@ -44,20 +44,37 @@ func Decode(text string) (*Lab, error) {
 	return lab, nil
 }
 
+// skipped accepts any YAML value, and keeps nothing.
 type skipped struct{}
 
 func (*skipped) UnmarshalYAML(func(any) error) error { return nil }
 
 func define(t *types.Topology, name string) (d Definition, err error) {
-	d.Keys, d.Kind, d.OwnExec = keysOf(t, name), strings.ToLower(t.GetNodeKind(name)), t.Nodes[name] != nil && len(t.Nodes[name].Exec) > 0
-	d.NetworkMode, d.Runtime, d.RestartPolicy = t.GetNodeNetworkMode(name), t.GetNodeRuntime(name), t.GetRestartPolicy(name)
+	d.Keys = keysOf(t, name)
+	d.Kind = strings.ToLower(t.GetNodeKind(name))
+	d.OwnExec = t.Nodes[name] != nil && len(t.Nodes[name].Exec) > 0
+	d.NetworkMode = t.GetNodeNetworkMode(name)
+	d.Runtime = t.GetNodeRuntime(name)
+	d.RestartPolicy = t.GetRestartPolicy(name)
 	d.PullPolicy = strings.ToLower(string(t.GetNodeImagePullPolicy(name)))
-	d.Image, d.Hostname, d.User = t.GetNodeImage(name), t.GetNodeHostname(name), t.GetNodeUser(name)
-	d.Entrypoint, d.Cmd, d.Exec = t.GetNodeEntrypoint(name), t.GetNodeCmd(name), t.GetNodeExec(name)
-	d.Env, d.EnvFiles, d.Labels, d.Sysctls = t.GetNodeEnv(name), t.GetNodeEnvFiles(name), t.GetNodeLabels(name), t.GetSysCtl(name)
-	d.Capabilities, d.Devices, d.Tmpfs = t.GetNodeCapAdd(name), t.GetNodeDevices(name), t.GetNodeTmpfs(name)
-	d.CPU, d.CPUSet, d.Memory, d.SharedMemory = t.GetNodeCPU(name), t.GetNodeCPUSet(name), t.GetNodeMemory(name), t.GetNodeShmSize(name)
-	// Where the answer does not depend on the fallback, the file gives it.
+	d.Image = t.GetNodeImage(name)
+	d.Hostname = t.GetNodeHostname(name)
+	d.User = t.GetNodeUser(name)
+	d.Entrypoint = t.GetNodeEntrypoint(name)
+	d.Cmd = t.GetNodeCmd(name)
+	d.Exec = t.GetNodeExec(name)
+	d.Env = t.GetNodeEnv(name)
+	d.EnvFiles = t.GetNodeEnvFiles(name)
+	d.Labels = t.GetNodeLabels(name)
+	d.Sysctls = t.GetSysCtl(name)
+	d.Capabilities = t.GetNodeCapAdd(name)
+	d.Devices = t.GetNodeDevices(name)
+	d.Tmpfs = t.GetNodeTmpfs(name)
+	d.CPU = t.GetNodeCPU(name)
+	d.CPUSet = t.GetNodeCPUSet(name)
+	d.Memory = t.GetNodeMemory(name)
+	d.SharedMemory = t.GetNodeShmSize(name)
+	// containerlab does not say whether the file sets this. It does if both fallbacks give the same answer.
 	if privileged := t.GetNodePrivileged(name, true); privileged == t.GetNodePrivileged(name, false) {
 		d.Privileged = &privileged
 	}
@@ -65,8 +82,11 @@ func define(t *types.Topology, name string) (d Definition, err error) {
 	return d, err
 }
 
+// keysOf lists the settings that a node has or inherits, as the file spells them.
 func keysOf(t *types.Topology, name string) (keys []string) {
-	for _, layer := range []*types.NodeDefinition{t.Nodes[name], t.GetGroup(t.GetNodeGroup(name)), t.GetKind(t.GetNodeKind(name)), t.Defaults} {
+	for _, layer := range []*types.NodeDefinition{
+		t.Nodes[name], t.GetGroup(t.GetNodeGroup(name)), t.GetKind(t.GetNodeKind(name)), t.Defaults,
+	} {
 		if layer == nil {
 			continue
 		}
@@ -97,7 +117,7 @@ func connection(raw links.RawLink) Connection {
 	default:
 		return Connection{Type: string(raw.GetType())}
 	}
-	c := Connection{Type: Veth, MTU: veth.MTU, Vars: texts(veth.Vars)}
+	c := Connection{Type: Veth, MTU: veth.MTU, Vars: varsAsText(veth.Vars)}
 	for _, end := range veth.Endpoints {
 		if end != nil {
 			c.Ends = append(c.Ends, Endpoint{End{end.Node, end.Iface, end.MAC}, end.IPv4, end.IPv6})

@@ -5,7 +5,8 @@ import "github.com/tierlab/tierlab/internal/topology"
 // A Lab is a file as containerlab decodes it.
 type Lab struct {
 	Name string
-	// Names lists the nodes in no order. Node resolves one of them, which is put off since defaults may be large.
+	// Names lists the nodes in no order. Node resolves one on demand, since each gets a copy of the defaults, which
+	// may be large.
 	Names []string
 	Node  func(name string) (Definition, error)
 	// Links is in the file's order.
@@ -18,7 +19,7 @@ type Definition struct {
 	topology.Container
 	// Keys lists every setting that is given, even those that have no field here. It is sorted.
 	Keys []string
-	// Kind is in small letters.
+	// Kind is in lower case.
 	Kind                                            string
 	NetworkMode, Runtime, PullPolicy, RestartPolicy string
 	// Mounts holds the binds, as source:target or source:target:options, with one for each target.

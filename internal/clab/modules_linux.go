@@ -11,29 +11,35 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Before it starts a container, containerlab's deploy opens modulesFile once for each of two modules, and
-// stops if it cannot. A kernel that is built without modules has no such file.
+// Before it starts a container, containerlab's deploy opens modulesFile once for each of two modules, and fails if it
+// cannot. A kernel that is built without modules has no such file, so runWithModules fakes it.
 const (
 	modulesFile  = "/proc/modules"
 	modulesText  = "ip_tables 0 0 - Live 0x0\nip6_tables 0 0 - Live 0x0\n"
 	modulesReads = 2
-	// realProc is where the stand-in has the real one.
+	// realProc is the folder of the fake /proc in which the real one is mounted.
 	realProc = ".real"
 )
 
-// runWithModules runs a command under a stand-in for /proc, which has the file. The stand-in lacks the
-// processes of containers to come, so the file is a pipe, and its last reader waits until the real /proc is back.
+// runWithModules runs a command under a fake /proc that has modulesFile. The fake would lack the processes of the
+// containers that start later, so the real /proc must be back by then. The file is therefore a named pipe, which holds
+// up its last reader until the fake has been unmounted.
 func runWithModules(cmd *exec.Cmd) error {
-	if err := standInForProc(); err != nil {
+	if err := mountFakeProc(); err != nil {
 		return fmt.Errorf("making a %s for containerlab: %w", modulesFile, err)
 	}
-	// The program looks itself up by its id, which is known only once it runs.
-	cmd.Path, cmd.Args = "/bin/sh", append([]string{"sh", "-c", `ln -s ` + realProc + `/$$ /proc/$$ && exec "$0" "$@"`, cmd.Path}, cmd.Args[1:]...)
+	// containerlab looks itself up in /proc by its process id, which is known only once it runs. So a shell adds that
+	// link, and then becomes containerlab.
+	const script = `ln -s ` + realProc + `/$$ /proc/$$ && exec "$0" "$@"`
+	cmd.Args = append([]string{"sh", "-c", script, cmd.Path}, cmd.Args[1:]...)
+	cmd.Path = "/bin/sh"
 	if err := cmd.Start(); err != nil {
 		return err
 	}
 	ended := make(chan error, 1)
 	go func() { ended <- cmd.Wait() }()
+
+	// Serve each of its reads of the pipe.
 	tick := time.NewTicker(5 * time.Millisecond)
 	defer tick.Stop()
 	for left := modulesReads; left > 0; {
@@ -46,17 +52,20 @@ func runWithModules(cmd *exec.Cmd) error {
 		if errors.Is(err, unix.ENXIO) { // nobody reads yet
 			continue
 		}
-		if left--; err == nil {
-			err = answer(pipe, left == 0)
+		left--
+		if err == nil {
+			err = serveModules(pipe, left == 0)
 		}
 		if err != nil {
-			return errors.Join(fmt.Errorf("serving %s to containerlab: %w", modulesFile, err), cmd.Process.Kill(), <-ended)
+			err = fmt.Errorf("serving %s to containerlab: %w", modulesFile, err)
+			return errors.Join(err, cmd.Process.Kill(), <-ended)
 		}
 	}
 	return <-ended
 }
 
-func standInForProc() error {
+// mountFakeProc covers /proc with a tmpfs that has a link to each real entry, and the pipe.
+func mountFakeProc() error {
 	entries, err := os.ReadDir("/proc")
 	if err != nil {
 		return err
@@ -78,8 +87,9 @@ func standInForProc() error {
 	return unix.Mkfifo(modulesFile, 0o600)
 }
 
-// answer gives a reader the text, once all is ready for what it does next.
-func answer(pipe int, last bool) (err error) {
+// serveModules writes the text to a reader of the pipe. First it makes a new pipe for the next reader, or for the last
+// reader it restores the real /proc.
+func serveModules(pipe int, last bool) (err error) {
 	if last {
 		err = unix.Unmount("/proc", unix.MNT_DETACH)
 	} else if err = os.Remove(modulesFile); err == nil {

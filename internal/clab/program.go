@@ -13,17 +13,18 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/version"
 )
 
 // Version is the containerlab whose files tierlab reads, and which make tools installs.
 const Version = "v0.81.0"
 
-// containerlab refuses a file with a key that it does not know. These are the versions that brought the keys that tierlab writes.
+// containerlab refuses a file with a key that it does not know. These are the versions that brought the keys that
+// tierlab writes.
 var (
 	// oldest brought privileged and tmpfs. skip-when-unused came in 0.76.
-	oldest       = version.Number{0, 78}
-	withHostname = version.Number{0, 79}
+	oldest             = version.Number{0, 78}
+	oldestWithHostname = version.Number{0, 79}
 )
 
 // A Program is an installed containerlab.
@@ -64,8 +65,8 @@ func versionOf(ctx context.Context, path string) string {
 	ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 	defer cancel()
 	// Older ones have no --short, so this reads the whole banner.
-	said, _ := Command(ctx, path, "version").Output() // there is a fallback
-	_, rest, _ := strings.Cut(string(said), "version:")
+	banner, _ := Command(ctx, path, "version").Output() // there is a fallback
+	_, rest, _ := strings.Cut(string(banner), "version:")
 	line, _, _ := strings.Cut(rest, "\n")
 	return cmp.Or(strings.TrimSpace(line), "unknown")
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/hellt/envsubst"
 	"gopkg.in/yaml.v2"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
 )
 
 // MaxSize is lower than the limit for other files, as decoding takes a hundred times the text's size in memory.
@@ -30,7 +30,8 @@ type Rendering struct {
 func Render(file *source.File, vars []string) (*Rendering, error) {
 	r := &Rendering{File: &source.File{Name: file.Name, Text: file.Text}}
 	if len(file.Text) > MaxSize {
-		return nil, file.Errorf(0, "the content is larger than the limit of %d MiB for a containerlab file", MaxSize>>20)
+		return nil, file.Errorf(0, "the content is larger than the limit of %d MiB for a containerlab file",
+			MaxSize>>20)
 	}
 	if strings.Contains(file.Text, "{{") {
 		if err := r.expand(vars); err != nil {
@@ -44,12 +45,14 @@ func Render(file *source.File, vars []string) (*Rendering, error) {
 	if err != nil {
 		return nil, r.Errorf(0, "substituting environment variables: %w", err)
 	}
-	if r.Text = string(text); len(text) > MaxSize {
-		return nil, r.Errorf(0, "%w", errTooLong)
+	r.Text = string(text)
+	if len(text) > MaxSize {
+		return nil, r.Errorf(0, "%w", errTextLimit)
 	}
 	return r, nil
 }
 
+// expand runs the file as a template, with its variables and the subtemplates in clab_templates.
 func (r *Rendering) expand(vars []string) error {
 	folder, name := filepath.Split(r.Name)
 	if len(vars) == 0 {
@@ -68,7 +71,8 @@ func (r *Rendering) expand(vars []string) error {
 		parts = append(parts, part)
 	}
 	text, err := execute(parts, variables)
-	if failure, ok := errors.AsType[*source.Error](err); ok && len(vars) == 0 && strings.Contains(failure.Error(), "executing") {
+	failure, ok := errors.AsType[*source.Error](err)
+	if ok && len(vars) == 0 && strings.Contains(failure.Error(), "executing") {
 		return r.Errorf(failure.Line, "%w; no file of variables was found, so give one with --vars", failure.Err)
 	} else if err != nil {
 		return err
@@ -89,6 +93,7 @@ func filesIn(folder, prefix string, extensions ...string) (paths []string) {
 	return paths
 }
 
+// use reads a file of variables or a subtemplate, and adds it to Used.
 func (r *Rendering) use(path string) (*source.File, error) {
 	file, err := source.Read(path)
 	switch {

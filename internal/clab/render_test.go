@@ -3,8 +3,8 @@ package clab
 import (
 	"testing"
 
-	"github.com/tierlab/tierlab/internal/source"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/support/source"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestTemplatesFailClearlyAndSoon(t *testing.T) {

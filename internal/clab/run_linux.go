@@ -17,43 +17,48 @@ import (
 
 const (
 	namedNamespaces = "/run/netns"
-	// scratch lies in the one file system that is sure to be the command's own.
+	// scratch is the command's temporary folder. It lies in the one tmpfs that unshareMounts always mounts.
 	scratch = namedNamespaces + "/.scratch"
 )
 
 // Run is cmd.Run in a mount namespace of the command's own, which needs root. What containerlab writes to
 // /etc/hosts, /etc/ssh, /run/netns and its temporary folder ends with it.
-func Run(cmd *exec.Cmd) error { return onThread(func() error { return run(cmd) }) }
+func Run(cmd *exec.Cmd) error { return onThrowawayThread(func() error { return run(cmd) }) }
 
 // RunApart is Run in a network namespace of the command's own too. containerlab makes each veth there
 // before it moves the ends, so none is left on the host, however it ends.
 func RunApart(cmd *exec.Cmd) error {
-	return onThread(func() error {
-		if err := leaveNetwork(); err != nil {
+	return onThrowawayThread(func() error {
+		if err := unshareNetwork(); err != nil {
 			return fmt.Errorf("giving containerlab a network of its own: %w", err)
 		}
 		return run(cmd)
 	})
 }
 
-// leaveNetwork also uses up the low interface indexes. containerlab takes an end to keep its index as it moves, and
-// would rename a device of the container's own that had the same one.
-func leaveNetwork() error {
+// unshareNetwork moves the thread to a new network namespace, and uses up its low interface indexes. containerlab
+// assumes that a veth keeps its index when it moves into a container, and would rename any device there that had the
+// same one.
+func unshareNetwork() error {
 	const pairs = 32
 	err := unix.Unshare(unix.CLONE_NEWNET)
 	for i := 0; err == nil && i < pairs; i++ {
-		err = netlink.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: fmt.Sprint("spent", 2*i)}, PeerName: fmt.Sprint("spent", 2*i+1)})
+		err = netlink.LinkAdd(&netlink.Veth{
+			LinkAttrs: netlink.LinkAttrs{Name: fmt.Sprint("spent", 2*i)},
+			PeerName:  fmt.Sprint("spent", 2*i+1),
+		})
 	}
 	return err
 }
 
-func onThread(work func() error) error {
+// onThrowawayThread runs work on a thread that ends afterwards, so that work may change its namespaces.
+func onThrowawayThread(work func() error) error {
 	result := make(chan error, 1)
 	go func() {
 		runtime.LockOSThread()
 		if unix.Gettid() == unix.Getpid() {
-			// The first thread cannot end, so it must keep its namespaces. While it is held, another does the work.
-			result <- onThread(work)
+			// The main thread cannot end, so it must keep its namespaces. Holding it forces the work onto another.
+			result <- onThrowawayThread(work)
 			runtime.UnlockOSThread()
 			return
 		}
@@ -63,7 +68,7 @@ func onThread(work func() error) error {
 }
 
 func run(cmd *exec.Cmd) error {
-	if err := hideHost(); err != nil {
+	if err := unshareMounts(); err != nil {
 		return fmt.Errorf("giving containerlab mounts of its own: %w", err)
 	}
 	cmd.Env = append(cmd.Environ(), "TMPDIR="+scratch)
@@ -73,11 +78,12 @@ func run(cmd *exec.Cmd) error {
 	return runWithModules(cmd)
 }
 
-func hideHost() error {
+// unshareMounts moves the thread to a new mount namespace, and covers the files that containerlab writes to.
+func unshareMounts() error {
 	if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
 		return err
 	}
-	// Mounts still come in from the host, so that what it unmounts is not held here.
+	// As a slave, this namespace still follows the host's mounts, so it does not keep alive what the host unmounts.
 	if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, ""); err != nil {
 		return err
 	}

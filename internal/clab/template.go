@@ -9,13 +9,13 @@ import (
 	"text/template"
 	"text/template/parse"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
 )
 
-// execute runs the first of some templates, with containerlab's functions and within a budget.
+// execute runs parts[0] as a template, which may call the other parts. It has containerlab's functions, and a budget.
 func execute(parts []*source.File, variables any) (string, error) {
 	b := &budget{}
-	functions := b.bound(templateFunctions())
+	functions := b.limitFunctions(templateFunctions())
 	top := template.New(filepath.Base(parts[0].Name)).Funcs(functions)
 	for i, part := range parts {
 		t := top
@@ -26,9 +26,12 @@ func execute(parts []*source.File, variables any) (string, error) {
 			return "", locate(parts, err)
 		}
 	}
-	turn := template.Must(template.New("").Funcs(functions).Parse("{{if " + turnFunction + "}}{{end}}")).Root.Nodes[0]
+
+	// text/template cannot be cancelled, so every loop is made to call a function that can fail.
+	const callCounter = "{{if " + iterationFunction + "}}{{end}}"
+	counter := template.Must(template.New("").Funcs(functions).Parse(callCounter)).Root.Nodes[0]
 	for _, t := range top.Templates() {
-		countTurns(t.Root, turn, true)
+		countIterations(t.Root, counter, true)
 	}
 	if err := b.watch(func() error { return top.Execute(b, variables) }); err != nil {
 		return "", locate(parts, err)
@@ -36,8 +39,8 @@ func execute(parts []*source.File, variables any) (string, error) {
 	return b.text.String(), nil
 }
 
-// countTurns puts a node at the start of every loop's body, and of the list itself if that may repeat.
-func countTurns(list *parse.ListNode, turn parse.Node, repeats bool) {
+// countIterations inserts the counter at the start of every loop's body, and of the list itself if that may repeat.
+func countIterations(list *parse.ListNode, counter parse.Node, repeats bool) {
 	if list == nil {
 		return
 	}
@@ -53,19 +56,19 @@ func countTurns(list *parse.ListNode, turn parse.Node, repeats bool) {
 		default:
 			continue
 		}
-		countTurns(branch.List, turn, node.Type() == parse.NodeRange)
-		countTurns(branch.ElseList, turn, false)
+		countIterations(branch.List, counter, node.Type() == parse.NodeRange)
+		countIterations(branch.ElseList, counter, false)
 	}
 	if repeats {
-		list.Nodes = append([]parse.Node{turn}, list.Nodes...)
+		list.Nodes = append([]parse.Node{counter}, list.Nodes...)
 	}
 }
 
 var templatePlace = regexp.MustCompile(`(?s)^template: (.+?):(\d+):(?:\d+:)? (?:executing "[^"]*" )?(.*)`)
 
-// locate puts a template's error at its file and line.
+// locate turns a template's error into one that has its file and line.
 func locate(parts []*source.File, err error) error {
-	if over, ok := errors.AsType[overBudget](err); ok {
+	if over, ok := errors.AsType[limitError](err); ok {
 		return parts[0].Errorf(0, "%w", over)
 	}
 	if match := templatePlace.FindStringSubmatch(err.Error()); match != nil {

@@ -1,4 +1,3 @@
-// Package clab deals with the containerlab program: it reads a file's text as that does, writes files for it, and runs it.
 package clab
 
 import (
@@ -12,13 +11,13 @@ import (
 
 	"github.com/google/shlex"
 
+	"github.com/tierlab/tierlab/internal/support/version"
 	"github.com/tierlab/tierlab/internal/topology"
-	"github.com/tierlab/tierlab/internal/version"
 )
 
 // A Topology is a sealed lab of linux nodes. It has no management network, pulls no image, and restarts no container.
 type Topology struct {
-	// Comment goes above the rest, and must be tierlab's own words.
+	// Comment goes above the rest, and is not escaped, so it must hold nothing that a user wrote.
 	Comment []string
 	Name    string
 	// Prefix is nil to leave the containers' names to containerlab.
@@ -57,12 +56,12 @@ type Tunnel struct {
 // Needs returns the oldest containerlab that reads the lab's file.
 func (t *Topology) Needs() version.Number {
 	if t.Defaults.Hostname != "" || slices.ContainsFunc(t.Nodes, func(n Node) bool { return n.Hostname != "" }) {
-		return withHostname
+		return oldestWithHostname
 	}
 	return oldest
 }
 
-// Marshal returns the file. Every text in it reaches the containers as it stands here.
+// Marshal returns the file. Its strings are escaped, so that they reach the containers unchanged.
 func (t *Topology) Marshal() ([]byte, error) {
 	var w writer
 	for _, line := range t.Comment {
@@ -116,15 +115,17 @@ func (w *writer) setting(indent, key, value string) {
 func (w *writer) container(indent string, c *topology.Container) (err error) {
 	exec, binds := make([]string, len(c.Exec)), make([]string, len(c.Binds))
 	for i, line := range c.Exec {
-		if exec[i], err = hideMagic(line); err != nil {
+		if exec[i], err = escapeMagic(line); err != nil {
 			return err
 		}
 	}
 	for i, b := range c.Binds {
-		if strings.Contains(b.Source, magicPrefix) || strings.HasPrefix(b.Source, "~") || strings.Contains(b.Source+b.Target, ":") {
+		if strings.Contains(b.Source, magicPrefix) || strings.HasPrefix(b.Source, "~") ||
+			strings.Contains(b.Source+b.Target, ":") {
 			return fmt.Errorf("containerlab would misread the bind of %q at %q", b.Source, b.Target)
 		}
-		if binds[i] = b.Source + ":" + b.Target; b.ReadOnly {
+		binds[i] = b.Source + ":" + b.Target
+		if b.ReadOnly {
 			binds[i] += ":ro"
 		}
 	}
@@ -132,10 +133,23 @@ func (w *writer) container(indent string, c *topology.Container) (err error) {
 		return fmt.Errorf("containerlab would take %s as a request for its own environment", topology.ImportEnvironment)
 	}
 	for _, s := range [][2]string{
-		{"image", quote(c.Image)}, {"hostname", quote(c.Hostname)}, {"user", quote(c.User)}, {"entrypoint", quote(c.Entrypoint)}, {"cmd", quote(c.Cmd)},
-		{"exec", list(exec)}, {"binds", list(binds)}, {"tmpfs", table(c.Tmpfs)}, {"cap-add", list(c.Capabilities)}, {"devices", list(c.Devices)},
-		{"cpu", strconv.FormatFloat(c.CPU, 'f', -1, 64)}, {"cpu-set", quote(c.CPUSet)}, {"memory", quote(c.Memory)}, {"shm-size", quote(c.SharedMemory)},
-		{"env", table(c.Env)}, {"sysctls", table(c.Sysctls)}, {"labels", table(c.Labels)},
+		{"image", quote(c.Image)},
+		{"hostname", quote(c.Hostname)},
+		{"user", quote(c.User)},
+		{"entrypoint", quote(c.Entrypoint)},
+		{"cmd", quote(c.Cmd)},
+		{"exec", list(exec)},
+		{"binds", list(binds)},
+		{"tmpfs", mapping(c.Tmpfs)},
+		{"cap-add", list(c.Capabilities)},
+		{"devices", list(c.Devices)},
+		{"cpu", strconv.FormatFloat(c.CPU, 'f', -1, 64)},
+		{"cpu-set", quote(c.CPUSet)},
+		{"memory", quote(c.Memory)},
+		{"shm-size", quote(c.SharedMemory)},
+		{"env", mapping(c.Env)},
+		{"sysctls", mapping(c.Sysctls)},
+		{"labels", mapping(c.Labels)},
 	} {
 		w.setting(indent, s[0], s[1])
 	}
@@ -149,20 +163,24 @@ func (w *writer) link(l Link) {
 	const indent = "      "
 	// The brief form has no place for a MAC address, and takes some nodes' names for kinds of link.
 	long := slices.ContainsFunc(l.Ends, func(e End) bool {
-		return e.MAC != "" || strings.Contains(e.Node, ":") || slices.Contains([]string{"host", "mgmt-net", "macvlan"}, strings.ToLower(e.Node))
+		return e.MAC != "" || strings.Contains(e.Node, ":") ||
+			slices.Contains(hostLinkTypes, strings.ToLower(e.Node))
 	})
 	switch {
 	case l.Tunnel != nil:
-		w.printf("    - type: vxlan\n%[1]sendpoint: %[2]s\n%[1]sremote: %[3]q\n%[1]svni: %[4]d\n", indent, l.Ends[0].long(), l.Tunnel.Remote, l.Tunnel.VNI)
+		w.printf("    - type: vxlan\n%[1]sendpoint: %[2]s\n%[1]sremote: %[3]q\n%[1]svni: %[4]d\n",
+			indent, l.Ends[0].long(), l.Tunnel.Remote, l.Tunnel.VNI)
 		w.setting(indent, "dst-port", strconv.Itoa(tunnelPort))
 	case long:
 		w.printf("    - type: veth\n%sendpoints: [%s, %s]\n", indent, l.Ends[0].long(), l.Ends[1].long())
 	default:
-		w.printf("    - endpoints: %s\n", list([]string{l.Ends[0].Node + ":" + l.Ends[0].Interface, l.Ends[1].Node + ":" + l.Ends[1].Interface}))
+		w.printf("    - endpoints: %s\n", list([]string{l.Ends[0].brief(), l.Ends[1].brief()}))
 	}
 	w.setting(indent, "mtu", strconv.Itoa(l.MTU))
-	w.setting(indent, "vars", table(l.Vars))
+	w.setting(indent, "vars", mapping(l.Vars))
 }
+
+func (e End) brief() string { return e.Node + ":" + e.Interface }
 
 func (e End) long() string {
 	text := fmt.Sprintf("{node: %s, interface: %s", quote(e.Node), quote(e.Interface))
@@ -185,7 +203,7 @@ func list(texts []string) string {
 	return "[" + strings.Join(quoted, ", ") + "]"
 }
 
-func table(values map[string]string) string {
+func mapping(values map[string]string) string {
 	var pairs []string
 	for _, key := range slices.Sorted(maps.Keys(values)) {
 		pairs = append(pairs, quote(key)+": "+quote(values[key]))
@@ -196,8 +214,8 @@ func table(values map[string]string) string {
 // magicPrefix begins the names that containerlab replaces in commands and binds, after it has parsed the YAML.
 const magicPrefix = "__clab"
 
-// hideMagic returns a command that splits into the same words, and in which containerlab finds nothing to replace.
-func hideMagic(line string) (string, error) {
+// escapeMagic returns a command that splits into the same words, and in which containerlab finds nothing to replace.
+func escapeMagic(line string) (string, error) {
 	if !strings.Contains(line, magicPrefix) {
 		return line, nil
 	}

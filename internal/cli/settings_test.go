@@ -5,24 +5,39 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"github.com/spf13/viper"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/cli/app"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
-// loaded returns what a command would take a flag's value to be, by either way of asking.
-func loaded(t *testing.T, config, name string, args ...string) (values [2]string, err error) {
-	a := &app{settings: viper.New()}
-	command, rest, err := a.root().Find(args)
+// parseCommand finds the command that some arguments name, and parses its flags, with a config file of this content.
+func parseCommand(t *testing.T, c commands, config string, args ...string) *cobra.Command {
+	command, rest, err := c.rootCommand().Find(args)
 	Must(0, err)(t)
 	Must(0, command.ParseFlags(append(rest, "--config", Write(t, "config.yml", config))))(t)
-	err = a.loadSettings(command)
-	return [2]string{command.Flags().Lookup(name).Value.String(), a.settings.GetString(name)}, err
+	return command
+}
+
+// loaded returns a flag's value as the command would see it: from the flag itself, and from the settings.
+func loaded(t *testing.T, config, name string, args ...string) (values [2]string, err error) {
+	c := silentCommands()
+	command := parseCommand(t, c, config, args...)
+	err = c.LoadSettings(command)
+	return [2]string{command.Flags().Lookup(name).Value.String(), c.Settings.GetString(name)}, err
 }
 
 func TestOnlySettingsComeFromVariablesAndTheConfigFile(t *testing.T) {
-	for name, value := range map[string]string{"ALL": "true", "FORCE": "true", "CLEAN": "true", "TO": "dot", "OUT": "x", "SEED": "7", "VALID_FOR": "9000h"} {
+	for name, value := range map[string]string{
+		"ALL":       "true",
+		"FORCE":     "true",
+		"CLEAN":     "true",
+		"TO":        "dot",
+		"OUT":       "x",
+		"SEED":      "7",
+		"VALID_FOR": "9000h",
+	} {
 		t.Setenv("TIERLAB_"+name, value)
 	}
 	for _, c := range []struct {
@@ -48,7 +63,8 @@ func TestOnlySettingsComeFromVariablesAndTheConfigFile(t *testing.T) {
 		{[]string{"cluster", "remove"}, "force", "false"},
 		{[]string{"cluster", "token", "create"}, "valid-for", "1h0m0s"},
 	} {
-		if got := Must(loaded(t, "hosts: 3\nrules: bgp.policy", c.flag, c.args...))(t); got != [2]string{c.want, c.want} {
+		got := Must(loaded(t, "hosts: 3\nrules: bgp.policy", c.flag, c.args...))(t)
+		if got != [2]string{c.want, c.want} {
 			t.Errorf("%v has --%s %q, want %q", c.args, c.flag, got, c.want)
 		}
 	}
@@ -60,8 +76,8 @@ func TestASettingMeansTheSameToEveryCommand(t *testing.T) {
 	// These mean the same, and each command words them in its own way.
 	reworded := []string{"address", "bus-listen", "host", "listen", "per-router", "read-only", "seed"}
 	meanings := map[string]map[string]bool{}
-	visitFlags(new(app).root(), func(flag *pflag.Flag) {
-		if !isSetting(flag) {
+	app.VisitFlags(commands{}.rootCommand(), func(flag *pflag.Flag) {
+		if !app.IsSetting(flag) {
 			return
 		}
 		if meanings[flag.Name] == nil {
@@ -75,7 +91,8 @@ func TestASettingMeansTheSameToEveryCommand(t *testing.T) {
 	})
 	for name, all := range meanings {
 		if len(all) > 1 {
-			t.Errorf("the setting %s means all of %q; rename a flag, or use commandLineOnly", name, slices.Sorted(maps.Keys(all)))
+			t.Errorf("the setting %s means all of %q; rename a flag, or use commandLineOnly",
+				name, slices.Sorted(maps.Keys(all)))
 		}
 	}
 	for _, name := range []string{"all", "force", "clean", "new-authority", "out"} {

@@ -20,7 +20,8 @@ type Config struct {
 	Core   Core `json:"core"`
 	// Identifiers are the addresses that the core has no routes for, and that are looked up.
 	Identifiers []netip.Prefix `json:"identifiers"`
-	// Timeout is how long a mobile peer may be silent before its name server is asked. A query is first repeated after a quarter of it.
+	// Timeout is how long a mobile peer may be silent before its name server is asked. A query is first repeated after
+	// a quarter of it.
 	Timeout time.Duration `json:"timeout_ns"`
 	// Seed fixes which locator each flow takes.
 	Seed uint64 `json:"seed"`
@@ -40,14 +41,16 @@ type Core struct {
 // Locator returns the address of an AS, if it has one.
 func (c Core) Locator(asn uint32) (netip.Addr, bool) {
 	base := c.Locators.Addr().As4()
-	address := netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, binary.BigEndian.Uint32(base[:])+asn-c.BaseASN)))
+	number := binary.BigEndian.Uint32(base[:]) + asn - c.BaseASN
+	address := netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, number)))
 	return address, c.Locators.Contains(address)
 }
 
 // A Site is an AS as the DNS describes it.
 type Site struct {
 	ASN uint32 `json:"asn"`
-	// Server is the address of its name server, and Zones are what that is the authority for. Each ends on a byte.
+	// Server is the address of its name server, which is the authority for Zones. The length of each zone is a multiple
+	// of 8.
 	Server netip.Addr     `json:"server"`
 	Zones  []netip.Prefix `json:"zones,omitempty"`
 	// Via lists other ASes that packets for it are sent through.
@@ -78,7 +81,7 @@ type Gateway struct {
 	TTL uint32 `json:"ttl"`
 	// Hints are the root servers, in the order in which they are tried.
 	Hints []Site `json:"hints"`
-	// Keys has one for each host that may move.
+	// Keys has a key for each host that may move.
 	Keys map[netip.Addr]Secret `json:"keys,omitempty"`
 	// Root is set where the AS runs a root server.
 	Root *Root `json:"root,omitempty"`
@@ -100,7 +103,8 @@ func (s Secret) valid() bool {
 
 // A Host encapsulates for itself.
 type Host struct {
-	// Home's resolver is also the authority for its address, and its LAN is a zone.
+	// Home is the host's lease on its own LAN. The resolver there is also the authority for its address, and that LAN
+	// is one zone.
 	Home Lease `json:"home"`
 	// Key is set if it may move.
 	Key Secret `json:"key,omitempty"`
@@ -108,7 +112,7 @@ type Host struct {
 	Quiet bool `json:"quiet,omitempty"`
 }
 
-// A Lease is a host's place on a LAN.
+// A Lease is a host's address on a LAN, with the LAN's router and resolver.
 type Lease struct {
 	Address  netip.Prefix `json:"address"`
 	Router   netip.Addr   `json:"router"`
@@ -122,12 +126,13 @@ func (l Lease) Valid() bool {
 
 // Check reports the first reason why edged cannot run with the configuration.
 func (c *Config) Check() error {
+	badIdentifier := func(p netip.Prefix) bool { return !p.Addr().Is4() || p.Overlaps(c.Core.Locators) }
 	switch {
 	case c.Format != Format:
 		return fmt.Errorf("it has format %d, and this version of edged reads format %d", c.Format, Format)
 	case !c.Core.Locators.IsValid() || !c.Core.Locators.Addr().Is4():
 		return errors.New("core.locators is not an IPv4 prefix")
-	case len(c.Identifiers) == 0 || slices.ContainsFunc(c.Identifiers, func(p netip.Prefix) bool { return !p.Addr().Is4() || p.Overlaps(c.Core.Locators) }):
+	case len(c.Identifiers) == 0 || slices.ContainsFunc(c.Identifiers, badIdentifier):
 		return errors.New("identifiers must list IPv4 prefixes apart from the locators")
 	case c.Timeout < time.Millisecond || c.Timeout > time.Hour:
 		return errors.New("the timeout must be from a millisecond to an hour")
@@ -163,10 +168,11 @@ func (g *Gateway) check(core Core) error {
 			return fmt.Errorf("the key of %s must be in base 64, and of a host on the LAN", host)
 		}
 	}
+	ownsRoot := g.Root == nil || g.Owns(g.Root.Address)
 	switch {
 	case len(g.Hints) == 0:
 		return errors.New("a gateway needs a root to ask")
-	case !g.Owns(g.Address) || !g.Owns(g.Server) || !g.Owns(g.Router.Addr()) || g.Root != nil && !g.Owns(g.Root.Address):
+	case !g.Owns(g.Address) || !g.Owns(g.Server) || !g.Owns(g.Router.Addr()) || !ownsRoot:
 		return errors.New("a gateway's addresses and those of its servers must be in its own zones")
 	case !g.Router.Contains(g.Pool):
 		return errors.New("the pool for visitors is not on the LAN")

@@ -10,10 +10,11 @@ const (
 	JournalFile = "journal.json"
 )
 
-// Device is the TUN device that edged makes. A gateway's has its locator.
+// Device is the TUN device that edged makes. On a gateway it holds the locator.
 const Device = "edge0"
 
-// A line of the log is a time in UTC, a space and a text. The text begins with ChangeMark if a record or a host's address changed.
+// A line of the log is a time in UTC, a space and a text. The text begins with ChangeMark if a record or a host's
+// address changed.
 const (
 	LogTime    = "2006-01-02 15:04:05.000000"
 	ChangeMark = "changed: "
@@ -23,7 +24,8 @@ const (
 const (
 	// RecordType is ENCAP's number, the first of those for private use.
 	RecordType = 65280
-	// MoveOption is the IP option that signals a move: number 30, which RFC 4727 gives to experiments, with the bit for copying.
+	// MoveOption is the IP option that signals a move: number 30, which RFC 4727 gives to experiments, with the bit for
+	// copying.
 	MoveOption = 158
 	// Layer is the size of one stratum: an IP header and a GRE header.
 	Layer = 24
@@ -51,7 +53,8 @@ type Status struct {
 	Counters Counters `json:"counters"`
 	// Overruns counts the packets that the kernel dropped because edged did not keep up.
 	Overruns uint64 `json:"overruns"`
-	// Cache has what packets are encapsulated by, and Away the hosts that have registered another place.
+	// Cache holds the mappings that packets are encapsulated by, and Away the hosts that have registered an address
+	// elsewhere.
 	Cache []Mapping `json:"cache,omitempty"`
 	Away  []Mapping `json:"away,omitempty"`
 }
@@ -65,7 +68,7 @@ type Mapping struct {
 // A Counter names something that is counted.
 type Counter string
 
-// Counters holds those that are not zero.
+// Counters holds the counters that are not zero.
 type Counters map[Counter]uint64
 
 // The counters. docs/reactive.md says what each means.

@@ -8,8 +8,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tierlab/tierlab/internal/fault"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/stats"
+	"github.com/tierlab/tierlab/internal/results/stats"
 	"github.com/tierlab/tierlab/internal/study"
 )
 
@@ -49,7 +51,7 @@ type Match struct {
 	Changes []Change     `json:"changes"`
 }
 
-// A Change is how B's median of a figure stands to A's.
+// A Change is the difference between B's median of a figure and A's.
 type Change struct {
 	Figure results.Figure `json:"figure"`
 	// Difference is B less A, and Ratio is B over A.
@@ -63,10 +65,10 @@ type Change struct {
 func Compare(pathA string, a *results.File, pathB string, b *results.File) (*Comparison, error) {
 	c := &Comparison{Format: 1, A: runOf(pathA, a), B: runOf(pathB, b), Matches: []Match{}}
 	type key struct {
-		protocol study.Protocol
+		protocol protocol.Name
 		point    string
 		step     int
-		fault    study.Fault
+		fault    fault.Kind
 		pooled   bool
 	}
 	single := len(a.Protocols()) == 1 && len(b.Protocols()) == 1
@@ -80,20 +82,20 @@ func Compare(pathA string, a *results.File, pathB string, b *results.File) (*Com
 		}
 		return k
 	}
-	left := map[key]*results.Row{}
+	unmatchedB := map[key]*results.Row{}
 	for _, row := range b.Summary.Rows {
-		left[keyOf(row)] = row
+		unmatchedB[keyOf(row)] = row
 	}
 	for _, row := range a.Summary.Rows {
-		if other := left[keyOf(row)]; other != nil {
+		if other := unmatchedB[keyOf(row)]; other != nil {
 			c.Matches = append(c.Matches, match(row, other))
-			delete(left, keyOf(row))
+			delete(unmatchedB, keyOf(row))
 		} else {
 			c.A.Unmatched = append(c.A.Unmatched, Match{A: row, B: row}.name())
 		}
 	}
 	for _, row := range b.Summary.Rows {
-		if left[keyOf(row)] != nil {
+		if unmatchedB[keyOf(row)] != nil {
 			c.B.Unmatched = append(c.B.Unmatched, Match{A: row, B: row}.name())
 		}
 	}
@@ -104,7 +106,16 @@ func Compare(pathA string, a *results.File, pathB string, b *results.File) (*Com
 
 func runOf(path string, f *results.File) Run {
 	invalid := len(f.Summarise().Excluded)
-	return Run{path, f.Study.Name, f.Started, f.Simulated, len(f.Trials) - invalid, invalid, f.Error, []string{}}
+	return Run{
+		Path:      path,
+		Study:     f.Study.Name,
+		Started:   f.Started,
+		Simulated: f.Simulated,
+		Valid:     len(f.Trials) - invalid,
+		Invalid:   invalid,
+		Error:     f.Error,
+		Unmatched: []string{},
+	}
 }
 
 func match(a, b *results.Row) Match {
@@ -116,7 +127,8 @@ func match(a, b *results.Row) Match {
 		}
 		change := Change{Figure: figure, Verdict: b.Compare(a, figure)}
 		if before.Median != nil && after.Median != nil {
-			if change.Difference = new(*after.Median - *before.Median); *before.Median > 1e-9 {
+			change.Difference = new(*after.Median - *before.Median)
+			if *before.Median > 1e-9 {
 				change.Ratio = new(*after.Median / *before.Median)
 			}
 		}
@@ -126,12 +138,13 @@ func match(a, b *results.Row) Match {
 }
 
 func (m Match) name() string {
-	protocol, label := spelt(m.A.Protocol), clip(m.A.Label)
+	protocol := m.A.Protocol.Title()
+	label := truncate(m.A.Label)
 	if m.B.Protocol != m.A.Protocol {
-		protocol += " / " + spelt(m.B.Protocol)
+		protocol += " / " + m.B.Protocol.Title()
 	}
 	if m.B.Label != m.A.Label {
-		label += " / " + clip(m.B.Label)
+		label += " / " + truncate(m.B.Label)
 	}
 	return fmt.Sprintf("%s, step %d: %s%s", protocol, m.A.Step, label, results.At(m.A.Sweep))
 }
@@ -145,7 +158,8 @@ func setupDifferences(a, b *results.File) ([]Setting, error) {
 	if err != nil {
 		return nil, err
 	}
-	keys, differences := maps.Clone(ofA), []Setting{}
+	differences := []Setting{}
+	keys := maps.Clone(ofA)
 	maps.Copy(keys, ofB)
 	for _, key := range slices.Sorted(maps.Keys(keys)) {
 		if ofA[key] != ofB[key] {
@@ -155,7 +169,8 @@ func setupDifferences(a, b *results.File) ([]Setting, error) {
 	return differences, nil
 }
 
-// setupOf lists all that was set and not measured. It goes by the JSON, so that no key of a study can be forgotten.
+// setupOf returns everything about a run that was set and not measured, by its path in JSON. Going through JSON means
+// that a new key of a study cannot be forgotten here.
 func setupOf(f *results.File) (map[string]string, error) {
 	lab := f.Lab
 	lab.Map = nil
@@ -174,7 +189,16 @@ func setupOf(f *results.File) (map[string]string, error) {
 		Timers    map[string]*results.Timers `json:"timers"`
 		Shaper    []string                   `json:"shaper"`
 		Placement []string                   `json:"placement"`
-	}{f.Study, f.Input, lab, f.Versions, f.Hosts, timers, sorted(distinct(f, shaperOf)), sorted(distinct(f, placementOf))})
+	}{
+		Study:     f.Study,
+		Input:     f.Input,
+		Lab:       lab,
+		Versions:  f.Versions,
+		Hosts:     f.Hosts,
+		Timers:    timers,
+		Shaper:    sorted(distinct(f, shaperOf)),
+		Placement: sorted(distinct(f, placementOf)),
+	})
 	settings := map[string]string{}
 	flatten(settings, "", data)
 	return settings, err
@@ -182,7 +206,7 @@ func setupOf(f *results.File) (map[string]string, error) {
 
 func sorted(texts []string) []string { return slices.Sorted(slices.Values(texts)) }
 
-// flatten enters each value of a JSON document under its path. A list of plain values is one value.
+// flatten adds each value of a JSON document to a map, under its path. A list of plain values counts as one value.
 func flatten(into map[string]string, path string, value json.RawMessage) {
 	var object map[string]json.RawMessage
 	var list []json.RawMessage

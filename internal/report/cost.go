@@ -6,11 +6,10 @@ import (
 	"math"
 	"slices"
 	"strconv"
-	"strings"
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/tierlab/tierlab/internal/topology/cost"
+	"github.com/tierlab/tierlab/internal/analysis/cost"
 )
 
 // An Estimate is the cost model's result for a named map.
@@ -21,8 +20,8 @@ type Estimate struct {
 
 const (
 	estimatedNote = "Estimated by a model, on the assumptions below; nothing here was measured."
-	// mostCities is how many cities the terminal is shown unasked.
-	mostCities = 10
+	// maxCities is how many cities the terminal is shown without --per-router.
+	maxCities = 10
 )
 
 // money writes whole units of the currency.
@@ -30,7 +29,8 @@ func (e Estimate) money(v cost.Value) string {
 	if !v.Known() {
 		return notMeasured
 	}
-	sign, rounded := e.Parameters.Currency, math.Round(float64(v))
+	sign := e.Parameters.Currency
+	rounded := math.Round(float64(v))
 	if last, _ := utf8.DecodeLastRuneInString(sign); unicode.IsLetter(last) {
 		sign += " "
 	}
@@ -76,7 +76,7 @@ func costCells(c cost.Costs, write func(cost.Value) string) (cells []string) {
 	return cells
 }
 
-func (e Estimate) inBrief() string {
+func (e Estimate) oneLine() string {
 	routers := counted(cost.Sum(e.Before.Routers), "router")
 	switch len(e.Cities) {
 	case 0:
@@ -97,7 +97,7 @@ func payback(t *cost.Transition) string {
 	return "never"
 }
 
-// saving words a change in cost that may go either way.
+// saving describes a saving, or an extra cost if it is negative.
 func (e Estimate) saving(v cost.Value, period string) string {
 	if v < 0 {
 		return fmt.Sprintf("costs %s more a %s", e.money(-v), period)
@@ -106,22 +106,28 @@ func (e Estimate) saving(v cost.Value, period string) string {
 }
 
 func (e Estimate) outcome() [][]string {
-	rows := [][]string{{"investment", fmt.Sprintf("%s: a price of %s, less %s of salvage", e.money(e.Investment.Net), e.money(e.Investment.Price), e.money(e.Investment.Salvage))}}
+	investment := fmt.Sprintf("%s: a price of %s, less %s of salvage",
+		e.money(e.Investment.Net), e.money(e.Investment.Price), e.money(e.Investment.Salvage))
 	t := e.Transition
 	if t == nil {
-		return rows
+		return [][]string{{"investment", investment}}
 	}
-	course := fmt.Sprintf("the last old router is gone in week %d", t.Weeks)
+	running := fmt.Sprintf("the new network %s, and %s",
+		e.saving(e.YearlySaving, "year"), e.saving(t.WeeklySaving, "week"))
+	transition := fmt.Sprintf("the last old router is gone in week %d", t.Weeks)
 	if t.PositiveWeek != nil {
-		course += fmt.Sprintf(", and the cash flow is positive from week %d", *t.PositiveWeek)
+		transition += fmt.Sprintf(", and the cash flow is positive from week %d", *t.PositiveWeek)
 	}
 	same := e.SameClasses
-	return append(rows,
-		[]string{"running cost", fmt.Sprintf("the new network %s, and %s", e.saving(e.YearlySaving, "year"), e.saving(t.WeeklySaving, "week"))},
-		[]string{"transition", course},
-		[]string{"payback", payback(t)},
-		[]string{"with the same classes", fmt.Sprintf("if no router moves down, %s is invested, the new network %s, and payback is %s",
-			e.money(same.Investment.Net), e.saving(same.YearlySaving, "year"), payback(&same.Transition))})
+	sameClasses := fmt.Sprintf("if no router moves down, %s is invested, the new network %s, and payback is %s",
+		e.money(same.Investment.Net), e.saving(same.YearlySaving, "year"), payback(&same.Transition))
+	return [][]string{
+		{"investment", investment},
+		{"running cost", running},
+		{"transition", transition},
+		{"payback", payback(t)},
+		{"with the same classes", sameClasses},
+	}
 }
 
 func (e Estimate) yearRows() [][]string {
@@ -151,10 +157,13 @@ func (e Estimate) classRows() [][]string {
 }
 
 func (e Estimate) weekRows() [][]string {
-	rows := [][]string{{"Week", "Old", "New", "Maintenance", "Staff", "Power", "Total", "Investment", "Cash flow", "Balance"}}
+	rows := [][]string{
+		{"Week", "Old", "New", "Maintenance", "Staff", "Power", "Total", "Investment", "Cash flow", "Balance"},
+	}
 	for _, w := range e.Transition.ByWeek {
-		rows = append(rows, slices.Concat([]string{strconv.Itoa(w.Week), strconv.Itoa(cost.Sum(w.Old)), strconv.Itoa(cost.Sum(w.New))},
-			costCells(w.Costs, e.money), []string{e.money(w.Investment), e.money(w.CashFlow), e.money(w.Balance)}))
+		routers := []string{strconv.Itoa(w.Week), strconv.Itoa(cost.Sum(w.Old)), strconv.Itoa(cost.Sum(w.New))}
+		money := []string{e.money(w.Investment), e.money(w.CashFlow), e.money(w.Balance)}
+		rows = append(rows, slices.Concat(routers, costCells(w.Costs, e.money), money))
 	}
 	return rows
 }
@@ -174,18 +183,22 @@ func (e Estimate) cityRows(most int) (rows [][]string, note string) {
 }
 
 func (e Estimate) routerRows() [][]string {
-	rows := [][]string{{"Router", "City", "Before", "After", "Neighbours", "Work ratio", "Table ratio", "Kilowatts", "Week"}}
+	rows := [][]string{
+		{"Router", "City", "Before", "After", "Neighbours", "Work ratio", "Table ratio", "Kilowatts", "Week"},
+	}
 	for _, r := range e.Routers {
 		rows = append(rows, []string{
 			r.Name, r.City, r.Before.String(), r.After.String(), strconv.Itoa(r.Neighbours),
-			fmt.Sprintf("%.3g", r.WorkRatio), fmt.Sprintf("%.3g", r.TableRatio), fmt.Sprintf("%.3f", r.Kilowatts), strconv.Itoa(r.Week),
+			fmt.Sprintf("%.3g", r.WorkRatio), fmt.Sprintf("%.3g", r.TableRatio), fmt.Sprintf("%.3f", r.Kilowatts),
+			strconv.Itoa(r.Week),
 		})
 	}
 	return rows
 }
 
 func (e Estimate) parameterRows() [][]string {
-	rows, defaults := [][]string{{"Parameter", "Value", "Default, where it differs"}}, new(cost.Defaults()).Settings()
+	rows := [][]string{{"Parameter", "Value", "Default, where it differs"}}
+	defaults := new(cost.Defaults()).Settings()
 	for i, s := range e.Parameters.Settings() {
 		switch usual := defaults[i].String(); {
 		case s.Counts() && !e.Parameters.HasCounts():
@@ -200,24 +213,30 @@ func (e Estimate) parameterRows() [][]string {
 
 // Text writes the estimate's tables and its assumptions. With detail, it lists every city and router.
 func (e Estimate) Text(w io.Writer, detail bool) error {
-	shouted := func(rows [][]string, below ...string) *sheet {
-		for i, heading := range rows[0] {
-			rows[0][i] = strings.ToUpper(heading)
-		}
-		return &sheet{above: []string{""}, rows: rows, below: below}
+	withHeading := func(rows [][]string, below ...string) *textTable {
+		t := &textTable{above: []string{""}, rows: rows, below: below}
+		t.upperCaseHeading()
+		return t
 	}
-	sheets := []*sheet{
-		{above: []string{estimatedNote, ""}, rows: append([][]string{{"network", e.Name + ": " + e.inBrief()}}, e.outcome()...)},
-		shouted(e.yearRows()), shouted(e.classRows()),
+	tables := []*textTable{
+		{
+			above: []string{estimatedNote, ""},
+			rows:  append([][]string{{"network", e.Name + ": " + e.oneLine()}}, e.outcome()...),
+		},
+		withHeading(e.yearRows()), withHeading(e.classRows()),
 	}
 	if e.Transition != nil {
-		sheets = append(sheets, shouted(e.weekRows()), shouted(e.cityRows(map[bool]int{false: mostCities, true: len(e.Cities)}[detail])))
+		cities := maxCities
+		if detail {
+			cities = len(e.Cities)
+		}
+		tables = append(tables, withHeading(e.weekRows()), withHeading(e.cityRows(cities)))
 	}
 	if detail && len(e.Routers) > 0 {
-		sheets = append(sheets, shouted(e.routerRows()))
+		tables = append(tables, withHeading(e.routerRows()))
 	}
-	assumptions := &sheet{above: []string{"", "ASSUMPTIONS"}, notes: e.Assumptions}
-	for _, s := range append(sheets, shouted(e.parameterRows()), assumptions) {
+	assumptions := &textTable{above: []string{"", "ASSUMPTIONS"}, notes: e.Assumptions}
+	for _, s := range append(tables, withHeading(e.parameterRows()), assumptions) {
 		if err := s.write(w); err != nil {
 			return err
 		}

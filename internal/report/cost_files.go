@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"encoding/csv"
 
-	"github.com/tierlab/tierlab/internal/topology/cost"
+	"github.com/tierlab/tierlab/internal/analysis/cost"
 )
 
 // The files of an estimate, besides its charts.
@@ -26,17 +26,27 @@ func CostFiles() []string {
 // Files returns the estimate's page, charts and CSV files, by name.
 func (e Estimate) Files() (map[string][]byte, error) {
 	p := costPage{
-		Name: e.Name, Summary: e.inBrief(), Estimated: estimatedNote, Outcome: e.outcome(), Assumptions: e.Assumptions, Figures: e.figures(),
-		Year: plainTable(e.yearRows()), Classes: plainTable(e.classRows()), Parameters: plainTable(e.parameterRows()),
+		Name:        e.Name,
+		Summary:     e.oneLine(),
+		Estimated:   estimatedNote,
+		Outcome:     e.outcome(),
+		Assumptions: e.Assumptions,
+		Charts:      e.charts(),
+		Year:        plainTable(e.yearRows()),
+		Classes:     plainTable(e.classRows()),
+		Parameters:  plainTable(e.parameterRows()),
 	}
 	files := map[string][]byte{}
-	for _, figure := range p.Figures {
-		files[figure.Name+".svg"] = []byte(figure.SVG)
+	for _, drawing := range p.Charts {
+		files[drawing.Name+".svg"] = []byte(drawing.SVG)
 	}
 	if e.Transition != nil {
-		cities, note := e.cityRows(mostTableRows)
-		p.Weeks, p.Cities, p.CitiesNote = plainTable(e.weekRows()), plainTable(cities), note
-		files[costWeeks], files[costCities] = csvOf(e.Transition.ByWeek, weekRecord), csvOf(e.Cities, cityRecord)
+		cities, note := e.cityRows(maxTableRows)
+		p.Weeks = plainTable(e.weekRows())
+		p.Cities = plainTable(cities)
+		p.CitiesNote = note
+		files[costWeeks] = csvOf(e.Transition.ByWeek, weekRecord)
+		files[costCities] = csvOf(e.Cities, cityRecord)
 	}
 	var html bytes.Buffer
 	err := templates().ExecuteTemplate(&html, CostPage, p)
@@ -48,25 +58,26 @@ type costPage struct {
 	Name, Summary, Estimated, CitiesNote     string
 	Outcome                                  [][]string
 	Assumptions                              []string
-	Figures                                  []Figure
-	Year, Classes, Weeks, Cities, Parameters *table
+	Charts                                   []Chart
+	Year, Classes, Weeks, Cities, Parameters *htmlTable
 }
 
-func plainTable(rows [][]string) *table {
-	t := &table{Heading: rows[0]}
+func plainTable(rows [][]string) *htmlTable {
+	t := &htmlTable{Heading: rows[0]}
 	for _, cells := range rows[1:] {
-		t.Rows = append(t.Rows, tableRow{Cells: cells})
+		t.Rows = append(t.Rows, htmlRow{Cells: cells})
 	}
 	return t
 }
 
-func csvOf[T cost.Week | cost.City](items []T, fill func(*record, T)) []byte {
+func csvOf[T cost.Week | cost.City](items []T, fill func(*csvRecord, T)) []byte {
 	var text bytes.Buffer
 	out := csv.NewWriter(&text)
 	for i, item := range items {
-		r := &record{}
+		r := &csvRecord{}
 		r.count("format", cost.Format)
-		if fill(r, item); i == 0 {
+		fill(r, item)
+		if i == 0 {
 			_ = out.Write(r.headings) // a Buffer takes everything
 		}
 		_ = out.Write(r.cells)
@@ -75,21 +86,23 @@ func csvOf[T cost.Week | cost.City](items []T, fill func(*record, T)) []byte {
 	return text.Bytes()
 }
 
-func (r *record) value(heading string, v cost.Value) { r.number(heading, when(v.Known(), float64(v))) }
+func (r *csvRecord) value(heading string, v cost.Value) {
+	r.number(heading, optional(v.Known(), float64(v)))
+}
 
-func (r *record) classes(prefix string, routers cost.ByClass[int]) {
+func (r *csvRecord) classes(prefix string, routers cost.ByClass[int]) {
 	for _, c := range cost.Classes {
 		r.count(prefix+c.String(), routers.Of(c))
 	}
 }
 
-func (r *record) costs(prefix string, costs cost.Costs) {
+func (r *csvRecord) costs(prefix string, costs cost.Costs) {
 	for _, item := range costItems {
 		r.value(prefix+item.name, item.of(costs))
 	}
 }
 
-func weekRecord(r *record, w cost.Week) {
+func weekRecord(r *csvRecord, w cost.Week) {
 	r.count("week", w.Week)
 	r.classes("old_", w.Old)
 	r.classes("new_", w.New)
@@ -99,7 +112,7 @@ func weekRecord(r *record, w cost.Week) {
 	r.value("balance", w.Balance)
 }
 
-func cityRecord(r *record, c cost.City) {
+func cityRecord(r *csvRecord, c cost.City) {
 	r.text("city", c.Name)
 	r.classes("before_", c.Before.Routers)
 	r.classes("after_", c.After.Routers)

@@ -8,31 +8,33 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/stats"
+	"github.com/tierlab/tierlab/internal/results/stats"
 	"github.com/tierlab/tierlab/internal/study"
 )
 
-// A record is one line of a CSV file. Each cell comes with its heading, so that the two cannot part.
-type record struct{ headings, cells []string }
+// A csvRecord is one line of a CSV file. Each cell is added with its heading, so that the two cannot get out of step.
+type csvRecord struct{ headings, cells []string }
 
-func (r *record) add(heading, cell string) {
-	r.headings, r.cells = append(r.headings, heading), append(r.cells, cell)
+func (r *csvRecord) add(heading, cell string) {
+	r.headings = append(r.headings, heading)
+	r.cells = append(r.cells, cell)
 }
 
-// text keeps a spreadsheet from taking a cell for a formula.
-func (r *record) text(heading, text string) {
+// text adds a text cell. One that a spreadsheet would take for a formula gets a ' before it.
+func (r *csvRecord) text(heading, text string) {
 	if trimmed := strings.TrimSpace(text); trimmed != "" && strings.ContainsRune("=+-@", rune(trimmed[0])) {
 		text = "'" + text
 	}
 	r.add(heading, text)
 }
 
-func (r *record) count(heading string, n int) { r.add(heading, strconv.Itoa(n)) }
+func (r *csvRecord) count(heading string, n int) { r.add(heading, strconv.Itoa(n)) }
 
-func (r *record) flag(heading string, set bool) { r.add(heading, strconv.FormatBool(set)) }
+func (r *csvRecord) flag(heading string, set bool) { r.add(heading, strconv.FormatBool(set)) }
 
-func (r *record) number(heading string, v *float64) {
+func (r *csvRecord) number(heading string, v *float64) {
 	if v == nil {
 		r.add(heading, "")
 	} else {
@@ -40,9 +42,10 @@ func (r *record) number(heading string, v *float64) {
 	}
 }
 
-// newRecord begins with what a line needs to stand among those of other runs.
-func newRecord(f *results.File, protocol study.Protocol, point *study.Point) *record {
-	r, swept := &record{}, cmp.Or(point, &study.Point{})
+// newRecord starts a line with the columns that identify its run, so that the files of several runs can be joined.
+func newRecord(f *results.File, protocol protocol.Name, point *study.Point) *csvRecord {
+	r := &csvRecord{}
+	swept := cmp.Or(point, &study.Point{})
 	r.count("format", results.Format)
 	r.text("study", f.Study.Name)
 	r.text("runtime", string(f.Runtime))
@@ -50,11 +53,12 @@ func newRecord(f *results.File, protocol study.Protocol, point *study.Point) *re
 	r.text("protocol", string(protocol))
 	r.text("sweep_parameter", swept.Parameter)
 	r.text("sweep_value", swept.Value)
-	r.number("sweep_number", when(point != nil, swept.Number))
+	r.number("sweep_number", optional(point != nil, swept.Number))
 	return r
 }
 
-func when[T int | int64 | float64 | results.Seconds](known bool, v T) *float64 {
+// optional returns a value if it is known, and otherwise nil, which makes an empty cell.
+func optional[T int | int64 | float64 | results.Seconds](known bool, v T) *float64 {
 	if !known {
 		return nil
 	}
@@ -80,8 +84,11 @@ func StepsCSV(w io.Writer, f *results.File) error {
 	return out.Error()
 }
 
-func stepRecord(f *results.File, t *results.Trial, lab *results.Lab, index, row int) *record {
-	r, s := newRecord(f, t.Protocol, t.Sweep), &results.Step{}
+// stepRecord returns the line of a trial's step, which belongs to a row of the summary. With an index of -1 the step's
+// columns are empty.
+func stepRecord(f *results.File, t *results.Trial, lab *results.Lab, index, row int) *csvRecord {
+	r := newRecord(f, t.Protocol, t.Sweep)
+	s := &results.Step{}
 	if index >= 0 {
 		s = &t.Steps[index]
 	}
@@ -94,12 +101,14 @@ func stepRecord(f *results.File, t *results.Trial, lab *results.Lab, index, row 
 	r.count("hosts", t.Hosts)
 	r.text("shaper", t.Shaper)
 	r.number("deploy_s", results.Float(t.Deploy))
-	ofStep := len(r.cells)
+
+	// The step, and whether its figures can be trusted.
+	stepColumnsFrom := len(r.cells)
 	r.count("step", index)
 	r.count("summary_step", row)
 	r.text("fault", string(s.Fault))
 	r.text("target", strings.Join(s.Target, " "))
-	r.number("to", when(s.To != 0, int64(s.To)))
+	r.number("to", optional(s.To != 0, int64(s.To)))
 	r.text("detail", s.Detail)
 	r.text("skipped", s.Skipped)
 	if s.TimeZero.IsZero() {
@@ -112,42 +121,50 @@ func stepRecord(f *results.File, t *results.Trial, lab *results.Lab, index, row 
 	r.flag("saturated", s.Saturated)
 	r.text("saturation", strings.Join(s.Saturation, "; "))
 	r.number("clock_error_s", results.Float(s.ClockError))
+
+	// The routers' figures.
 	for _, figure := range results.RouterFigures {
 		r.number(string(figure), s.Value(figure))
 	}
 	r.number("apply_s", results.Float(s.Apply))
 	r.number("confirm_s", results.Float(s.Confirm))
 	r.number("unaddressed", results.Float(s.Unaddressed))
-	pairs, flows := cmp.Or(s.Pairs, &results.Pairs{}), cmp.Or(s.Flows, &results.Flows{})
-	r.number("pairs_connected", when(s.Pairs != nil, pairs.Connected))
-	r.number("pairs_tested", when(s.Pairs != nil, pairs.Tested))
-	r.number("pairs_allowed", when(s.Pairs != nil, pairs.Allowed))
-	r.number("pairs_delivered", when(s.Pairs != nil, pairs.Delivered))
-	r.number("flows_count", when(s.Flows != nil, flows.Count))
-	r.number("flows_crossing", when(s.Flows != nil, flows.Crossing))
-	r.number("flows_interval_s", when(s.Flows != nil, flows.Interval))
-	r.number("flows_down_before", when(s.Flows != nil, flows.DownBefore))
-	r.number("flows_unrecovered", when(s.Flows != nil, flows.Unrecovered))
+	pairs := cmp.Or(s.Pairs, &results.Pairs{})
+	flows := cmp.Or(s.Flows, &results.Flows{})
+	r.number("pairs_connected", optional(s.Pairs != nil, pairs.Connected))
+	r.number("pairs_tested", optional(s.Pairs != nil, pairs.Tested))
+	r.number("pairs_allowed", optional(s.Pairs != nil, pairs.Allowed))
+	r.number("pairs_delivered", optional(s.Pairs != nil, pairs.Delivered))
+	r.number("flows_count", optional(s.Flows != nil, flows.Count))
+	r.number("flows_crossing", optional(s.Flows != nil, flows.Crossing))
+	r.number("flows_interval_s", optional(s.Flows != nil, flows.Interval))
+	r.number("flows_down_before", optional(s.Flows != nil, flows.DownBefore))
+	r.number("flows_unrecovered", optional(s.Flows != nil, flows.Unrecovered))
 	r.number("beyond_hop_limit", results.Float(s.BeyondHopLimit))
+
+	// The stations' figures.
 	for _, figure := range results.StationFigures {
 		r.number(string(figure), s.Value(figure))
 	}
-	between := cmp.Or(s.Stations, &results.Stations{})
-	r.number("stations_pairs_tested", when(s.Stations != nil, between.Pairs.Tested))
-	r.number("stations_pairs_allowed", when(s.Stations != nil, between.Pairs.Allowed))
-	r.number("stations_pairs_delivered", when(s.Stations != nil, between.Pairs.Delivered))
-	r.number("stations_packets_lost", results.Float(between.PacketsLost))
-	r.number("stations_flows_unrecovered", when(between.Flows != nil, cmp.Or(between.Flows, &results.Flows{}).Unrecovered))
-	r.number("pings", when(s.Stations != nil, between.Pings))
-	r.number("pings_lost", when(s.Stations != nil, between.PingsLost))
-	r.text("transfer_failure", between.TransferFailure)
+	stations := cmp.Or(s.Stations, &results.Stations{})
+	r.number("stations_pairs_tested", optional(s.Stations != nil, stations.Pairs.Tested))
+	r.number("stations_pairs_allowed", optional(s.Stations != nil, stations.Pairs.Allowed))
+	r.number("stations_pairs_delivered", optional(s.Stations != nil, stations.Pairs.Delivered))
+	r.number("stations_packets_lost", results.Float(stations.PacketsLost))
+	r.number("stations_flows_unrecovered",
+		optional(stations.Flows != nil, cmp.Or(stations.Flows, &results.Flows{}).Unrecovered))
+	r.number("pings", optional(s.Stations != nil, stations.Pings))
+	r.number("pings_lost", optional(s.Stations != nil, stations.PingsLost))
+	r.text("transfer_failure", stations.TransferFailure)
+
 	if index < 0 {
-		clear(r.cells[ofStep:])
+		clear(r.cells[stepColumnsFrom:])
 	}
 	return r
 }
 
-// SummaryCSV writes a line for each figure of each row. Convergence has one even where it was not measured, which says why.
+// SummaryCSV writes a line for each measured figure of each row. Convergence always has a line, which shows why if it
+// was not measured.
 func SummaryCSV(w io.Writer, f *results.File) error {
 	out := csv.NewWriter(w)
 	_ = out.Write(summaryRecord(f, &results.Row{}, "").headings) // Error reports it
@@ -162,9 +179,11 @@ func SummaryCSV(w io.Writer, f *results.File) error {
 	return out.Error()
 }
 
-func summaryRecord(f *results.File, row *results.Row, figure results.Figure) *record {
-	r, s := newRecord(f, row.Protocol, row.Sweep), row.Figures[figure]
-	ofMedian, ofMean := cmp.Or(s.MedianCI, &stats.Interval{}), cmp.Or(s.MeanCI, &stats.Interval{})
+func summaryRecord(f *results.File, row *results.Row, figure results.Figure) *csvRecord {
+	r := newRecord(f, row.Protocol, row.Sweep)
+	s := row.Figures[figure]
+	ofMedian := cmp.Or(s.MedianCI, &stats.Interval{})
+	ofMean := cmp.Or(s.MeanCI, &stats.Interval{})
 	r.count("summary_step", row.Step)
 	r.text("fault", string(row.Fault))
 	r.text("label", row.Label)
@@ -173,7 +192,7 @@ func summaryRecord(f *results.File, row *results.Row, figure results.Figure) *re
 	r.number("median", s.Median)
 	r.number("median_ci95_low", ofMedian.Low)
 	r.number("median_ci95_high", ofMedian.High)
-	r.number("median_ci95_coverage", when(s.MedianCI != nil, ofMedian.Coverage))
+	r.number("median_ci95_coverage", optional(s.MedianCI != nil, ofMedian.Coverage))
 	r.number("clock_error_s", results.Float(row.ClockError))
 	r.number("mean", s.Mean)
 	r.number("mean_ci95_low", ofMean.Low)

@@ -8,96 +8,102 @@ import (
 	"strings"
 
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/stats"
+	"github.com/tierlab/tierlab/internal/results/stats"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
-// A finding is a claim, the figures that bear it out, and the reasons to doubt them. Every claim
-// of a difference comes from Row.Compare.
+// A finding is a claim about the results, the figures that support it, and its caveats. Every claim of a difference
+// comes from Row.Compare.
 type finding struct {
 	Claim, Step, Evidence string
 	// Readings come before the evidence, one to a line.
 	Readings []reading
-	Doubts   []string
+	Caveats  []string
 }
 
-// A reading is a median, and what says how sure it is.
-type reading struct{ Name, Value, Support string }
+// A reading is a named median, with its uncertainty.
+type reading struct{ Name, Value, Uncertainty string }
 
 func readingOf(name string, row *results.Row, figure results.Figure) reading {
-	return reading{name, median(row, figure), support(row, figure)}
+	return reading{name, median(row, figure), uncertainty(row, figure)}
 }
 
-// mostFindings bounds the steps that get a finding of their own.
-const mostFindings = 8
+// maxFindings bounds the steps that get a finding of their own.
+const maxFindings = 8
 
-const mostDoubts = 6
+const maxCaveats = 6
 
-func (v *view) findings() (found []finding) {
-	if len(v.stages) == 0 {
+func (sr *studyReport) findings() (found []finding) {
+	if len(sr.steps) == 0 {
 		return []finding{{Claim: "No valid trial measured anything, so there are no findings."}}
 	}
-	stages := v.points[len(v.points)-1]
-	if len(stages) > mostFindings {
-		found = append(found, v.overall(stages))
+	steps := sr.points[len(sr.points)-1]
+	if len(steps) > maxFindings {
+		found = append(found, sr.overallFinding(steps))
 	}
-	chosen := slowest(stages, mostFindings)
-	// The faults come first, since they are what a study is run for.
+
+	// The faults come before the start, since they are what a study is run for.
+	chosen := slowest(steps, maxFindings)
 	for _, s := range slices.Concat(chosen[1:], chosen[:1]) {
-		f := paceFinding(s)
-		if across := v.across(s[0].Step); len(across) > 1 {
-			figure, noun, _ := s.pace()
-			f = trend(across, figure, noun, s.quicker())
+		f := stepFinding(s)
+		if across := sr.acrossSweep(s[0].Step); len(across) > 1 {
+			figure, noun, _ := s.mainFigure()
+			f = trendFinding(across, figure, noun, s.quickerPhrase())
 		}
 		if step := fmt.Sprint("step ", s[0].Step); s[0].Step > 0 && !strings.Contains(f.Claim, step) {
 			f.Step = step
 		}
 		found = append(found, f)
 	}
-	if starts := v.across(0); len(starts) > 1 && starts[0][0].Sweep.Parameter == "size" {
-		found = append(found, trend(starts, results.TableMax, "largest forwarding table", smallerTable))
+
+	// The sizes of the forwarding tables, and how they grow in a sweep of size.
+	if starts := sr.acrossSweep(0); len(starts) > 1 && starts[0][0].Sweep.Parameter == "size" {
+		found = append(found, trendFinding(starts, results.TableMax, "largest forwarding table", smallerTable))
 	} else {
-		found = append(found, tableFinding(stages[0])...)
+		found = append(found, tableFinding(steps[0])...)
 	}
+
 	for i, f := range found {
-		if len(f.Doubts) > mostDoubts {
-			f.Doubts[mostDoubts-1] = fmt.Sprintf("The statistics have %d more notes on this step.", len(f.Doubts)-mostDoubts+1)
-			found[i].Doubts = f.Doubts[:mostDoubts]
+		if len(f.Caveats) > maxCaveats {
+			f.Caveats[maxCaveats-1] = fmt.Sprintf("The statistics have %d more notes on this step.",
+				len(f.Caveats)-maxCaveats+1)
+			found[i].Caveats = f.Caveats[:maxCaveats]
 		}
 	}
-	return append(found, v.deliveryFinding()...)
+	return append(found, sr.deliveryFinding()...)
 }
 
-func capital(text string) string { return strings.ToUpper(text[:1]) + text[1:] }
-
-func names(rows []*results.Row) string {
+func protocolTitles(rows []*results.Row) string {
 	var all []string
 	for _, row := range rows {
-		all = append(all, spelt(row.Protocol))
+		all = append(all, row.Protocol.Title())
 	}
-	return listed(all)
+	return wording.List(all)
 }
 
-// measuredIn returns the rows that have a figure, from the least median to the greatest.
-func measuredIn(s stage, figure results.Figure) []*results.Row {
+// rankedRows returns the rows that have a figure, from the lowest median to the highest.
+func rankedRows(s stepRows, figure results.Figure) []*results.Row {
 	rows := slices.DeleteFunc(slices.Clone(s), func(r *results.Row) bool { return r.Figures[figure].Count == 0 })
-	slices.SortStableFunc(rows, func(a, b *results.Row) int {
-		return cmp.Compare(or(a.Figures[figure].Median, math.Inf(1)), or(b.Figures[figure].Median, math.Inf(1)))
-	})
+	rank := func(r *results.Row) float64 { return valueOr(r.Figures[figure].Median, math.Inf(1)) }
+	slices.SortStableFunc(rows, func(a, b *results.Row) int { return cmp.Compare(rank(a), rank(b)) })
 	return rows
 }
 
-// lead words which protocols lie below which others, as far as the intervals show it. It is empty where they show nothing.
-func lead(s stage, figure results.Figure, than string) string {
+// ranking says which protocols have a lower figure than which others, as in "TRP converged sooner than OSPF". It names
+// only differences beyond noise, and is empty if there are none.
+func ranking(s stepRows, figure results.Figure, than string) string {
 	var clauses []string
-	rows := measuredIn(s, figure)
+	rows := rankedRows(s, figure)
 	for i, row := range rows {
-		beaten := slices.DeleteFunc(slices.Clone(rows[i+1:]), func(other *results.Row) bool { return row.Compare(other, figure) != stats.Lower })
-		if len(beaten) > 0 && !flattered(row, figure) && len(clauses) < 2 {
-			clauses = append(clauses, fmt.Sprintf("%s %s %s", spelt(row.Protocol), than, names(beaten)))
+		beaten := slices.DeleteFunc(slices.Clone(rows[i+1:]), func(other *results.Row) bool {
+			return row.Compare(other, figure) != stats.Lower
+		})
+		if len(beaten) > 0 && !omitsWorstFlows(row, figure) && len(clauses) < 2 {
+			clauses = append(clauses, fmt.Sprintf("%s %s %s", row.Protocol.Title(), than, protocolTitles(beaten)))
 		}
 	}
 	if len(clauses) == 2 {
-		// The verb need not be said twice.
+		// Drop the second verb, as in "A converged sooner than B, and B sooner than C".
 		name, rest, _ := strings.Cut(clauses[1], " ")
 		_, rest, _ = strings.Cut(rest, " ")
 		return clauses[0] + ", and " + name + " " + rest
@@ -107,12 +113,13 @@ func lead(s stage, figure results.Figure, than string) string {
 
 func readings(rows []*results.Row, figure results.Figure) (all []reading) {
 	for _, row := range rows {
-		all = append(all, readingOf(spelt(row.Protocol), row, figure))
+		all = append(all, readingOf(row.Protocol.Title(), row, figure))
 	}
 	return all
 }
 
-func doubts(rows ...*results.Row) (all []string) {
+// caveats returns the notes of some rows, each once, with the protocols that it applies to.
+func caveats(rows ...*results.Row) (all []string) {
 	var notes []string
 	about := map[string][]string{}
 	for _, row := range rows {
@@ -120,70 +127,97 @@ func doubts(rows ...*results.Row) (all []string) {
 			if about[note] == nil && note != pooledNote {
 				notes = append(notes, note)
 			}
-			about[note] = append(about[note], spelt(row.Protocol)+results.At(row.Sweep))
+			about[note] = append(about[note], row.Protocol.Title()+results.At(row.Sweep))
 		}
 	}
 	for _, note := range notes {
-		all = append(all, fmt.Sprintf("%s: %s.", listed(about[note]), note))
+		all = append(all, fmt.Sprintf("%s: %s.", wording.List(about[note]), note))
 	}
 	return all
 }
 
-func paceFinding(s stage) finding {
-	f, when := finding{Doubts: doubts(s...)}, capital(s.phrase())+results.At(s[0].Sweep)
-	figure, noun, verb := s.pace()
+// stepFinding compares the protocols in one step, by its main figure.
+func stepFinding(s stepRows) finding {
+	figure, _, _ := s.mainFigure()
+	rows := rankedRows(s, figure)
+	incomplete := slices.DeleteFunc(slices.Clone(s), func(r *results.Row) bool { return !omitsWorstFlows(r, figure) })
+
+	when := capitalise(s.phrase()) + results.At(s[0].Sweep)
 	if figure == results.Recovery {
 		when += " had ended"
 	}
-	rows := measuredIn(s, figure)
-	stuck := slices.DeleteFunc(slices.Clone(rows), func(r *results.Row) bool { return r.Figures[figure].Median != nil })
-	partial := slices.DeleteFunc(slices.Clone(s), func(r *results.Row) bool { return !flattered(r, figure) })
-	switch sooner := lead(s, figure, s.quicker()); {
+	f := finding{Claim: when + ", " + stepClaim(s, rows, incomplete) + ".", Caveats: caveats(s...)}
+
+	switch {
 	case len(rows) == 0:
-		f.Claim = when + ", nothing was measured."
-		return f
-	case len(stuck) > 0 && sooner == "":
-		f.Claim = fmt.Sprintf("%s, %s timed out too often to have a median.", when, names(stuck))
-	case len(partial) > 0 && sooner == "":
-		f.Claim = fmt.Sprintf("%s, %s did not complete every hand-over.", when, names(partial))
-	case len(rows) == 1 && figure != results.Handover && or(rows[0].Figures[results.RoutersChanged].Max, 1) == 0:
-		f.Claim = fmt.Sprintf("%s, no %s router changed.", when, spelt(rows[0].Protocol))
-	case len(rows) == 1:
-		f.Claim = fmt.Sprintf("%s, %s %s %s.", when, spelt(rows[0].Protocol), verb, took(rows[0], figure))
-	case sooner != "":
-		f.Claim = fmt.Sprintf("%s, %s.", when, sooner)
-	case slices.ContainsFunc(rows, func(r *results.Row) bool { return r.Figures[figure].MedianCI == nil }):
-		f.Claim = when + ", the trials are too few to rank the protocols."
-	case slices.ContainsFunc(rows, func(r *results.Row) bool { return r.Figures[figure].MedianCI.High == nil }):
-		f.Claim = when + ", timeouts leave it open which protocol was quicker."
+	case len(rows) == 1 && len(incomplete) == 0:
+		f.Evidence = capitalise(uncertainty(rows[0], figure)) + "." + otherMedians(rows[0])
 	default:
-		f.Claim = when + ", the trials show no difference in " + noun + " that is beyond noise."
-	}
-	if len(rows) == 1 && len(partial) == 0 {
-		f.Evidence = capital(support(rows[0], figure)) + "." + costs(rows[0])
-		return f
-	}
-	if f.Readings = readings(rows, figure); figure == results.Handover {
-		f.Evidence = "The times are hand-over outages."
-	}
-	for _, other := range []struct {
-		figure results.Figure
-		than   string
-	}{{results.Outage, "had a shorter outage than"}, {results.ControlBytes, "sent less control traffic than"}, {results.RoutersChanged, "changed fewer routers than"}} {
-		if text := lead(s, other.figure, other.than); text != "" && (figure != results.Handover || other.figure != results.Outage) {
-			var medians []string
-			for _, row := range measuredIn(s, other.figure) {
-				medians = append(medians, spelt(row.Protocol)+" "+median(row, other.figure))
-			}
-			f.Evidence += fmt.Sprintf(" %s (%s).", text, strings.Join(medians, ", "))
+		f.Readings = readings(rows, figure)
+		if figure == results.Handover {
+			f.Evidence = "The times are hand-over outages."
 		}
+		f.Evidence += otherRankings(s, figure)
 	}
 	return f
 }
 
-func took(row *results.Row, figure results.Figure) string {
+// stepClaim returns the strongest statement that a step's rows support. rows are those that have the main figure, in
+// its order, and incomplete those in which it omits the worst flows.
+func stepClaim(s stepRows, rows, incomplete []*results.Row) string {
+	figure, noun, verb := s.mainFigure()
+	timedOut := slices.DeleteFunc(slices.Clone(rows), func(r *results.Row) bool {
+		return r.Figures[figure].Median != nil
+	})
+	switch sooner := ranking(s, figure, s.quickerPhrase()); {
+	case len(rows) == 0:
+		return "nothing was measured"
+	case len(timedOut) > 0 && sooner == "":
+		return protocolTitles(timedOut) + " timed out too often to have a median"
+	case len(incomplete) > 0 && sooner == "":
+		return protocolTitles(incomplete) + " did not complete every hand-over"
+	case len(rows) == 1 && figure != results.Handover && valueOr(rows[0].Figures[results.RoutersChanged].Max, 1) == 0:
+		return fmt.Sprintf("no %s router changed", rows[0].Protocol.Title())
+	case len(rows) == 1:
+		return fmt.Sprintf("%s %s %s", rows[0].Protocol.Title(), verb, durationPhrase(rows[0], figure))
+	case sooner != "":
+		return sooner
+	case slices.ContainsFunc(rows, func(r *results.Row) bool { return r.Figures[figure].MedianCI == nil }):
+		return "the trials are too few to rank the protocols"
+	case slices.ContainsFunc(rows, func(r *results.Row) bool { return r.Figures[figure].MedianCI.High == nil }):
+		return "timeouts leave it open which protocol was quicker"
+	default:
+		return "the trials show no difference in " + noun + " that is beyond noise"
+	}
+}
+
+// otherRankings returns a sentence for each figure besides the main one in which the protocols differ.
+func otherRankings(s stepRows, main results.Figure) (sentences string) {
+	others := []struct {
+		figure results.Figure
+		than   string
+	}{
+		{results.Outage, "had a shorter outage than"},
+		{results.ControlBytes, "sent less control traffic than"},
+		{results.RoutersChanged, "changed fewer routers than"},
+	}
+	for _, other := range others {
+		text := ranking(s, other.figure, other.than)
+		if text == "" || main == results.Handover && other.figure == results.Outage {
+			continue
+		}
+		var medians []string
+		for _, row := range rankedRows(s, other.figure) {
+			medians = append(medians, row.Protocol.Title()+" "+median(row, other.figure))
+		}
+		sentences += fmt.Sprintf(" %s (%s).", text, strings.Join(medians, ", "))
+	}
+	return sentences
+}
+
+func durationPhrase(row *results.Row, figure results.Figure) string {
 	switch s := row.Figures[figure]; {
-	case or(s.Max, 1) == 0:
+	case valueOr(s.Max, 1) == 0:
 		return "at once"
 	case s.Count > 1 || row.Pooled:
 		return "in a median of " + median(row, figure)
@@ -191,29 +225,40 @@ func took(row *results.Row, figure results.Figure) string {
 	return "in " + median(row, figure)
 }
 
-// flattered reports whether a figure leaves out the flows that fared worst, so that no sentence should rest on it.
-func flattered(row *results.Row, figure results.Figure) bool {
+// omitsWorstFlows reports whether a figure leaves out flows that never recovered. It then looks better than the
+// protocol was, so no claim may rest on it.
+func omitsWorstFlows(row *results.Row, figure results.Figure) bool {
 	if figure == results.Handover {
 		return unfinishedHandover(row)
 	}
 	return row.Unrecovered > 0 && (figure == results.Outage || figure == results.PacketsLost)
 }
 
-// costs words the other medians of a row.
-func costs(row *results.Row) (text string) {
+// otherMedians returns a sentence with a row's outage, losses, changes and control traffic, or nothing.
+func otherMedians(row *results.Row) (text string) {
 	var parts []string
 	for _, cost := range []struct {
 		figure results.Figure
 		words  string
-	}{{results.Outage, "a longest outage of %s"}, {results.PacketsLost, "%s packets lost"}, {results.RoutersChanged, "%s routers changed"}, {results.ControlBytes, "%s of control traffic"}} {
-		if figure := cost.figure; row.Figures[figure].Median != nil && !flattered(row, figure) {
+	}{
+		{results.Outage, "a longest outage of %s"},
+		{results.PacketsLost, "%s packets lost"},
+		{results.RoutersChanged, "%s routers changed"},
+		{results.ControlBytes, "%s of control traffic"},
+	} {
+		if figure := cost.figure; row.Figures[figure].Median != nil && !omitsWorstFlows(row, figure) {
 			parts = append(parts, fmt.Sprintf(cost.words, median(row, figure)))
 		}
 	}
 	if len(parts) == 0 {
 		return ""
 	}
-	text = strings.NewReplacer(" a longest outage of 0,", " no outage,", " 1 packets", " 1 packet", " 1 routers", " 1 router").Replace(" " + listed(parts) + ".")
+	grammar := strings.NewReplacer(
+		" a longest outage of 0,", " no outage,",
+		" 1 packets", " 1 packet",
+		" 1 routers", " 1 router",
+	)
+	text = grammar.Replace(" " + wording.List(parts) + ".")
 	if row.Trials > 1 || row.Pooled {
 		return " The other medians:" + text
 	}

@@ -6,12 +6,14 @@ import (
 	"strings"
 
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/stats"
+	"github.com/tierlab/tierlab/internal/results/stats"
 )
 
-const pooledNote = "each trial counts once, by its median over the targets; the range and the percentiles cover every target"
+const pooledNote = "each trial counts once, by its median over the targets; the range and the percentiles cover " +
+	"every target"
 
-const ungatedNote = "containers start as they are deployed, so the start has no time zero, and its time and traffic are not measured"
+const ungatedNote = "containers start as they are deployed, so the start has no time zero, " +
+	"and its time and traffic are not measured"
 
 func stepNotes(t results.Trial, s results.Step) (notes []string) {
 	if !t.Valid {
@@ -24,19 +26,24 @@ func stepNotes(t results.Trial, s results.Step) (notes []string) {
 		notes = append(notes, ungatedNote)
 	}
 	if s.Saturated {
-		notes = append(notes, "saturated, so the host or dropped frames may have set these figures: "+strings.Join(s.Saturation, "; "))
+		notes = append(notes,
+			"saturated, so the host or dropped frames may have set these figures: "+strings.Join(s.Saturation, "; "))
 	}
 	if s.Flows != nil && s.Flows.Unrecovered > 0 {
-		notes = append(notes, fmt.Sprintf("%d of %d flows never recovered, and are no part of the outage or the losses", s.Flows.Unrecovered, s.Flows.Count))
+		notes = append(notes, fmt.Sprintf("%d of %d flows never recovered, and are no part of the outage or the losses",
+			s.Flows.Unrecovered, s.Flows.Count))
 	}
 	if s.Flows != nil && s.Flows.DownBefore > 0 {
-		notes = append(notes, fmt.Sprintf("%d of %d flows were down before the step, and are no part of the outage or the losses", s.Flows.DownBefore, s.Flows.Count))
+		notes = append(notes, fmt.Sprintf("%d of %d flows were down before the step, and are no part of the outage "+
+			"or the losses", s.Flows.DownBefore, s.Flows.Count))
 	}
 	if s.Unaddressed != nil && *s.Unaddressed > 0 {
-		notes = append(notes, fmt.Sprintf("%d live router(s) had no address: no way up to tier 1 within 63 tiers", *s.Unaddressed))
+		notes = append(notes,
+			fmt.Sprintf("%d live router(s) had no address: no way up to tier 1 within 63 tiers", *s.Unaddressed))
 	}
 	if s.BeyondHopLimit != nil && *s.BeyondHopLimit > 0 {
-		notes = append(notes, fmt.Sprintf("%d live router(s) were beyond the hop limit of the meshed trees; raise mmt.hops", *s.BeyondHopLimit))
+		notes = append(notes, fmt.Sprintf(
+			"%d live router(s) were beyond the hop limit of the meshed trees; raise mmt.hops", *s.BeyondHopLimit))
 	}
 	if s.Expect != nil && !s.Expect.Met {
 		notes = append(notes, fmt.Sprintf("missed the expected delivery of %v", s.Expect.Delivered))
@@ -70,7 +77,8 @@ func rowNotes(r *results.Row) (notes []string) {
 	}
 	note(r.TimedOut, "timed out in %s; a timeout ranks as the worst value")
 	if r.NotReached > 0 {
-		notes = append(notes, fmt.Sprintf("%s ended at an earlier timeout, so the rest may look better than the protocol is", counted(r.NotReached, "trial")))
+		notes = append(notes, fmt.Sprintf("%s ended at an earlier timeout, so the rest may look better than the "+
+			"protocol is", counted(r.NotReached, "trial")))
 	}
 	if r.Trials+r.NotReached == 0 {
 		notes = append(notes, "no trial was valid")
@@ -79,12 +87,15 @@ func rowNotes(r *results.Row) (notes []string) {
 	note(r.Unrecovered, "flows never recovered in %s, and are no part of the outage or the losses")
 	note(trialsWith(func(s *results.Step) bool { return s.Flows != nil && s.Flows.DownBefore > 0 }),
 		"flows were down before the step in %s, and are no part of the outage or the losses")
-	note(trialsWith(func(s *results.Step) bool { return s.Unaddressed != nil && *s.Unaddressed > 0 }), "live routers had no address in %s")
-	note(trialsWith(func(s *results.Step) bool { return s.BeyondHopLimit != nil && *s.BeyondHopLimit > 0 }), "live routers were beyond the hop limit of the meshed trees in %s")
-	note(trialsWith(func(s *results.Step) bool { return s.Expect != nil && !s.Expect.Met }), "missed the expected delivery in %s")
+	note(trialsWith(func(s *results.Step) bool { return s.Unaddressed != nil && *s.Unaddressed > 0 }),
+		"live routers had no address in %s")
+	note(trialsWith(func(s *results.Step) bool { return s.BeyondHopLimit != nil && *s.BeyondHopLimit > 0 }),
+		"live routers were beyond the hop limit of the meshed trees in %s")
+	note(trialsWith(func(s *results.Step) bool { return s.Expect != nil && !s.Expect.Met }),
+		"missed the expected delivery in %s")
 	for _, figure := range []results.Figure{results.Detection, results.Outage, results.ControlBytes} {
 		if s, measured := r.Figures[figure]; measured && s.Count < r.Trials {
-			note(s.Count, strings.ToLower(measures[figure].name)+" was measured in only %s")
+			note(s.Count, strings.ToLower(figure.Definition().Title)+" was measured in only %s")
 		}
 	}
 	if r.Pooled {
@@ -93,7 +104,7 @@ func rowNotes(r *results.Row) (notes []string) {
 	return notes
 }
 
-func exclusion(x results.Excluded) string {
+func exclusionNote(x results.Excluded) string {
 	text := fmt.Sprintf("%s trial %d%s is not valid: %s", x.Protocol, x.Trial, results.At(x.Sweep), x.Reason)
 	if x.Superseded {
 		text += " (it was run again)"
@@ -101,23 +112,31 @@ func exclusion(x results.Excluded) string {
 	return text
 }
 
-// cautions lists what qualifies the study as a whole.
-func (v *view) cautions() (all []string) {
-	if v.Error != "" {
-		all = append(all, "These results are not complete: "+v.Error+".")
+// cautions lists the warnings that apply to the study as a whole.
+func (sr *studyReport) cautions() (all []string) {
+	if sr.Error != "" {
+		all = append(all, "These results are not complete: "+sr.Error+".")
 	}
-	if n := len(v.Summary.Excluded); n > 0 {
-		all = append(all, fmt.Sprintf("%d of %s had to be left out as not valid. The statistics give the reasons.", n, counted(len(v.Trials), "trial")))
+	if n := len(sr.Summary.Excluded); n > 0 {
+		all = append(all, fmt.Sprintf("%d of %s had to be left out as not valid. The statistics give the reasons.",
+			n, counted(len(sr.Trials), "trial")))
 	}
 	var steps, timedOut, saturated, missed int
-	few := false
-	for _, row := range v.Summary.Rows {
-		few = few || row.Trials > 0 && row.Trials < stats.Fewest
+	tooFewTrials := false
+	for _, row := range sr.Summary.Rows {
+		tooFewTrials = tooFewTrials || row.Trials > 0 && row.Trials < stats.Fewest
 		for s := range row.Steps {
-			for n, holds := range map[*int]bool{&steps: s.Skipped == "", &timedOut: s.TimedOut(), &saturated: s.Saturated, &missed: s.Expect != nil && !s.Expect.Met} {
-				if holds {
-					*n++
-				}
+			if s.Skipped == "" {
+				steps++
+			}
+			if s.TimedOut() {
+				timedOut++
+			}
+			if s.Saturated {
+				saturated++
+			}
+			if s.Expect != nil && !s.Expect.Met {
+				missed++
 			}
 		}
 	}
@@ -129,30 +148,34 @@ func (v *view) cautions() (all []string) {
 	note(timedOut, "timed out. A timeout ranks as the worst value, and ends its trial.")
 	note(saturated, "saturated the lab: the host or dropped frames, and not the protocol, may have set those figures.")
 	note(missed, "missed the delivery that the study expects.")
-	if bound := largestClockError(v.Summary.Rows); bound != nil {
-		all = append(all, fmt.Sprintf("The lab spanned hosts, whose clocks may add up to %s to a time.", clockError(bound)))
+	if bound := largestClockError(sr.Summary.Rows); bound != nil {
+		all = append(all,
+			fmt.Sprintf("The lab spanned hosts, whose clocks may add up to %s to a time.", clockError(bound)))
 	}
-	for _, t := range v.Trials {
+	for _, t := range sr.Trials {
 		for _, notice := range t.Notices {
 			if text := "Of the lab: " + notice + "."; !slices.Contains(all, text) {
 				all = append(all, text)
 			}
 		}
 	}
-	if v.timersDiffer() {
-		all = append(all, "The protocols did not all run with the same hello and dead intervals, which set how soon a silent fault is noticed. The method lists them.")
+	if sr.timersDiffer() {
+		all = append(all, "The protocols did not all run with the same hello and dead intervals, "+
+			"which set how soon a silent fault is noticed. The method lists them.")
 	}
-	if few {
-		all = append(all, fmt.Sprintf("A median needs %d trials to have a 95%% interval. Where there are fewer, this report claims no difference.", stats.Fewest))
+	if tooFewTrials {
+		all = append(all, fmt.Sprintf("A median needs %d trials to have a 95%% interval. Where there are fewer, "+
+			"this report claims no difference.", stats.Fewest))
 	}
 	return all
 }
 
-// timersDiffer overlooks the few per cent of grace that a protocol may add to its dead interval.
-func (v *view) timersDiffer() bool {
+// timersDiffer reports whether the protocols had different hello or dead intervals at some point of the sweep. It
+// allows 5%, since a protocol may add a little grace to its dead interval.
+func (sr *studyReport) timersDiffer() bool {
 	apart := func(a, b results.Seconds) bool { return max(a, b) > 1.05*min(a, b) }
 	first := map[string]*results.Timers{}
-	for _, t := range v.Trials {
+	for _, t := range sr.Trials {
 		if other := first[results.At(t.Sweep)]; other == nil {
 			first[results.At(t.Sweep)] = t.Timers
 		} else if t.Timers != nil && (apart(t.Timers.Hello, other.Hello) || apart(t.Timers.Dead, other.Dead)) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/tierlab/tierlab/internal/report/chart"
 	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 var (
@@ -36,7 +37,8 @@ func ScriptSource() string {
 var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
 		"style": func() template.CSS {
-			return template.CSS(styleSheet + "@media screen and (prefers-color-scheme: dark){" + chart.DarkStyle() + "}")
+			dark := "@media screen and (prefers-color-scheme: dark){" + chart.DarkStyle() + "}"
+			return template.CSS(styleSheet + dark)
 		},
 		"script": func() template.JS { return template.JS(script) },
 		// The policy lets the page fetch nothing, and run no script but its own.
@@ -49,62 +51,78 @@ var templates = sync.OnceValue(func() *template.Template {
 
 // These bounds keep the page quick to open, however long the study. The CSV files hold everything.
 const (
-	mostCloseUps   = 40
-	mostOpen       = 2
-	mostSweptSteps = 8
-	mostTableRows  = 1500
-	mostExcluded   = 100
+	maxDetailedSteps = 40
+	maxOpenSteps     = 2
+	maxSweptSteps    = 8
+	maxTableRows     = 1500
+	maxExcluded      = 100
 )
 
+// A page is the data of the template report.html.
 type page struct {
 	Title, Summary, Simulated string
 	Findings                  []finding
 	Cautions                  []string
 	Overview                  []section
-	Table, Stations           table
-	StationsLead              string
+	Table, Stations           htmlTable
+	StationsIntro             string
 	Excluded                  []string
 	Steps                     []section
 	// Shortened says, for a part of the page, what was left out of it.
 	Shortened struct{ Overview, Table, Steps string }
-	Topology  Figure
-	Method    []fact
+	Topology  Chart
+	Method    []methodEntry
 	Study     string
 	Version   string
 }
 
+// A section is a group of charts. One with a title can be folded away.
 type section struct {
 	ID, Title, Brief string
 	Open             bool
 	Notes            []string
-	Figures          []Figure
+	Charts           []Chart
 }
 
-type table struct {
+type htmlTable struct {
 	Heading []string
-	Rows    []tableRow
+	Rows    []htmlRow
 	Notes   []string
 }
 
-type tableRow struct {
-	// Label is empty where the row goes on from the one above.
+// fill takes the heading, notes and cells of a text table, which has a row for each of this table's.
+func (t *htmlTable) fill(from *textTable) {
+	t.Heading = from.rows[0]
+	t.Notes = from.notes
+	for i, cells := range from.rows[1:] {
+		t.Rows[i].Cells = cells
+	}
+}
+
+type htmlRow struct {
+	// Label is the heading of a group of rows, and is set only on the first of them.
 	Label, Link string
 	Cells       []string
 	Strong      bool
 }
 
-// A Report is a page that needs no other file, and its figures.
+// A Report is a self-contained HTML page, and the charts that are in it.
 type Report struct {
-	HTML    []byte
-	Figures []Figure
+	HTML   []byte
+	Charts []Chart
 }
 
 // Draw makes the report of a study. The same results always give the same bytes.
 func Draw(f *results.File) (*Report, error) {
-	v := newView(f)
+	v := newStudyReport(f)
 	p := &page{
-		Title: f.Study.Name, Findings: v.findings(), Cautions: v.cautions(), Topology: v.picture(), Method: v.method(), Version: f.Versions["tierlab"],
-		Summary: v.inBrief(),
+		Title:    f.Study.Name,
+		Findings: v.findings(),
+		Cautions: v.cautions(),
+		Topology: v.topologyChart(),
+		Method:   v.method(),
+		Version:  f.Versions["tierlab"],
+		Summary:  v.oneLine(),
 	}
 	if f.Simulated {
 		p.Simulated = simulatedNote
@@ -118,8 +136,8 @@ func Draw(f *results.File) (*Report, error) {
 	v.addTable(p)
 	v.addStations(p)
 	report := &Report{}
-	for _, s := range slices.Concat(p.Overview, p.Steps, []section{{Figures: []Figure{p.Topology}}}) {
-		report.Figures = append(report.Figures, s.Figures...)
+	for _, s := range slices.Concat(p.Overview, p.Steps, []section{{Charts: []Chart{p.Topology}}}) {
+		report.Charts = append(report.Charts, s.Charts...)
 	}
 	var html bytes.Buffer
 	err = templates().ExecuteTemplate(&html, "report.html", p)
@@ -127,16 +145,17 @@ func Draw(f *results.File) (*Report, error) {
 	return report, err
 }
 
-func (v *view) inBrief() string {
+func (sr *studyReport) oneLine() string {
 	var protocols []string
-	for _, p := range v.protocols {
-		protocols = append(protocols, spelt(p))
+	for _, p := range sr.protocols {
+		protocols = append(protocols, p.Title())
 	}
-	nodes := []int{v.Lab.Nodes}
-	for _, s := range v.stages {
-		lab := v.lab(s)
+	nodes := []int{sr.Lab.Nodes}
+	for _, s := range sr.steps {
+		lab := sr.lab(s)
 		nodes = append(nodes, lab.Nodes)
 	}
-	return fmt.Sprintf("%s on %s %s · %s · %s", listed(protocols), strings.TrimSuffix(between(nodes, "router"), " routers"), runtimeOf(v.File),
-		counted(len(v.Trials)-len(v.Summary.Excluded), "valid trial"), v.Started.UTC().Format("2 January 2006"))
+	return fmt.Sprintf("%s on %s %s · %s · %s", wording.List(protocols),
+		strings.TrimSuffix(countRange(nodes, "router"), " routers"), sr.File.Runtime.Spec().Routers,
+		counted(len(sr.Trials)-len(sr.Summary.Excluded), "valid trial"), sr.Started.UTC().Format("2 January 2006"))
 }

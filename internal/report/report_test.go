@@ -15,15 +15,17 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/tierlab/tierlab/internal/fault"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
 	made "github.com/tierlab/tierlab/internal/results/resultstest"
 	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 type times = []results.Seconds
 
-func contest(trp, ospf times) *results.File {
+func trpAgainstOSPF(trp, ospf times) *results.File {
 	return made.File(slices.Concat(made.Trials("trp", trp...), made.Trials("ospf", ospf...))...)
 }
 
@@ -45,32 +47,39 @@ func wantText(t *testing.T, what, got string, wanted ...string) {
 
 func TestFindingsClaimOnlyWhatTheIntervalsShow(t *testing.T) {
 	const lost = made.Timeout
-	for want, f := range map[string]*results.File{
-		"TRP converged sooner than OSPF.":                                         contest(times{1, 2, 3, 4, 5, 6}, times{7, 8, 9, 10, 11, 12}),
-		"OSPF converged sooner than TRP.":                                         contest(times{7, 8, 9, 10, 11, 12}, times{1, 2, 3, 4, 5, 6}),
-		"the trials show no difference in convergence time that is beyond noise.": contest(times{1, 1, 1, 1, 1, 8}, times{7, 8, 9, 10, 11, 12}),
-		"the trials are too few to rank the protocols.":                           contest(times{1, 1, 1, 1, 1}, times{9, 9, 9, 9, 9}),
-		"TRP timed out too often to have a median.":                               contest(times{1, 1, 1, lost, lost, lost}, times{7, 8, 9, 10, 11, 12}),
-		"TRP converged in a median of 2.00 s.":                                    contest(times{1, 2, lost}, nil),
+	fast, slow := times{1, 2, 3, 4, 5, 6}, times{7, 8, 9, 10, 11, 12}
+	for _, c := range []struct {
+		trp, ospf times
+		want      string
+	}{
+		{fast, slow, "TRP converged sooner than OSPF."},
+		{slow, fast, "OSPF converged sooner than TRP."},
+		{times{1, 1, 1, 1, 1, 8}, slow, "the trials show no difference in convergence time that is beyond noise."},
+		{times{1, 1, 1, 1, 1}, times{9, 9, 9, 9, 9}, "the trials are too few to rank the protocols."},
+		{times{1, 1, 1, lost, lost, lost}, slow, "TRP timed out too often to have a median."},
+		{times{1, 2, lost}, nil, "TRP converged in a median of 2.00 s."},
 	} {
-		if got := newView(f).findings()[0].Claim; got != "After link-down a–b, "+want {
-			t.Errorf("got %q, want %q", got, want)
+		f := trpAgainstOSPF(c.trp, c.ospf)
+		if got := newStudyReport(f).findings()[0].Claim; got != "After link-down a–b, "+c.want {
+			t.Errorf("got %q, want %q", got, c.want)
 		}
 	}
 }
 
 func TestAnOutageThatLeavesFlowsOutWinsNothing(t *testing.T) {
-	f := contest(times{1, 2, 3, 4, 5, 6}, times{7, 8, 9, 10, 11, 12})
-	wantText(t, "the finding", newView(f).findings()[0].Evidence, "TRP had a shorter outage than OSPF")
-	if f.Trials[0].Steps[1].Flows.Unrecovered = 1; strings.Contains(newView(f).findings()[0].Evidence, "outage") {
+	f := trpAgainstOSPF(times{1, 2, 3, 4, 5, 6}, times{7, 8, 9, 10, 11, 12})
+	wantText(t, "the finding", newStudyReport(f).findings()[0].Evidence, "TRP had a shorter outage than OSPF")
+	f.Trials[0].Steps[1].Flows.Unrecovered = 1
+	if strings.Contains(newStudyReport(f).findings()[0].Evidence, "outage") {
 		t.Error("TRP lost a flow for good, and is said to have the shorter outage")
 	}
 }
 
-func TestUnequalTimersAreOwnedUpTo(t *testing.T) {
+func TestUnequalTimersGetAWarning(t *testing.T) {
 	for dead, want := range map[results.Seconds]bool{4: false, 9: true} {
-		f := contest(times{1}, times{1})
-		f.Trials[0].Timers, f.Trials[1].Timers = &results.Timers{Hello: 1, Dead: 4.02}, &results.Timers{Hello: 1, Dead: dead}
+		f := trpAgainstOSPF(times{1}, times{1})
+		f.Trials[0].Timers = &results.Timers{Hello: 1, Dead: 4.02}
+		f.Trials[1].Timers = &results.Timers{Hello: 1, Dead: dead}
 		if got := strings.Contains(string(Must(Draw(f))(t).HTML), "the same hello and dead intervals"); got != want {
 			t.Errorf("dead intervals of 4.02 s and %v s: warned is %v", dead, got)
 		}
@@ -78,40 +87,42 @@ func TestUnequalTimersAreOwnedUpTo(t *testing.T) {
 }
 
 func TestAFaultThatEndsByItselfIsJudgedByRecovery(t *testing.T) {
-	f := contest(times{11}, nil)
+	f := trpAgainstOSPF(times{11}, nil)
 	f.Trials[0].Steps[1].Recovery = new(results.Seconds(1))
-	wantText(t, "the finding", newView(f).findings()[0].Claim, "TRP recovered in 1.00 s")
+	wantText(t, "the finding", newStudyReport(f).findings()[0].Claim, "TRP recovered in 1.00 s")
 }
 
 func TestAMoveIsJudgedByItsHandOver(t *testing.T) {
-	f := contest(times{1, 2, 3, 4, 5, 6, 6}, times{7, 8, 9, 10, 11, 12, 12})
+	f := trpAgainstOSPF(times{1, 2, 3, 4, 5, 6, 6}, times{7, 8, 9, 10, 11, 12, 12})
 	for _, trial := range f.Trials {
 		s := &trial.Steps[1]
-		s.Fault, s.Stations = study.Move, &results.Stations{Handover: new(20 - *s.Convergence), Flows: s.Flows}
+		s.Fault, s.Stations = fault.Move, &results.Stations{Handover: new(20 - *s.Convergence), Flows: s.Flows}
 	}
-	wantText(t, "the finding", newView(f).findings()[0].Claim, "OSPF had a shorter hand-over outage than TRP.")
+	wantText(t, "the finding", newStudyReport(f).findings()[0].Claim, "OSPF had a shorter hand-over outage than TRP.")
 
 	last := f.Trials[len(f.Trials)-1].Steps[1].Stations
 	last.Flows.DownBefore = 1
 	wantText(t, "the table", written(t, Summary, f), "1 of 28 flows between stations were down before the step")
 	last.Handover, last.Flows.Unrecovered = nil, 1
-	wantText(t, "the finding", newView(f).findings()[0].Claim, "OSPF did not complete every hand-over.")
+	wantText(t, "the finding", newStudyReport(f).findings()[0].Claim, "OSPF did not complete every hand-over.")
 }
 
 func TestSweepsAndReplaysAreCurves(t *testing.T) {
-	f := contest(times{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12}, nil)
+	f := trpAgainstOSPF(times{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12}, nil)
 	for i := range f.Trials {
 		f.Trials[i].Sweep = &study.Point{Parameter: "hello", Value: fmt.Sprint(1+i/6, "s"), Number: float64(1 + i/6)}
 	}
 	wantText(t, "the sweep's page", html.UnescapeString(string(Must(Draw(f))(t).HTML)),
-		"From hello 1s to 2s, the convergence time after link-down a–b rose under TRP.", "figure-sweep-step-1-convergence", "95% interval 7.00–12.00 s")
+		"From hello 1s to 2s, the convergence time after link-down a–b rose under TRP.",
+		"figure-sweep-step-1-convergence", "95% interval 7.00–12.00 s")
 
 	next := made.Step("snapshot", 2, "1998-02-01")
 	next.Lab = &results.Lab{Nodes: 5, Links: 8}
-	f = made.File(made.Trial("trp", 1, next, made.Step(study.Restore, 1)))
-	wantText(t, "the replay's page", string(Must(Draw(f))(t).HTML), "figure-lab-size", ">Snapshot</text>", ">1998-02-01</text>", "3 to 5 routers")
-	v := newView(f)
-	wantText(t, "the step after the snapshot", string(v.closeUp(v.stages[2])[0].SVG), "made-up · 5 routers")
+	f = made.File(made.Trial("trp", 1, next, made.Step(fault.Restore, 1)))
+	wantText(t, "the replay's page", string(Must(Draw(f))(t).HTML), "figure-lab-size", ">Snapshot</text>",
+		">1998-02-01</text>", "3 to 5 routers")
+	v := newStudyReport(f)
+	wantText(t, "the step after the snapshot", string(v.stepCharts(v.steps[2])[0].SVG), "made-up · 5 routers")
 	if got := column(t, written(t, StepsCSV, f), "nodes"); got != "3 5 5" {
 		t.Errorf("the lab's sizes are %s", got)
 	}
@@ -126,84 +137,103 @@ func column(t *testing.T, text, heading string) string {
 	return strings.Join(cells, " ")
 }
 
-func TestDoubtsReachEveryOutput(t *testing.T) {
-	f := contest(times{1, 2, made.Timeout, 900}, nil)
+func TestCaveatsReachEveryOutput(t *testing.T) {
+	f := trpAgainstOSPF(times{1, 2, made.Timeout, 900}, nil)
 	f.Simulated = true
 	f.Trials[0].Steps[1].Saturated, f.Trials[1].Steps[1].ClockError = true, new(results.Seconds(0.0003))
 	f.Trials[3].Valid, f.Trials[3].Reason, f.Trials[3].Steps = false, "a router crashed", nil
-	doubts := []string{"Simulated", "±0.3 ms", "timed out in 1 of 3 trials", "saturated in 1 of 3 trials", "trp trial 4 is not valid: a router crashed"}
-	wantText(t, "the table", written(t, Summary, f), doubts...)
+	warnings := []string{
+		"Simulated", "±0.3 ms", "timed out in 1 of 3 trials", "saturated in 1 of 3 trials",
+		"trp trial 4 is not valid: a router crashed",
+	}
+	wantText(t, "the table", written(t, Summary, f), warnings...)
 	drawn := Must(Draw(f))(t)
-	wantText(t, "the page", string(drawn.HTML), doubts...)
-	for _, figure := range drawn.Figures {
-		if wantText(t, figure.Name, string(figure.SVG), "Simulated"); strings.HasPrefix(figure.Name, "step-1") || figure.Name == "convergence" {
-			wantText(t, figure.Name, string(figure.SVG), "±0.3 ms", "saturated", "timeouts")
+	wantText(t, "the page", string(drawn.HTML), warnings...)
+	for _, drawing := range drawn.Charts {
+		wantText(t, drawing.Name, string(drawing.SVG), "Simulated")
+		if strings.HasPrefix(drawing.Name, "step-1") || drawing.Name == "convergence" {
+			wantText(t, drawing.Name, string(drawing.SVG), "±0.3 ms", "saturated", "timeouts")
 		}
 	}
 	steps, summary := written(t, StepsCSV, f), written(t, SummaryCSV, f)
 	for heading, want := range map[string]string{
-		"convergence_s": "1 1 1 2 1  ", "clock_error_s": "   0.0003   ", "reason": "      a router crashed", "simulated": "true true true true true true true",
-		"saturated": "false true false false false false ",
+		"convergence_s": "1 1 1 2 1  ",
+		"clock_error_s": "   0.0003   ",
+		"reason":        "      a router crashed",
+		"simulated":     "true true true true true true true",
+		"saturated":     "false true false false false false ",
 	} {
 		if got := column(t, steps, heading); got != want {
 			t.Errorf("%s is %q, want %q", heading, got, want)
 		}
 	}
-	wantText(t, "summary.csv", summary, "1,made-up,process,true,trp,,,,1,link-down,link-down a–b,convergence_s,3,2,,,,0.0003,,,,1,,,,,,,,3,1,0,1,1,0,false,\n")
+	wantText(t, "summary.csv", summary,
+		"1,made-up,process,true,trp,,,,1,link-down,link-down a–b,"+
+			"convergence_s,3,2,,,,0.0003,,,,1,,,,,,,,3,1,0,1,1,0,false,\n")
 	f.Trials = f.Trials[1:2]
 	wantText(t, "the table of one trial", written(t, Summary, f), "CLOCK ERROR", "±0.3 ms")
 }
 
 func TestTheTableHasNoControlCodes(t *testing.T) {
-	wantText(t, "the table", written(t, Summary, made.File(made.Trial("trp", 1, made.Step(study.NodeKill, 1, "\x1b[2J")))), "node-kill \ufffd[2J")
+	wantText(t, "the table", written(t, Summary,
+		made.File(made.Trial("trp", 1, made.Step(fault.NodeKill, 1, "\x1b[2J")))), "node-kill \ufffd[2J")
 }
 
 func TestNoCellIsAFormula(t *testing.T) {
 	for _, text := range []string{"=1+1", "+1", "-1+1", "@SUM(A1)", " \t=1+1"} {
-		f := made.File(made.Trial(study.Protocol(text), 1, made.Step(study.Fault(text), 1, text)))
-		f.Study.Name, f.Trials[0].Steps[1].Detail, f.Trials[0].Sweep = text, text, &study.Point{Parameter: text, Value: text}
+		f := made.File(made.Trial(protocol.Name(text), 1, made.Step(fault.Kind(text), 1, text)))
+		f.Study.Name = text
+		f.Trials[0].Steps[1].Detail = text
+		f.Trials[0].Sweep = &study.Point{Parameter: text, Value: text}
 		for _, out := range []string{written(t, StepsCSV, f), written(t, SummaryCSV, f)} {
 			cells := slices.Concat(Must(csv.NewReader(strings.NewReader(out)).ReadAll())(t)...)
-			if slices.ContainsFunc(cells, func(cell string) bool { return strings.HasPrefix(cell, text) }) || !slices.Contains(cells, "'"+text) {
+			if slices.ContainsFunc(cells, func(cell string) bool { return strings.HasPrefix(cell, text) }) ||
+				!slices.Contains(cells, "'"+text) {
 				t.Errorf("%q is not kept as text in\n%s", text, out)
 			}
 		}
 	}
 }
 
-// wellDrawn checks that a figure is XML of plain shapes, whose numbers are all numbers.
-func wellDrawn(figure Figure) error {
+// checkSVG checks that a chart is XML of plain shapes, whose numbers are all numbers.
+func checkSVG(drawing Chart) error {
 	broken := regexp.MustCompile(`NaN|Inf|%!`)
-	if broken.MatchString(string(figure.SVG)) {
-		return fmt.Errorf("%s has a broken number: %s", figure.Name, figure.SVG)
+	if broken.MatchString(string(drawing.SVG)) {
+		return fmt.Errorf("%s has a broken number: %s", drawing.Name, drawing.SVG)
 	}
-	for decoder := xml.NewDecoder(strings.NewReader(string(figure.SVG))); ; {
+	for decoder := xml.NewDecoder(strings.NewReader(string(drawing.SVG))); ; {
 		token, err := decoder.Token()
 		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
-			return fmt.Errorf("%s: %w", figure.Name, err)
+			return fmt.Errorf("%s: %w", drawing.Name, err)
 		}
-		if start, ok := token.(xml.StartElement); ok && !slices.Contains([]string{"svg", "rect", "path", "text", "g", "title"}, start.Name.Local) {
-			return fmt.Errorf("%s has a <%s>", figure.Name, start.Name.Local)
+		start, ok := token.(xml.StartElement)
+		if ok && !slices.Contains([]string{"svg", "rect", "path", "text", "g", "title"}, start.Name.Local) {
+			return fmt.Errorf("%s has a <%s>", drawing.Name, start.Name.Local)
 		}
 	}
 }
 
 func anyResults(t *rapid.T) *results.File {
-	name := rapid.SampledFrom([]string{"a", "<script>", `"><img src=x>`, "%s%d", "]]>&amp;\ufffe", strings.Repeat("長", 66)})
+	name := rapid.SampledFrom([]string{
+		"a", "<script>", `"><img src=x>`, "%s%d", "]]>&amp;\ufffe", strings.Repeat("長", 66),
+	})
 	f := made.File()
 	f.Study.Name, f.Lab.Map.Names[0] = name.Draw(t, "study"), name.Draw(t, "node")
 	swept := rapid.Bool().Draw(t, "swept")
 	for number := range rapid.IntRange(0, 14).Draw(t, "trials") {
 		trial := made.Trial(rapid.SampledFrom(f.Study.Protocols).Draw(t, "protocol"), number)
-		trial.Valid, trial.Steps = rapid.IntRange(0, 5).Draw(t, "valid") > 0, trial.Steps[:rapid.IntRange(0, 1).Draw(t, "started")]
-		if size := rapid.SampledFrom([]float64{0, 1, 50}).Draw(t, "size"); swept {
+		trial.Valid = rapid.IntRange(0, 5).Draw(t, "valid") > 0
+		trial.Steps = trial.Steps[:rapid.IntRange(0, 1).Draw(t, "started")]
+		size := rapid.SampledFrom([]float64{0, 1, 50}).Draw(t, "size")
+		if swept {
 			trial.Sweep = &study.Point{Parameter: "size", Value: fmt.Sprint(size), Number: size}
 		}
 		for range rapid.IntRange(0, 8).Draw(t, "steps") {
 			took := rapid.SampledFrom(times{0, -0.0001, 1e-6, 0.003, 0.25, 7, 4000, made.Timeout}).Draw(t, "took")
-			step := made.Step(rapid.SampledFrom([]study.Fault{study.LinkDown, study.Restore}).Draw(t, "fault"), took, name.Draw(t, "target"), "b")
+			step := made.Step(rapid.SampledFrom([]fault.Kind{fault.LinkDown, fault.Restore}).Draw(t, "fault"), took,
+				name.Draw(t, "target"), "b")
 			switch rapid.IntRange(0, 9).Draw(t, "kind") {
 			case 0:
 				step = results.Step{Fault: step.Fault, Skipped: name.Draw(t, "why")}
@@ -233,15 +263,19 @@ func TestAnyResultsCanBeShown(t *testing.T) {
 			t.Fatal(err)
 		}
 		page, err := c.Page()
-		err = errors.Join(err, c.Text(io.Discard), Summary(io.Discard, f), StepsCSV(io.Discard, f), SummaryCSV(io.Discard, f))
+		err = errors.Join(err, c.Text(io.Discard), Summary(io.Discard, f), StepsCSV(io.Discard, f),
+			SummaryCSV(io.Discard, f))
 		names := map[string]bool{}
-		for _, figure := range slices.Concat(drawn.Figures, c.figures()) {
-			if err = errors.Join(err, wellDrawn(figure)); names[figure.Name] {
-				t.Fatalf("two figures are called %s", figure.Name)
+		for _, drawing := range slices.Concat(drawn.Charts, c.charts()) {
+			err = errors.Join(err, checkSVG(drawing))
+			if names[drawing.Name] {
+				t.Fatalf("two charts are called %s", drawing.Name)
 			}
-			names[figure.Name] = true
+			names[drawing.Name] = true
 		}
-		if both := string(drawn.HTML) + string(page); err != nil || strings.Count(both, "<script") != 2 || strings.Contains(both, "<img") || strings.Contains(both, "%!") {
+		both := string(drawn.HTML) + string(page)
+		if err != nil || strings.Count(both, "<script") != 2 || strings.Contains(both, "<img") ||
+			strings.Contains(both, "%!") {
 			t.Fatalf("markup got through, or %v", err)
 		}
 	})
@@ -253,20 +287,22 @@ func TestLongStudiesStaySmall(t *testing.T) {
 	for number := range 20 {
 		trial := made.Trial("trp", number)
 		for i := range 500 {
-			trial.Steps = append(trial.Steps, made.Step(study.NodeKill, results.Seconds(1+math.Mod(float64(i*7+number), 499)), fmt.Sprint("n", i)))
+			trial.Steps = append(trial.Steps,
+				made.Step(fault.NodeKill, results.Seconds(1+math.Mod(float64(i*7+number), 499)), fmt.Sprint("n", i)))
 		}
 		f.Trials = append(f.Trials, trial)
 	}
 	drawn := Must(Draw(f))(t)
-	if len(drawn.HTML) > 4<<20 || len(drawn.Figures) > 220 {
-		t.Errorf("the page has %d bytes and %d figures", len(drawn.HTML), len(drawn.Figures))
+	if len(drawn.HTML) > 4<<20 || len(drawn.Charts) > 220 {
+		t.Errorf("the page has %d bytes and %d charts", len(drawn.HTML), len(drawn.Charts))
 	}
-	wantText(t, "the page", string(drawn.HTML), "Over the 500 steps after the start", "40 of 501", "500: node-kill n499", ">45,000</text>")
+	wantText(t, "the page", string(drawn.HTML), "Over the 500 steps after the start", "40 of 501",
+		"500: node-kill n499", ">45,000</text>")
 }
 
 // BenchmarkLongestTrial shows a trial with as many steps as a study may have.
 func BenchmarkLongestTrial(b *testing.B) {
-	f := made.File(made.Trial("trp", 1, slices.Repeat([]results.Step{made.Step(study.NodeKill, 1, "b")}, 50_000)...))
+	f := made.File(made.Trial("trp", 1, slices.Repeat([]results.Step{made.Step(fault.NodeKill, 1, "b")}, 50_000)...))
 	for b.Loop() {
 		b.ReportMetric(float64(len(Must(Draw(f))(b).HTML))/1e6, "MB/page")
 		Must(0, errors.Join(StepsCSV(io.Discard, f), SummaryCSV(io.Discard, f), Summary(io.Discard, f)))(b)
@@ -274,19 +310,24 @@ func BenchmarkLongestTrial(b *testing.B) {
 }
 
 func TestCompareRuns(t *testing.T) {
-	a, b := contest(times{1, 2, 3, 4, 5, 6}, times{1, 2, 3, 4, 5, 6}), contest(times{7, 8, 9, 10, 11, 12}, nil)
+	a := trpAgainstOSPF(times{1, 2, 3, 4, 5, 6}, times{1, 2, 3, 4, 5, 6})
+	b := trpAgainstOSPF(times{7, 8, 9, 10, 11, 12}, nil)
 	b.Study.Timers.Missed, b.Input.SHA256, b.Simulated = 9, "beef", true
 	c := Must(Compare("one", a, "two", b))(t)
-	if want := []Setting{{"input.sha256", "", "beef"}, {"study.timers.missed", "4", "9"}}; !slices.Equal(c.Setup, want) {
+	want := []Setting{{"input.sha256", "", "beef"}, {"study.timers.missed", "4", "9"}}
+	if !slices.Equal(c.Setup, want) {
 		t.Errorf("the set-ups differ in %v", c.Setup)
 	}
-	if change := c.Matches[1].Changes[0]; change.Figure != results.Convergence || change.Verdict != "higher" || *change.Difference != 6 {
+	change := c.Matches[1].Changes[0]
+	if change.Figure != results.Convergence || change.Verdict != "higher" || *change.Difference != 6 {
 		t.Errorf("got %+v", change)
 	}
 	var text strings.Builder
 	Must(0, c.Text(&text))(t)
-	wantText(t, "the comparison", text.String(), "×2.71", "The runs differ beyond noise in 2 of 14 figures.", "Only A has 2 steps: OSPF, step 0", "One run is simulated")
-	if c := Must(Compare("one", b, "two", contest(nil, times{1})))(t); len(c.Matches) != 2 || !strings.Contains(c.verdict(), "needs 6 valid trials") {
+	wantText(t, "the comparison", text.String(), "×2.71", "The runs differ beyond noise in 2 of 14 figures.",
+		"Only A has 2 steps: OSPF, step 0", "One run is simulated")
+	if c := Must(Compare("one", b, "two", trpAgainstOSPF(nil, times{1})))(t); len(c.Matches) != 2 ||
+		!strings.Contains(c.verdict(), "needs 6 valid trials") {
 		t.Errorf("two runs of one protocol each: %d matches; %s", len(c.Matches), c.verdict())
 	}
 }

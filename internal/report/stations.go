@@ -9,10 +9,16 @@ import (
 	"github.com/tierlab/tierlab/internal/results"
 )
 
-// stationHeadings are those of results.StationFigures in a table.
-var stationHeadings = []string{"Delivered", "First packet", "Warm", "Cache", "Look-ups", "Outage", "Hand-over", "Transfer", "Packets"}
+// stationHeadings returns the headings of results.StationFigures in a table.
+func stationHeadings() (headings []string) {
+	for _, figure := range results.StationFigures {
+		headings = append(headings, figure.Definition().StationHeading)
+	}
+	return headings
+}
 
-const stationsLead = "Between stations. Delivery, cache, look-ups and first packet begin with every cache empty; times of packets are round trips."
+const stationsIntro = "Between stations. Delivery, cache, look-ups and first packet begin with every cache empty; " +
+	"times of packets are round trips."
 
 func hasStations(r *results.Row) bool {
 	return slices.ContainsFunc(slices.Collect(r.Steps), func(s *results.Step) bool { return s.Stations != nil })
@@ -21,7 +27,8 @@ func hasStations(r *results.Row) bool {
 // unfinishedHandover reports whether a hand-over of the row has no time because a flow never recovered.
 func unfinishedHandover(r *results.Row) bool {
 	return slices.ContainsFunc(slices.Collect(r.Steps), func(s *results.Step) bool {
-		return s.Stations != nil && s.Stations.Handover == nil && s.Stations.Flows != nil && s.Stations.Flows.Unrecovered > 0
+		return s.Stations != nil && s.Stations.Handover == nil && s.Stations.Flows != nil &&
+			s.Stations.Flows.Unrecovered > 0
 	})
 }
 
@@ -42,55 +49,61 @@ func stationNotes(r *results.Row) (notes []string) {
 		if s.Stations == nil {
 			continue
 		}
-		if pings, lost = pings+s.Stations.Pings, lost+s.Stations.PingsLost; s.Stations.Flows != nil {
-			flows, unrecovered, down = flows+s.Stations.Flows.Count, unrecovered+s.Stations.Flows.Unrecovered, down+s.Stations.Flows.DownBefore
+		pings += s.Stations.Pings
+		lost += s.Stations.PingsLost
+		if s.Stations.Flows != nil {
+			flows += s.Stations.Flows.Count
+			unrecovered += s.Stations.Flows.Unrecovered
+			down += s.Stations.Flows.DownBefore
 		}
-		if note := "a transfer failed: " + s.Stations.TransferFailure; s.Stations.TransferFailure != "" && len(notes) == 0 {
-			notes = append(notes, note)
+		if s.Stations.TransferFailure != "" && len(notes) == 0 {
+			notes = append(notes, "a transfer failed: "+s.Stations.TransferFailure)
 		}
 	}
 	if lost > 0 {
 		notes = append(notes, fmt.Sprintf("%d of %d first packets got no answer, and rank as the slowest", lost, pings))
 	}
 	if unrecovered > 0 {
-		notes = append(notes, fmt.Sprintf("%d of %d flows between stations never recovered, and are no part of the outage; a hand-over with such a flow has no time", unrecovered, flows))
+		notes = append(notes, fmt.Sprintf("%d of %d flows between stations never recovered, "+
+			"and are no part of the outage; a hand-over with such a flow has no time", unrecovered, flows))
 	}
 	if down > 0 {
-		notes = append(notes, fmt.Sprintf("%d of %d flows between stations were down before the step, and are no part of the outage or the hand-over", down, flows))
+		notes = append(notes, fmt.Sprintf("%d of %d flows between stations were down before the step, "+
+			"and are no part of the outage or the hand-over", down, flows))
 	}
 	return notes
 }
 
-// stationsSheet has no rows but its heading if the lab has no stations.
-func stationsSheet(summary *results.Summary) *sheet {
-	out := &sheet{above: []string{"", stationsLead}, rows: [][]string{{"PROTOCOL", "SWEEP", "STEP", "N"}}}
-	for _, heading := range append(slices.Clone(stationHeadings), "Notes") {
+// stationsTable returns the stations' figures for a terminal. It has only a heading if the lab has no stations.
+func stationsTable(summary *results.Summary) *textTable {
+	out := &textTable{above: []string{"", stationsIntro}, rows: [][]string{{"PROTOCOL", "SWEEP", "STEP", "N"}}}
+	for _, heading := range append(slices.Clone(stationHeadings()), "Notes") {
 		out.rows[0] = append(out.rows[0], strings.ToUpper(heading))
 	}
 	for _, r := range summary.Rows {
 		if hasStations(r) {
 			head := []string{string(r.Protocol), pointLabel(r.Sweep), r.Label, strconv.Itoa(r.Trials)}
-			out.rows = append(out.rows, slices.Concat(head, stationCells(r), []string{out.mark(stationNotes(r))}))
+			out.rows = append(out.rows, slices.Concat(head, stationCells(r), []string{out.footnote(stationNotes(r))}))
 		}
 	}
 	out.dropIfEmpty("SWEEP", "OUTAGE", "HAND-OVER", "TRANSFER", "PACKETS", "NOTES")
 	return out
 }
 
-func (v *view) addStations(p *page) {
-	s := &sheet{rows: [][]string{append([]string{"Protocol", "Trials"}, stationHeadings...)}}
-	for _, st := range v.stages {
-		first := tableRow{Label: st.name()}
+func (sr *studyReport) addStations(p *page) {
+	s := &textTable{rows: [][]string{append([]string{"Protocol", "Trials"}, stationHeadings()...)}}
+	for _, st := range sr.steps {
+		first := htmlRow{Label: st.name()}
 		for _, r := range st {
-			if hasStations(r) && len(p.Stations.Rows) < mostTableRows {
-				s.rows = append(s.rows, append([]string{spelt(r.Protocol) + " " + s.mark(stationNotes(r)), strconv.Itoa(r.Trials)}, stationCells(r)...))
-				p.Stations.Rows, first = append(p.Stations.Rows, first), tableRow{}
+			if hasStations(r) && len(p.Stations.Rows) < maxTableRows {
+				head := []string{r.Protocol.Title() + " " + s.footnote(stationNotes(r)), strconv.Itoa(r.Trials)}
+				s.rows = append(s.rows, append(head, stationCells(r)...))
+				p.Stations.Rows = append(p.Stations.Rows, first)
+				first = htmlRow{}
 			}
 		}
 	}
 	s.dropIfEmpty("Outage", "Hand-over", "Transfer", "Packets")
-	p.Stations.Heading, p.Stations.Notes, p.StationsLead = s.rows[0], s.notes, stationsLead
-	for i, cells := range s.rows[1:] {
-		p.Stations.Rows[i].Cells = cells
-	}
+	p.Stations.fill(s)
+	p.StationsIntro = stationsIntro
 }

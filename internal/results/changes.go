@@ -10,14 +10,14 @@ type Changes struct {
 	// MaxSettled routers, it holds that many quantiles, evenly spaced from the first to the last.
 	Settled []Seconds `json:"settled_s"`
 	// ByDistance has an entry for each number of hops from the fault's nearest end, or at the start from tier 1.
-	ByDistance []Ring `json:"by_distance"`
+	ByDistance []AtDistance `json:"by_distance"`
 }
 
 // MaxSettled bounds Changes.Settled.
 const MaxSettled = 201
 
-// A Ring is the routers at one distance from a fault.
-type Ring struct {
+// AtDistance counts the routers at one distance from a fault.
+type AtDistance struct {
 	Hops    int `json:"hops"`
 	Routers int `json:"routers"`
 	Changed int `json:"changed"`

@@ -1,6 +1,7 @@
 package results
 
 import (
+	"cmp"
 	"math"
 	"slices"
 )
@@ -8,72 +9,125 @@ import (
 // A Figure names a number that is measured in each step, as results.json does.
 type Figure string
 
-// The figures that have statistics.
-const (
-	Detection      Figure = "detection_s"
-	Convergence    Figure = "convergence_s"
-	Lasted         Figure = "lasted_s"
-	Recovery       Figure = "recovery_s"
-	Outage         Figure = "outage_s"
-	PacketsLost    Figure = "packets_lost"
-	RoutersChanged Figure = "routers_changed"
-	ControlBytes   Figure = "control_bytes"
-	HelloBytes     Figure = "hello_bytes"
-	LookupBytes    Figure = "lookup_bytes"
-	TableMax       Figure = "table_max"
-	DirectoryMax   Figure = "directory_max"
-	// DeliveredShare is the share of the tested pairs that was delivered.
-	DeliveredShare Figure = "delivered_share"
-)
+// A Definition is a row of the table of figures. The statistics, the CSV files, the report, comparisons and the metrics
+// all read it.
+type Definition struct {
+	Figure Figure
+	// Title names the figure on an axis, and Meaning is a sentence for a caption.
+	Title, Meaning string
+	Unit           Unit
+	// value reads it from a step. It returns nil if the figure was not measured.
+	value func(*Step) *float64
 
-// Figures lists every figure.
-var Figures = slices.Concat(RouterFigures, StationFigures)
+	// StationHeading is set for a figure of stations, and heads its column in their table. Its value and flows are read
+	// only from a step that has Stations.
+	StationHeading string
+	// flows is set for a figure that comes from probe flows, whose interval is its resolution.
+	flows func(*Step) *Flows
+	// Clocked says that it is a difference of time stamps, which may come from different hosts' clocks.
+	Clocked bool
+	// Minor says that a comparison shows it only where it differs.
+	Minor bool
 
-// RouterFigures lists those that any lab has, in the order in which they are shown.
-var RouterFigures = []Figure{
-	Detection, Convergence, Lasted, Recovery, Outage, PacketsLost, RoutersChanged, ControlBytes, HelloBytes, LookupBytes, TableMax, DirectoryMax, DeliveredShare,
+	// Chart and Metric are left out for a figure that has none.
+	Chart  Chart
+	Metric Metric
 }
 
-// Value returns one of the step's figures, or nil if it was not measured.
-func (s *Step) Value(figure Figure) *float64 {
-	switch figure {
-	case Detection:
-		return Float(s.Detection)
-	case Convergence:
-		return Float(s.Convergence)
-	case Lasted:
-		return Float(s.Lasted)
-	case Recovery:
-		return Float(s.Recovery)
-	case Outage:
-		return Float(s.Outage)
-	case PacketsLost:
-		return Float(s.PacketsLost)
-	case RoutersChanged:
-		return Float(s.RoutersChanged)
-	case ControlBytes:
-		return Float(s.ControlBytes)
-	case HelloBytes:
-		return Float(s.HelloBytes)
-	case LookupBytes:
-		return Float(s.LookupBytes)
-	case TableMax:
-		return Float(s.TableMax)
-	case DirectoryMax:
-		return Float(s.DirectoryMax)
-	case DeliveredShare:
-		return s.Pairs.share()
-	default:
-		return s.Stations.value(figure)
+// A Unit says how a figure is written.
+type Unit int
+
+// The units. More is better for a share, and less for any other.
+const (
+	AsCount Unit = iota
+	InSeconds
+	InBytes
+	AsShare
+)
+
+// A Chart names a figure's chart in the report. Charts stand in the order of their ranks.
+type Chart struct {
+	File string
+	Rank int
+}
+
+// A Metric describes a figure's series in Prometheus.
+type Metric struct {
+	// Name ends each series' name, as in tierlab_last_step_<Name>.
+	Name, Help string
+	// Headline adds a series for each recent step, and one for the median.
+	Headline bool
+	// TotalHelp and HistogramHelp add a counter and a histogram over the valid trials, and describe them.
+	TotalHelp, HistogramHelp string
+}
+
+// These list figures in the table's order: all, those that any lab has, and those of stations.
+var (
+	Figures        = figuresWith(func(Definition) bool { return true })
+	RouterFigures  = figuresWith(func(d Definition) bool { return d.StationHeading == "" })
+	StationFigures = figuresWith(func(d Definition) bool { return d.StationHeading != "" })
+)
+
+func figuresWith(property func(Definition) bool) (figures []Figure) {
+	for _, d := range definitions {
+		if property(d) {
+			figures = append(figures, d.Figure)
+		}
 	}
+	return figures
+}
+
+// Charted returns the figures that have a chart, in the order of their charts.
+func Charted() []Figure {
+	figures := figuresWith(func(d Definition) bool { return d.Chart.File != "" })
+	slices.SortStableFunc(figures, func(a, b Figure) int {
+		return cmp.Compare(a.Definition().Chart.Rank, b.Definition().Chart.Rank)
+	})
+	return figures
+}
+
+// Definition returns the figure's row, which must not be edited. That of an unknown figure is empty.
+func (f Figure) Definition() *Definition {
+	for i := range definitions {
+		if definitions[i].Figure == f {
+			return &definitions[i]
+		}
+	}
+	return &Definition{}
 }
 
 // Share reports whether the figure is a share of pairs, of which more is better.
-func (f Figure) Share() bool { return f == DeliveredShare || f == StationShare }
+func (f Figure) Share() bool { return f.Definition().Unit == AsShare }
 
-// Clocked reports whether the figure is a difference of time stamps, which may come from different hosts.
-func (f Figure) Clocked() bool {
-	return f == Detection || f == Convergence || f == Lasted || f == Recovery
+// Clocked is short for Definition().Clocked.
+func (f Figure) Clocked() bool { return f.Definition().Clocked }
+
+// Worst stands in for a figure that a timeout left unknown, so that giving up can never improve a median.
+func (f Figure) Worst() float64 {
+	if f.Share() {
+		return math.Inf(-1)
+	}
+	return math.Inf(1)
+}
+
+func (d *Definition) appliesTo(s *Step) bool { return d.StationHeading == "" || s.Stations != nil }
+
+// Value returns one of the step's figures, or nil if it was not measured.
+func (s *Step) Value(figure Figure) *float64 {
+	d := figure.Definition()
+	if d.value == nil || !d.appliesTo(s) {
+		return nil
+	}
+	return d.value(s)
+}
+
+// FlowsOf returns the flows from which the step measured a figure, or nil if it did not come from flows.
+func (s *Step) FlowsOf(figure Figure) *Flows {
+	d := figure.Definition()
+	if d.flows == nil || !d.appliesTo(s) {
+		return nil
+	}
+	return d.flows(s)
 }
 
 // Float converts a figure, which may be nil.
@@ -82,12 +136,4 @@ func Float[T ~int | ~int64 | ~float64](v *T) *float64 {
 		return nil
 	}
 	return new(float64(*v))
-}
-
-// Worst stands in for a figure that a timeout left unknown, so that giving up can never improve a median.
-func (f Figure) Worst() float64 {
-	if f.Share() {
-		return math.Inf(-1)
-	}
-	return math.Inf(1)
 }

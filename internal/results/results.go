@@ -6,8 +6,11 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/fault"
+	"github.com/tierlab/tierlab/internal/protocol"
+	"github.com/tierlab/tierlab/internal/runtimes"
 	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/support/seed"
 )
 
 // Format is the version of the results file.
@@ -24,7 +27,7 @@ func Measured(d time.Duration) *Seconds {
 // A File is the results of one study, and what is needed to repeat it.
 type File struct {
 	Format  int           `json:"format"`
-	Runtime study.Runtime `json:"runtime"`
+	Runtime runtimes.Name `json:"runtime"`
 	// Simulated says that every figure comes from a virtual clock.
 	Simulated bool      `json:"simulated"`
 	Started   time.Time `json:"started"`
@@ -66,8 +69,8 @@ type Host struct {
 
 // A Trial is one protocol's run through the steps, on a fresh lab.
 type Trial struct {
-	Protocol study.Protocol `json:"protocol"`
-	Trial    int            `json:"trial"`
+	Protocol protocol.Name `json:"protocol"`
+	Trial    int           `json:"trial"`
 	// Sweep is the trial's value of the swept parameter. Lab is set where it differs from the file's, and has no Map.
 	Sweep *study.Point `json:"sweep,omitempty"`
 	Lab   *Lab         `json:"lab,omitempty"`
@@ -94,11 +97,12 @@ type Trial struct {
 
 // A Step holds the figures of one fault.
 type Step struct {
-	Fault  study.Fault `json:"fault"`
-	Target []string    `json:"target"`
+	Fault  fault.Kind `json:"fault"`
+	Target []string   `json:"target"`
 	// To is the new number of a renumbered router.
 	To uint32 `json:"to,omitempty"`
-	// Each is the number, from 1, of the study's step whose each made this step. Its restores have it too.
+	// Each is set if the step is one of many that came from "each", or the restore of one. It is the number of the
+	// study's step, from 1.
 	Each int `json:"each,omitempty"`
 	// Detail holds the fault's other settings, in words.
 	Detail string `json:"detail,omitempty"`
@@ -108,7 +112,8 @@ type Step struct {
 	Lab       *Lab      `json:"lab,omitempty"`
 	TimeZero  time.Time `json:"time_zero"`
 	Converged bool      `json:"converged"`
-	// Ungated marks a start whose routers began as they were deployed. It has no time zero, and so no times or traffic.
+	// Ungated marks the start of unmanaged nodes, which begin as they are deployed. It has no time zero, and so no
+	// times or traffic.
 	Ungated bool `json:"ungated,omitempty"`
 	// Timeout says why a step that did not converge ran out of time.
 	Timeout    string   `json:"timeout,omitempty"`
@@ -120,7 +125,8 @@ type Step struct {
 	Apply       *Seconds `json:"apply_s"`
 	Detection   *Seconds `json:"detection_s"`
 	Convergence *Seconds `json:"convergence_s"`
-	// A fault that ends by itself made its last move after Lasted. Recovery is the rest of Convergence.
+	// Lasted is the time of the last change that a fault made, if it ends by itself. Recovery is the rest of
+	// Convergence.
 	Lasted   *Seconds `json:"lasted_s"`
 	Recovery *Seconds `json:"recovery_s"`
 	Confirm  *Seconds `json:"confirm_s"`
@@ -135,7 +141,8 @@ type Step struct {
 	DirectoryMax   *int   `json:"directory_max"`
 	// Unaddressed counts the live routers that the protocol has left with no address.
 	Unaddressed *int `json:"unaddressed"`
-	// BeyondHopLimit counts the live routers that are too far from a meshed tree's root to join it. Only trp-mmt has it.
+	// BeyondHopLimit counts the live routers that are too far from a meshed tree's root to join it. Only trp-mmt has
+	// it.
 	BeyondHopLimit *int `json:"beyond_hop_limit"`
 
 	Changes *Changes `json:"changes"`
@@ -188,7 +195,8 @@ func (f *File) Failures() (failures []string) {
 		}
 		for _, s := range t.Steps {
 			if s.Stations != nil && s.Stations.TransferFailure != "" && s.Expect != nil {
-				failures = append(failures, fmt.Sprintf("%s: the transfer after %s failed: %s", name, s.Label(), s.Stations.TransferFailure))
+				failures = append(failures,
+					fmt.Sprintf("%s: the transfer after %s failed: %s", name, s.Label(), s.Stations.TransferFailure))
 			}
 			switch {
 			case s.Timeout != "":
@@ -196,9 +204,12 @@ func (f *File) Failures() (failures []string) {
 			case s.Expect != nil && !s.Expect.Met && s.Pairs != nil:
 				delivered := fmt.Sprintf("%d of %d allowed pairs", s.Pairs.Delivered, s.Pairs.Allowed)
 				if s.Stations != nil {
-					delivered += fmt.Sprintf(" of routers and %d of %d of stations", s.Stations.Pairs.Delivered, s.Stations.Pairs.Allowed)
+					delivered += fmt.Sprintf(" of routers and %d of %d of stations",
+						s.Stations.Pairs.Delivered, s.Stations.Pairs.Allowed)
 				}
-				failures = append(failures, fmt.Sprintf("%s: %s delivered %s, and the study expects a share of %v", name, s.Label(), delivered, s.Expect.Delivered))
+				failures = append(failures,
+					fmt.Sprintf("%s: %s delivered %s, and the study expects a share of %v",
+						name, s.Label(), delivered, s.Expect.Delivered))
 			}
 		}
 	}
@@ -208,7 +219,7 @@ func (f *File) Failures() (failures []string) {
 	return failures
 }
 
-// At words a point of a sweep as the end of a phrase. It is empty where there is no sweep.
+// At returns a point of a sweep as the end of a phrase, as in " at hello 1s". It is empty where there is no sweep.
 func At(point *study.Point) string {
 	if point == nil {
 		return ""
@@ -223,7 +234,7 @@ func (s *Step) TimedOut() bool { return !s.Converged && s.Skipped == "" }
 func (s Step) Label() string {
 	label, separator := string(s.Fault), " "
 	for _, name := range s.Target {
-		label, separator = label+separator+name, s.Fault.Joint()
+		label, separator = label+separator+name, s.Fault.Separator()
 	}
 	if s.To != 0 {
 		label += fmt.Sprint(" to ", s.To)

@@ -12,7 +12,7 @@ type Router struct {
 	Loopback  netip.Addr `json:"loopback"`
 	Simulated bool       `json:"simulated,omitempty"`
 	// Station is set if the node is one. Loopback is then its home address.
-	Station *Whereabouts `json:"station,omitempty"`
+	Station *StationLocation `json:"station,omitempty"`
 	// Addresses are the protocol's own, primary first.
 	Addresses []string `json:"addresses"`
 	Tables    []Table  `json:"tables"`
@@ -24,8 +24,8 @@ type Router struct {
 	Files  map[string]string `json:"files,omitempty"`
 }
 
-// Whereabouts name a station's home, and the router that it is behind at present.
-type Whereabouts struct {
+// A StationLocation names a station's home, and the router that it is behind at present.
+type StationLocation struct {
 	Kind   topology.StationKind `json:"kind"`
 	Home   string               `json:"home"`
 	Behind string               `json:"behind"`

@@ -5,19 +5,21 @@ import (
 	"math"
 	"slices"
 
-	"github.com/tierlab/tierlab/internal/stats"
+	"github.com/tierlab/tierlab/internal/fault"
+	"github.com/tierlab/tierlab/internal/protocol"
+	"github.com/tierlab/tierlab/internal/results/stats"
 	"github.com/tierlab/tierlab/internal/study"
 )
 
 // A Row holds the statistics of one step under one protocol, at one point of a sweep.
 type Row struct {
-	Protocol study.Protocol `json:"protocol"`
-	Sweep    *study.Point   `json:"sweep,omitempty"`
+	Protocol protocol.Name `json:"protocol"`
+	Sweep    *study.Point  `json:"sweep,omitempty"`
 	// Step counts the rows of a protocol from 0, which is the start.
-	Step  int         `json:"step"`
-	Fault study.Fault `json:"fault"`
-	Label string      `json:"label"`
-	// Pooled marks the row of an each, which holds many steps of every trial.
+	Step  int        `json:"step"`
+	Fault fault.Kind `json:"fault"`
+	Label string     `json:"label"`
+	// Pooled marks the row of a step with "each", which holds many steps of every trial.
 	Pooled bool `json:"pooled,omitempty"`
 	// Skipped says why the step means nothing to the protocol.
 	Skipped string `json:"skipped,omitempty"`
@@ -44,9 +46,11 @@ type Sample struct {
 	Steps []*Step
 }
 
-// timedOut also holds where an each was cut short in its other row, since the targets that are left were never measured.
+// timedOut reports whether the sample's last step timed out. A step with "each" has two rows, for its faults and its
+// restores. A timeout in either counts in both, since the remaining targets were never measured.
 func (s Sample) timedOut() bool {
-	last, end := s.Steps[len(s.Steps)-1], &s.Trial.Steps[len(s.Trial.Steps)-1]
+	last := s.Steps[len(s.Steps)-1]
+	end := &s.Trial.Steps[len(s.Trial.Steps)-1]
 	return last.TimedOut() || last.Each != 0 && last.Each == end.Each && end.TimedOut()
 }
 
@@ -79,10 +83,11 @@ func (r *Row) fill() {
 	}
 }
 
-// bounded cuts Student's interval off where the figure itself must end.
+// bounded clips the interval of the mean to the values that the figure can have.
 func (f Figure) bounded(s stats.Summary) stats.Summary {
 	if ci := s.MeanCI; ci != nil && ci.Low != nil && ci.High != nil {
-		if *ci.Low = max(*ci.Low, 0); f.Share() {
+		*ci.Low = max(*ci.Low, 0)
+		if f.Share() {
 			*ci.High = min(*ci.High, 1)
 		}
 	}
@@ -107,7 +112,8 @@ func (r *Row) Values(figure Figure) (trials [][]float64) {
 		var values []float64
 		for _, s := range sample.Steps {
 			if v := s.Value(figure); v != nil {
-				values, applies = append(values, *v), true
+				values = append(values, *v)
+				applies = true
 			}
 		}
 		if sample.timedOut() && (r.Pooled || len(values) == 0) {
@@ -153,11 +159,8 @@ func (r *Row) Compare(other *Row, figure Figure) stats.Verdict {
 			margin += *row.ClockError
 		}
 		for s := range row.Steps {
-			if s.Flows != nil && figure == Outage {
-				margin = max(margin, s.Flows.Interval)
-			}
-			if s.Stations != nil && s.Stations.Flows != nil && (figure == StationOutage || figure == Handover) {
-				margin = max(margin, s.Stations.Flows.Interval)
+			if flows := s.FlowsOf(figure); flows != nil {
+				margin = max(margin, flows.Interval)
 			}
 		}
 	}

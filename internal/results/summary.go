@@ -4,7 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/tierlab/tierlab/internal/stats"
+	"github.com/tierlab/tierlab/internal/protocol"
+	"github.com/tierlab/tierlab/internal/results/stats"
 	"github.com/tierlab/tierlab/internal/study"
 )
 
@@ -18,11 +19,11 @@ type Summary struct {
 
 // Excluded names a trial that is not valid.
 type Excluded struct {
-	Protocol   study.Protocol `json:"protocol"`
-	Sweep      *study.Point   `json:"sweep,omitempty"`
-	Trial      int            `json:"trial"`
-	Reason     string         `json:"reason"`
-	Superseded bool           `json:"superseded,omitempty"`
+	Protocol   protocol.Name `json:"protocol"`
+	Sweep      *study.Point  `json:"sweep,omitempty"`
+	Trial      int           `json:"trial"`
+	Reason     string        `json:"reason"`
+	Superseded bool          `json:"superseded,omitempty"`
 }
 
 // Summarise works out the statistics from the trials, and sets f.Summary to them.
@@ -33,7 +34,8 @@ func (f *File) Summarise() *Summary {
 	for i := range f.Trials {
 		t := &f.Trials[i]
 		if !t.Valid {
-			f.Summary.Excluded = append(f.Summary.Excluded, Excluded{t.Protocol, t.Sweep, t.Trial, t.Reason, t.Superseded})
+			f.Summary.Excluded = append(f.Summary.Excluded,
+				Excluded{t.Protocol, t.Sweep, t.Trial, t.Reason, t.Superseded})
 		}
 		point := *cmp.Or(t.Sweep, &study.Point{})
 		if trials[point] == nil {
@@ -52,28 +54,30 @@ func (f *File) Summarise() *Summary {
 }
 
 // Protocols returns the protocols that have trials, in the study's order.
-func (f *File) Protocols() (ran []study.Protocol) {
+func (f *File) Protocols() (ran []protocol.Name) {
 	for i := range f.Trials {
 		if !slices.Contains(ran, f.Trials[i].Protocol) {
 			ran = append(ran, f.Trials[i].Protocol)
 		}
 	}
-	slices.SortStableFunc(ran, func(a, b study.Protocol) int {
+	slices.SortStableFunc(ran, func(a, b protocol.Name) int {
 		return slices.Index(f.Study.Protocols, a) - slices.Index(f.Study.Protocols, b)
 	})
 	return ran
 }
 
-// Positions returns the row that each step belongs to, from 0. Steps are matched across trials by their
-// order, except that all the faults of one each share a row, and all their restores the next.
+// Positions returns the summary row of each step, from 0. Steps are matched across trials by their order. A step with
+// "each" gives two rows: one pools its faults, and the other its restores.
 func (t *Trial) Positions() []int {
 	type pool struct {
 		each    int
 		restore bool
 	}
-	positions, pools, next := make([]int, len(t.Steps)), map[pool]int{}, 0
+	positions := make([]int, len(t.Steps))
+	pools := map[pool]int{}
+	next := 0
 	for i := range t.Steps {
-		key := pool{t.Steps[i].Each, t.Steps[i].Fault == study.Restore}
+		key := pool{t.Steps[i].Each, t.Steps[i].Fault.Undoes()}
 		position, pooled := pools[key]
 		if !pooled || key.each == 0 {
 			position, pools[key] = next, next
@@ -85,7 +89,7 @@ func (t *Trial) Positions() []int {
 }
 
 // rowsOf returns the rows of one point of a sweep. Every protocol has a row for each step that any valid trial reached.
-func rowsOf(trials []*Trial, protocols []study.Protocol) (rows []*Row) {
+func rowsOf(trials []*Trial, protocols []protocol.Name) (rows []*Row) {
 	var reached [][]Sample
 	for _, t := range trials {
 		if !t.Valid {
@@ -100,10 +104,11 @@ func rowsOf(trials []*Trial, protocols []study.Protocol) (rows []*Row) {
 				samples = append(samples, Sample{Trial: t})
 			}
 			last := &samples[len(samples)-1]
-			last.Steps, reached[position] = append(last.Steps, &t.Steps[i]), samples
+			last.Steps = append(last.Steps, &t.Steps[i])
+			reached[position] = samples
 		}
 	}
-	valid, invalid := map[study.Protocol]int{}, map[study.Protocol]int{}
+	valid, invalid := map[protocol.Name]int{}, map[protocol.Name]int{}
 	for _, t := range trials {
 		if t.Valid {
 			valid[t.Protocol]++
@@ -112,15 +117,24 @@ func rowsOf(trials []*Trial, protocols []study.Protocol) (rows []*Row) {
 		}
 	}
 	for position, samples := range reached {
-		first, label := samples[0].Steps[0], labelOf(samples)
+		first := samples[0].Steps[0]
+		label := labelOf(samples)
 		for _, protocol := range protocols {
 			if valid[protocol]+invalid[protocol] == 0 {
 				continue
 			}
 			row := &Row{
-				Protocol: protocol, Sweep: trials[0].Sweep, Step: position, Fault: first.Fault, Label: label, Pooled: first.Each != 0,
-				Invalid: invalid[protocol], Figures: map[Figure]stats.Summary{},
-				Samples: slices.DeleteFunc(slices.Clone(samples), func(s Sample) bool { return s.Trial.Protocol != protocol }),
+				Protocol: protocol,
+				Sweep:    trials[0].Sweep,
+				Step:     position,
+				Fault:    first.Fault,
+				Label:    label,
+				Pooled:   first.Each != 0,
+				Invalid:  invalid[protocol],
+				Figures:  map[Figure]stats.Summary{},
+				Samples: slices.DeleteFunc(slices.Clone(samples), func(s Sample) bool {
+					return s.Trial.Protocol != protocol
+				}),
 			}
 			row.NotReached = valid[protocol] - len(row.Samples)
 			row.fill()

@@ -1,37 +1,25 @@
 package results_test
 
 import (
-	"encoding/json"
 	"fmt"
 	"slices"
-	"strings"
 	"testing"
 
+	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/results"
 	made "github.com/tierlab/tierlab/internal/results/resultstest"
-	"github.com/tierlab/tierlab/internal/stats"
+	"github.com/tierlab/tierlab/internal/results/stats"
 	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
 )
-
-func wantRows(t *testing.T, f *results.File, want ...string) {
-	t.Helper()
-	var got []string
-	for _, r := range f.Summarise().Rows {
-		median := Must(json.Marshal(r.Figures[results.Convergence].Median))(t)
-		got = append(got, fmt.Sprintf("%s%s %s: %s of %d", r.Protocol, results.At(r.Sweep), r.Label, median, r.Trials))
-	}
-	if !slices.Equal(got, want) {
-		t.Errorf("got rows\n%s\nwant\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
-	}
-}
 
 func TestInvalidTrialsStayOut(t *testing.T) {
 	f := made.File(slices.Concat(made.Trials("ospf", 7), made.Trials("trp", 1, 2, 3, 900))...)
 	f.Trials[0].Valid, f.Trials[0].Reason = false, "events were lost"
 	f.Trials[4].Valid, f.Trials[4].Reason = false, "a router crashed"
-	wantRows(t, f, "trp start: 1 of 3", "ospf start: null of 0", "trp link-down a–b: 2 of 3", "ospf link-down a–b: null of 0")
-	if x := f.Summary.Excluded; len(x) != 2 || x[1].Trial != 4 || x[1].Reason != "a router crashed" || f.Summary.Rows[2].Invalid != 1 {
+	made.WantRows(t, f, "trp start: 1 of 3", "ospf start: null of 0", "trp link-down a–b: 2 of 3",
+		"ospf link-down a–b: null of 0")
+	x := f.Summary.Excluded
+	if len(x) != 2 || x[1].Trial != 4 || x[1].Reason != "a router crashed" || f.Summary.Rows[2].Invalid != 1 {
 		t.Errorf("excluded %+v", x)
 	}
 }
@@ -40,11 +28,12 @@ func TestTimeoutsRankWorstInEveryFigure(t *testing.T) {
 	f := made.File(made.Trials("trp", 1, 2, 3, made.Timeout, made.Timeout)...)
 	for i := range 3 {
 		f.Trials[i].Steps[1].Pairs.Delivered = 3 * i
-		f.Trials[i].Steps = append(f.Trials[i].Steps, made.Step(study.Restore, 5))
+		f.Trials[i].Steps = append(f.Trials[i].Steps, made.Step(fault.Restore, 5))
 	}
-	wantRows(t, f, "trp start: 1 of 5", "trp link-down a–b: 3 of 5", "trp restore: 5 of 3")
+	made.WantRows(t, f, "trp start: 1 of 5", "trp link-down a–b: 3 of 5", "trp restore: 5 of 3")
 	cut := f.Summary.Rows[1]
-	if cut.TimedOut != 2 || *cut.Figures[results.Outage].Median != 3 || *cut.Figures[results.DeliveredShare].Median != 0 || f.Summary.Rows[2].NotReached != 2 {
+	if cut.TimedOut != 2 || *cut.Figures[results.Outage].Median != 3 ||
+		*cut.Figures[results.DeliveredShare].Median != 0 || f.Summary.Rows[2].NotReached != 2 {
 		t.Errorf("got %+v", cut)
 	}
 	if _, has := cut.Figures[results.Detection]; has {
@@ -53,9 +42,12 @@ func TestTimeoutsRankWorstInEveryFigure(t *testing.T) {
 }
 
 func TestSkippedStepsKeepTheirPlace(t *testing.T) {
-	skipped := results.Step{Fault: study.Renumber, Target: []string{"a"}, Skipped: "it has no tiers"}
-	f := made.File(made.Trial("ospf", 1, skipped, made.Step(study.Restore, 4)), made.Trial("trp", 1, made.Step(study.Renumber, 2, "a"), made.Step(study.Restore, 3)))
-	wantRows(t, f, "trp start: 1 of 1", "ospf start: 1 of 1", "trp renumber a: 2 of 1", "ospf renumber a: null of 1", "trp restore: 3 of 1", "ospf restore: 4 of 1")
+	skipped := results.Step{Fault: fault.Renumber, Target: []string{"a"}, Skipped: "it has no tiers"}
+	f := made.File(made.Trial("ospf", 1, skipped, made.Step(fault.Restore, 4)),
+		made.Trial("trp", 1, made.Step(fault.Renumber, 2, "a"), made.Step(fault.Restore, 3)))
+	made.WantRows(t, f, "trp start: 1 of 1", "ospf start: 1 of 1", "trp renumber a: 2 of 1",
+		"ospf renumber a: null of 1",
+		"trp restore: 3 of 1", "ospf restore: 4 of 1")
 	if row := f.Summary.Rows[3]; row.Skipped == "" || row.TimedOut != 0 || len(row.Figures) != 0 {
 		t.Errorf("got %+v", row)
 	}
@@ -64,20 +56,24 @@ func TestSkippedStepsKeepTheirPlace(t *testing.T) {
 func TestRandomTargetsAndEach(t *testing.T) {
 	each := func(number int, times ...results.Seconds) (steps []results.Step) {
 		for i, took := range times {
-			cut, mend := made.Step(study.NodeKill, took, fmt.Sprint("n", i)), made.Step(study.Restore, 10*took)
+			cut, mend := made.Step(fault.NodeKill, took, fmt.Sprint("n", i)), made.Step(fault.Restore, 10*took)
 			cut.Each, mend.Each = number, number
-			if steps = append(steps, cut); took != made.Timeout {
+			steps = append(steps, cut)
+			if took != made.Timeout {
 				steps = append(steps, mend)
 			}
 		}
 		return steps
 	}
 	trial := func(number int, target string, times ...results.Seconds) results.Trial {
-		return made.Trial("trp", number, slices.Concat([]results.Step{made.Step(study.NodePause, 1, target)}, each(2, 1, 2, 9), each(3, times...))...)
+		return made.Trial("trp", number,
+			slices.Concat([]results.Step{made.Step(fault.NodePause, 1, target)}, each(2, 1, 2, 9),
+				each(3, times...))...)
 	}
-	wantRows(t, made.File(trial(1, "a", 4, 5, 6), trial(2, "b", 6, 7, 8), trial(3, "a", 1, 1, made.Timeout)),
+	made.WantRows(t, made.File(trial(1, "a", 4, 5, 6), trial(2, "b", 6, 7, 8), trial(3, "a", 1, 1, made.Timeout)),
 		"trp start: 1 of 3", "trp node-pause random: 1 of 3",
-		"trp node-kill each: 2 of 3", "trp restore each: 20 of 3", "trp node-kill each: 7 of 3", "trp restore each: 70 of 3")
+		"trp node-kill each: 2 of 3", "trp restore each: 20 of 3", "trp node-kill each: 7 of 3",
+		"trp restore each: 70 of 3")
 }
 
 func TestSweepsAreSummarisedByValue(t *testing.T) {
@@ -85,50 +81,23 @@ func TestSweepsAreSummarisedByValue(t *testing.T) {
 	for i, size := range []float64{100, 20, 100, 20} {
 		f.Trials[i].Sweep = &study.Point{Parameter: "size", Value: fmt.Sprint(size), Number: size}
 	}
-	wantRows(t, f, "trp at size 20 start: 1 of 2", "trp at size 20 link-down a–b: 2 of 2", "trp at size 100 start: 1 of 2", "trp at size 100 link-down a–b: 6 of 2")
+	made.WantRows(t, f, "trp at size 20 start: 1 of 2", "trp at size 20 link-down a–b: 2 of 2",
+		"trp at size 100 start: 1 of 2", "trp at size 100 link-down a–b: 6 of 2")
 }
 
 func TestADifferenceMustExceedTheInstrumentsError(t *testing.T) {
-	f := made.File(slices.Concat(made.Trials("trp", slices.Repeat([]results.Seconds{0.010}, 6)...), made.Trials("ospf", slices.Repeat([]results.Seconds{0.015}, 6)...))...)
+	f := made.File(slices.Concat(made.Trials("trp", slices.Repeat([]results.Seconds{0.010}, 6)...),
+		made.Trials("ospf", slices.Repeat([]results.Seconds{0.015}, 6)...))...)
 	verdict := func(figure results.Figure) stats.Verdict {
 		rows := f.Summarise().Rows
 		return rows[2].Compare(rows[3], figure)
 	}
 	if verdict(results.Convergence) != stats.Lower || verdict(results.Outage) != stats.WithinNoise {
-		t.Errorf("on one host: convergence is %s, and the outage %s", verdict(results.Convergence), verdict(results.Outage))
+		t.Errorf("on one host: convergence is %s, and the outage %s",
+			verdict(results.Convergence), verdict(results.Outage))
 	}
-	if f.Trials[0].Steps[1].ClockError = new(results.Seconds(0.006)); verdict(results.Convergence) != stats.WithinNoise {
+	f.Trials[0].Steps[1].ClockError = new(results.Seconds(0.006))
+	if verdict(results.Convergence) != stats.WithinNoise {
 		t.Errorf("within the clock error, convergence is %s", verdict(results.Convergence))
-	}
-}
-
-func TestRead(t *testing.T) {
-	good := string(Must(json.MarshalIndent(made.File(made.Trials("trp", 2)...), "", " "))(t))
-	var utf16 strings.Builder
-	for _, b := range []byte(good) {
-		utf16.Write([]byte{b, 0})
-	}
-	for _, text := range []string{good, "\ufeff" + strings.ReplaceAll(good, "\n", "\r\n"), "\xff\xfe" + utf16.String(), strings.Replace(good, "{", "{"+strings.Repeat(" ", 2<<20), 1)} {
-		wantRows(t, Must(results.Read(Write(t, "r.json", text)))(t), "trp start: 1 of 1", "trp link-down a–b: 2 of 1")
-	}
-	swap := func(old, with string) string { return strings.Replace(good, old, with, 1) }
-	for text, want := range map[string]string{
-		" \n":                                   "the file is empty",
-		"a,b\n":                                 "not a results file",
-		`{"name": "x"}`:                         "no format number",
-		`{"format": 1}`:                         "it has no trials",
-		`{"format": 2, "trials": "anew"}`:       "format 2, and this tierlab reads up to 1",
-		good[:len(good)/2]:                      "cut short",
-		swap("made-up", "caf\xe9"):              "save it as UTF-8",
-		good + good:                             "damaged",
-		swap(`"process"`, `process`):            "r.json:3: the file is damaged",
-		swap(`"process"`, `"sim"`):              "do not agree",
-		swap(`"valid": true`, `"valid": 1`):     "trials.valid cannot be a number",
-		swap(`"convergence_s": 2`, `"x": 2`):    "step 1: it converged, and has no convergence_s",
-		swap(`"outage_s": 2`, `"outage_s": -2`): "outage_s cannot be -2",
-		swap(`"links": [`, `"links": [[0, 3],`): "a link to no router",
-	} {
-		_, err := results.Read(Write(t, "r.json", text))
-		WantError(t, err, want)
 	}
 }

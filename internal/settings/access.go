@@ -10,8 +10,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
-	"github.com/tierlab/tierlab/internal/statedir"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/statedir"
 )
 
 // CoordinatorDir is the coordinator's folder within the state folder. It holds the two token files.
@@ -33,7 +33,8 @@ func Loopback(listen string) (netip.AddrPort, error) {
 	address, err := netip.ParseAddrPort(strings.Replace(listen, "localhost:", "127.0.0.1:", 1))
 	if err != nil || !address.Addr().IsLoopback() {
 		return address, &source.Error{Err: fmt.Errorf(
-			"cannot listen on %q without TLS: give a loopback address and a port, such as 127.0.0.1:7420, or make a cluster with tierlab cluster init", listen)}
+			"cannot listen on %q without TLS: give a loopback address and a port, such as 127.0.0.1:7420, "+
+				"or make a cluster with tierlab cluster init", listen)}
 	}
 	return address, nil
 }

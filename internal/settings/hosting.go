@@ -6,7 +6,7 @@ import (
 	"github.com/tierlab/tierlab/internal/bus"
 )
 
-// DefaultVXLANPort is not the standard 4789, so that a lab's ids cannot meet those of another overlay.
+// DefaultVXLANPort is not the standard 4789, so that a lab's ids cannot clash with those of another overlay.
 const DefaultVXLANPort = 7424
 
 // Hosting says how an agent's host takes part in labs.
@@ -15,7 +15,8 @@ type Hosting struct {
 	Underlay  netip.Addr
 	VXLANPort uint16
 	Labels    []string
-	// Transient is the agent of a local cluster. It removes labs when it starts and ends, and may make local hosts.
+	// Transient is set for the agent of a local cluster, which removes labs when it starts and ends, and may make local
+	// hosts.
 	Transient bool
 	// PartOf is the agent that made this local host.
 	PartOf bus.HostName

@@ -10,11 +10,12 @@ import (
 	"path/filepath"
 
 	"github.com/tierlab/tierlab/internal/api"
-	"github.com/tierlab/tierlab/internal/source"
-	"github.com/tierlab/tierlab/internal/statedir"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/statedir"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
-// DefaultScrapingAddress follows the ports of a coordinator and of VXLAN.
+// DefaultScrapingAddress has the next port after those of a coordinator and of VXLAN.
 const DefaultScrapingAddress = "127.0.0.1:7425"
 
 // Scraping is where a coordinator that is in no cluster serves its metrics alone. It is kept as
@@ -35,12 +36,13 @@ func scrapingIn(stateDir string) *Scraping {
 func scrapingAddress(text string) (netip.AddrPort, error) {
 	address, err := Loopback(text)
 	if err != nil || address.Port() == 0 {
-		return address, fmt.Errorf("the metrics need a loopback address and a fixed port, such as %s, and %s is none", DefaultScrapingAddress, source.Excerpt(text))
+		return address, fmt.Errorf("the metrics need a loopback address and a fixed port, such as %s, and %s is none",
+			DefaultScrapingAddress, wording.Excerpt(text))
 	}
 	return address, nil
 }
 
-// ReadScraping returns nil if it is off.
+// ReadScraping returns the settings of the metrics port, or nil if that is off.
 func ReadScraping(stateDir string) (*Scraping, error) {
 	s := scrapingIn(stateDir)
 	if _, err := os.Stat(s.Targets); errors.Is(err, fs.ErrNotExist) {
@@ -68,7 +70,7 @@ func (s *Scraping) read() error {
 	return err
 }
 
-// EnableScraping turns it on, or moves it. A token that exists is kept.
+// EnableScraping turns the metrics port on, or changes its address. An existing token is kept.
 func EnableScraping(stateDir, listen string) (*Scraping, error) {
 	address, err := scrapingAddress(listen)
 	if err != nil {
@@ -77,9 +79,13 @@ func EnableScraping(stateDir, listen string) (*Scraping, error) {
 	if stateDir, err = statedir.Make(stateDir); err != nil {
 		return nil, err
 	}
-	// Any user can read the files, so that a container's can once their folder is mounted. Only the state folder hides them.
+	// The files are readable by all, so that Prometheus in a container can read them from a mounted folder. Only the
+	// permissions of the state folder keep other users out.
 	if info, err := os.Stat(stateDir); err != nil || info.Mode().Perm()&0o011 != 0 {
-		return nil, errors.Join(err, &source.Error{Err: fmt.Errorf("other users can enter %s, and could read the token there; close it with chmod 700", stateDir)})
+		return nil, errors.Join(err, &source.Error{
+			Err: fmt.Errorf("other users can enter %s, and could read the token there; close it with chmod 700",
+				stateDir),
+		})
 	}
 	s := scrapingIn(stateDir)
 	dir := filepath.Dir(s.Targets)
@@ -90,14 +96,16 @@ func EnableScraping(stateDir, listen string) (*Scraping, error) {
 		return nil, err
 	}
 	s.Address = address
-	targets, err := json.Marshal([]api.Targets{{Targets: []string{address.String()}, Labels: api.TargetLabels{Coordinator: "local"}}})
+	targets, err := json.Marshal([]api.Targets{
+		{Targets: []string{address.String()}, Labels: api.TargetLabels{Coordinator: "local"}},
+	})
 	if err != nil {
 		return nil, err
 	}
 	return s, statedir.WriteFile(s.Targets, append(targets, '\n'), 0o644)
 }
 
-// DisableScraping turns it off. The folder stays, since it may be mounted.
+// DisableScraping turns the metrics port off. Its folder stays, since a container may have mounted it.
 func DisableScraping(stateDir string) error {
 	s := scrapingIn(stateDir)
 	for _, path := range []string{s.Targets, s.TokenFile} {

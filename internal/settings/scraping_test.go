@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestScraping(t *testing.T) {
@@ -18,12 +18,17 @@ func TestScraping(t *testing.T) {
 	if read := Must(ReadScraping(dir))(t); *read != *moved || read.Token != first.Token || read.Address.Port() != 9 {
 		t.Errorf("read %+v after %+v and %+v", read, first, moved)
 	}
-	for text, want := range map[string]string{`[{"targets": ["0.0.0.0:1"]}]`: "loopback", "[]": "one target", "": "metrics off"} {
+	for text, want := range map[string]string{
+		`[{"targets": ["0.0.0.0:1"]}]`: "loopback",
+		"[]":                           "one target",
+		"":                             "metrics off",
+	} {
 		Must(0, os.WriteFile(first.Targets, []byte(text), 0o644))(t)
 		_, err := ReadScraping(dir)
 		WantError(t, err, want)
 	}
-	if Must(0, DisableScraping(dir))(t); Must(ReadScraping(dir))(t) != nil || Must(EnableScraping(dir, DefaultScrapingAddress))(t).Token == first.Token {
+	Must(0, DisableScraping(dir))(t)
+	if Must(ReadScraping(dir))(t) != nil || Must(EnableScraping(dir, DefaultScrapingAddress))(t).Token == first.Token {
 		t.Error("it outlived being turned off")
 	}
 	Must(0, os.Chmod(dir, 0o755))(t)

@@ -5,8 +5,8 @@ import (
 	"context"
 
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/identity"
 	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 // Coordinator is a coordinator's settings.
@@ -17,12 +17,12 @@ type Coordinator struct {
 	Listen, BusListen string
 	// Credentials are those of a cluster's coordinator, or nil for one that serves this machine alone.
 	Credentials *identity.Credentials
-	// Found makes a cluster's first coordinator in the state folder, and serves nothing.
-	Found *Founding
+	// Bootstrap makes a cluster's first coordinator in the state folder, and serves nothing.
+	Bootstrap *Bootstrap
 }
 
-// A Founding starts a cluster, new or from a backup.
-type Founding struct {
+// A Bootstrap starts a cluster, new or from a backup.
+type Bootstrap struct {
 	Name     string
 	Address  identity.Address
 	External identity.ExternalBus
@@ -37,7 +37,7 @@ type Founding struct {
 type Agent struct {
 	StateDir string
 	Name     bus.HostName
-	// Credentials are those of a host that has joined a cluster. Others reach the Bus.
+	// Credentials are those of a host that has joined a cluster. Without them, the agent connects to Bus.
 	Credentials *identity.Credentials
 	Bus         Access
 	// Routerd is the program's path, or empty to look for it.
@@ -78,7 +78,7 @@ func NewFinding(name, detail string, err error, remedy string) Finding {
 	return Finding{Name: name, OK: true, Detail: detail}
 }
 
-// Services are the parts that the command line starts, and may not import.
+// Services are the parts that the command line starts. It may not import them, so cmd/ passes them in.
 type Services struct {
 	// Coordinator calls ready once it serves. It can report no failure until ready has returned.
 	Coordinator func(ctx context.Context, s Coordinator, ready func(Endpoints)) error

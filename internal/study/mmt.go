@@ -1,5 +1,12 @@
 package study
 
+import (
+	"slices"
+
+	"github.com/tierlab/tierlab/internal/protocol"
+	"github.com/tierlab/tierlab/internal/study/internal/check"
+)
+
 // MMTOptions are the limits of Multi-Meshed Trees.
 type MMTOptions struct {
 	// Hops is the most links between a root and a router that holds one of its ids.
@@ -8,14 +15,16 @@ type MMTOptions struct {
 	IDs int `json:"ids"`
 }
 
-// Two ids are the thesis's setting. Its example stops at 3 hops, and the clouds of long-haul maps need more than 32.
+// The thesis uses two ids. Its example stops at 3 hops, but the clouds of long-haul maps need more than 32.
 func defaultMMT() MMTOptions { return MMTOptions{Hops: 64, IDs: 2} }
 
-func (o *MMTOptions) field() field {
-	return mapping(fields{"hops": whole(&o.Hops), "ids": whole(&o.IDs)})
-}
-
-// A packet goes up one id and down another, and may cross 255 links.
-func (o *MMTOptions) check() error {
-	return first(within("mmt.hops", o.Hops, 1, 127), within("mmt.ids", o.IDs, 1, 16))
+func (s *Study) checkMMT() error {
+	// A plan from before the key mmt existed has none, and needs none unless it runs meshed trees.
+	used := slices.ContainsFunc(s.Protocols, func(name protocol.Name) bool { return name.Spec().MeshedTrees })
+	if !used && s.MMT == (MMTOptions{}) {
+		return nil
+	}
+	// A packet goes up one tree path and down another, and may cross 255 links in all.
+	const maxHops = 127
+	return check.First(check.Range("mmt.hops", s.MMT.Hops, 1, maxHops), check.Range("mmt.ids", s.MMT.IDs, 1, 16))
 }

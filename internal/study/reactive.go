@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tierlab/tierlab/internal/study/internal/check"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -37,20 +38,7 @@ const (
 	maxRoots             = 13
 	// maxLocators keeps the largest answer within one datagram.
 	maxLocators = 16
-	// The loopbacks are looked up and the links' addresses are not, so each kind must stay in its half of topology.Prefix.
-	maxReactiveRouters = 1<<16 - 1
-	maxReactiveLinks   = 1<<15 - 1
 )
-
-func (o *ReactiveOptions) field() field {
-	rule := func(r *LocatorRule) field {
-		return mapping(fields{"at": text(&r.At), "via": text(&r.Via), "priority": optional(&r.Priority, whole), "preference": optional(&r.Preference, whole)})
-	}
-	return mapping(fields{
-		"roots": names(&o.Roots), "ttl": nonZero(&o.TTL, duration), "timeout": nonZero(&o.Timeout, duration),
-		"signal": optional(&o.Signal, toggle), "locators": items(&o.Locators, "a list of rules, as in [{at: a, via: b}]", rule),
-	})
-}
 
 // An Edge is ReactiveOptions in one lab, with the defaults filled in.
 type Edge struct {
@@ -72,14 +60,17 @@ func (o ReactiveOptions) In(lab *topology.Graph) (Edge, error) {
 		TTL: time.Duration(cmp.Or(o.TTL, defaultTTL)), Timeout: time.Duration(cmp.Or(o.Timeout, defaultLookupTimeout)),
 		Signal: o.Signal == nil || *o.Signal, Locators: map[topology.NodeID][]Locator{},
 	}
-	errs := []error{within("reactive.ttl", e.TTL, time.Second, 24*time.Hour), within("reactive.timeout", e.Timeout, 20*time.Millisecond, time.Minute), e.setRoots(lab, o.Roots)}
+	errs := []error{
+		check.Range("reactive.ttl", e.TTL, time.Second, 24*time.Hour),
+		check.Range("reactive.timeout", e.Timeout, 20*time.Millisecond, time.Minute), e.setRoots(lab, o.Roots),
+	}
 	if e.TTL%time.Second != 0 {
-		errs = append(errs, badKey("reactive.ttl", "the DNS counts in whole seconds"))
+		errs = append(errs, check.Errorf("reactive.ttl", "the DNS counts in whole seconds"))
 	}
 	for i, rule := range o.Locators {
 		errs = append(errs, e.addLocator(lab, rule, fmt.Sprintf("reactive.locators[%d]", i+1)))
 	}
-	return e, first(errs...)
+	return e, check.First(errs...)
 }
 
 func (e *Edge) setRoots(lab *topology.Graph, names []string) error {
@@ -90,57 +81,41 @@ func (e *Edge) setRoots(lab *topology.Graph, names []string) error {
 	for _, name := range names {
 		n, err := lab.Find(name)
 		if err != nil {
-			return &keyError{"reactive.roots", err}
+			return check.At("reactive.roots", err)
 		}
 		if slices.Contains(e.Roots, n) {
-			return badKey("reactive.roots", "%s is listed twice", lab.Name(n))
+			return check.Errorf("reactive.roots", "%s is listed twice", lab.Name(n))
 		}
 		e.Roots = append(e.Roots, n)
 	}
 	if len(e.Roots) == 0 || len(e.Roots) > maxRoots {
-		return badKey("reactive.roots", "name from 1 to %d routers", maxRoots)
+		return check.Errorf("reactive.roots", "name from 1 to %d routers", maxRoots)
 	}
 	return nil
 }
 
 func (e *Edge) addLocator(lab *topology.Graph, rule LocatorRule, path string) error {
 	if rule.At == "" || rule.Via == "" {
-		return badKey(path, "say whose packets go which way, as in {at: a, via: b}")
+		return check.Errorf(path, "say whose packets go which way, as in {at: a, via: b}")
 	}
 	at, err := lab.Find(rule.At)
 	if err != nil {
-		return &keyError{path + ".at", err}
+		return check.At(path+".at", err)
 	}
 	via, err := lab.Find(rule.Via)
-	priority, preference := *cmp.Or(rule.Priority, new(1)), *cmp.Or(rule.Preference, new(1))
+	priority := *cmp.Or(rule.Priority, new(1))
+	preference := *cmp.Or(rule.Preference, new(1))
 	switch {
 	case err != nil:
-		return &keyError{path + ".via", err}
+		return check.At(path+".via", err)
 	case via == at:
-		return badKey(path+".via", "%s is the AS itself; name another, such as a provider", lab.Name(at))
+		return check.Errorf(path+".via", "%s is the AS itself; name another, such as a provider", lab.Name(at))
 	case slices.ContainsFunc(e.Locators[at], func(l Locator) bool { return l.Via == via }):
-		return badKey(path, "an earlier rule already leads to %s by way of %s", lab.Name(at), lab.Name(via))
+		return check.Errorf(path, "an earlier rule already leads to %s by way of %s", lab.Name(at), lab.Name(via))
 	case len(e.Locators[at]) == maxLocators:
-		return badKey(path, "%s would have more than the limit of %d locators", lab.Name(at), maxLocators)
+		return check.Errorf(path, "%s would have more than the limit of %d locators", lab.Name(at), maxLocators)
 	}
 	e.Locators[at] = append(e.Locators[at], Locator{via, uint8(priority), uint8(preference)})
-	return first(within(path+".priority", priority, 0, 255), within(path+".preference", preference, 0, 255))
-}
-
-// checkReactive holds the settings against the lab, even if this run leaves the protocol out.
-func (p *Plan) checkReactive() error {
-	s := &p.Study
-	switch used := slices.Contains(s.Protocols, Reactive); {
-	case !used && s.Reactive.Roots == nil && s.Reactive.Locators == nil && s.Reactive.TTL == 0 && s.Reactive.Timeout == 0:
-		return nil
-	case !used:
-	case s.Profile == Published:
-		return badKey("profile", "the TRP papers give no timers for reactive, whose core is BIRD; use matched")
-	case s.Speaker(Reactive).Daemon != BIRD:
-		return badKey("daemons.reactive.daemon", "the core of reactive runs under bird")
-	case len(p.Lab.Nodes) > maxReactiveRouters || len(p.Lab.Links) > maxReactiveLinks:
-		return badKey("topology", "reactive has addresses for %d routers and %d links; take a sample", maxReactiveRouters, maxReactiveLinks)
-	}
-	_, err := s.Reactive.In(&p.Lab)
-	return err
+	return check.First(check.Range(path+".priority", priority, 0, 255),
+		check.Range(path+".preference", preference, 0, 255))
 }

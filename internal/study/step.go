@@ -5,62 +5,16 @@ import (
 	"encoding/json"
 	"slices"
 	"time"
+
+	"github.com/tierlab/tierlab/internal/fault"
 )
 
-// A Fault is what a step does.
-type Fault string
-
-// Start is the first step of every trial, and is never written.
-const (
-	Start       Fault = "start"
-	LinkDown    Fault = "link-down"
-	LinkSilent  Fault = "link-silent"
-	LinkOneWay  Fault = "link-oneway"
-	LinkLoss    Fault = "link-loss"
-	LinkFlap    Fault = "link-flap"
-	NodeKill    Fault = "node-kill"
-	NodePause   Fault = "node-pause"
-	NodeRestart Fault = "node-restart"
-	Partition   Fault = "partition"
-	Renumber    Fault = "renumber"
-	Move        Fault = "move"
-	Together    Fault = "together"
-	Events      Fault = "events"
-	Snapshot    Fault = "snapshot"
-	Restore     Fault = "restore"
-)
-
-// Kinds lists the faults that a step may have.
-var Kinds = []Fault{LinkDown, LinkSilent, LinkOneWay, LinkLoss, LinkFlap, NodeKill, NodePause, NodeRestart, Partition, Renumber, Move, Together, Events, Snapshot, Restore}
-
-// OnLink reports whether the fault's targets are links.
-func (f Fault) OnLink() bool {
-	return slices.Contains([]Fault{LinkDown, LinkSilent, LinkOneWay, LinkLoss, LinkFlap}, f)
-}
-
-// OnNode reports whether the fault's targets are routers.
-func (f Fault) OnNode() bool {
-	return slices.Contains([]Fault{NodeKill, NodePause, NodeRestart, Partition, Renumber}, f)
-}
-
-// Joint returns what stands between the names of the fault's targets.
-func (f Fault) Joint() string {
-	if f == Move {
-		return " to "
-	}
-	return "–"
-}
-
-// Silent reports whether a standing fault leaves carriers on, so that only missed hellos show it.
-func (f Fault) Silent() bool {
-	return slices.Contains([]Fault{LinkSilent, LinkOneWay, LinkLoss, NodeKill, NodePause}, f)
-}
-
-// A Step is one fault, measured until the lab has converged.
+// A Step is one fault, measured until the lab has converged. The kind's row in the package fault decides which of the
+// other keys apply.
 type Step struct {
-	Fault Fault  `json:"fault"`
-	Link  Target `json:"link,omitzero"`
-	// Node is routers' names, or one Choice.
+	Fault fault.Kind `json:"fault"`
+	Link  Target     `json:"link,omitzero"`
+	// Node holds the names of routers, or one Choice.
 	Node []string `json:"node,omitempty"`
 	// Station is the one that moves, or Random. Node is then where it goes.
 	Station string `json:"station,omitempty"`
@@ -68,21 +22,23 @@ type Step struct {
 	// Pick is how many targets Random takes, or for a partition how many routers it cuts off.
 	Pick int `json:"pick,omitempty"`
 
+	// To is the new number of a renumbered router, and Loss the share of frames that a link drops.
 	To   int     `json:"to,omitempty"`
 	Loss float64 `json:"loss,omitempty"`
 	// Silent leaves the carriers on in a flap or a partition.
 	Silent bool `json:"silent,omitempty"`
-	// The fault ends by itself after For. It strikes Count times, Every so often.
+	// The fault ends by itself after For. It happens Count times, with Every from one start to the next.
 	For   Duration `json:"for,omitempty"`
 	Every Duration `json:"every,omitempty"`
 	Count int      `json:"count,omitempty"`
 
 	// Date is a snapshot's name, or Each. The next snapshot is meant if it is empty.
 	Date string `json:"date,omitempty"`
-	// File is a table of events, which is read into Of. At a Speed they run as one step, and else as a step for each time.
+	// File is a table of events, which is read into Of. With a Speed they run as one step. Without one, each time in
+	// the table is a step.
 	File  string  `json:"file,omitempty"`
 	Speed float64 `json:"speed,omitempty"`
-	// Of holds the parts of Together or Events. A part comes At a time after the step begins.
+	// Of holds the parts of together or events. A part comes At a time after the step begins.
 	Of []Step   `json:"of,omitempty"`
 	At Duration `json:"at,omitempty"`
 
@@ -90,61 +46,49 @@ type Step struct {
 	Expect *Expect `json:"expect,omitempty"`
 }
 
-// choice returns how the step picks its targets, or nothing if it names them or has none.
-func (s Step) choice() Choice {
+// HasTarget reports whether the step has the key link or node.
+func (s Step) HasTarget() bool { return s.Link != Target{} || s.Node != nil }
+
+// Choice returns how the step picks its targets. It is empty if the step names them, or has none.
+func (s Step) Choice() Choice {
+	onlyAPlace := !s.HasTarget() && s.Place() != ""
 	switch {
 	case len(s.Node) == 1 && Choice(s.Node[0]).Valid():
 		return Choice(s.Node[0])
-	case s.Link == Target{} && s.Node == nil && (s.City != "" || s.AS != ""):
-		if s.Fault == Move {
-			return Random
-		}
+	case onlyAPlace && s.Fault.On(fault.OnStation):
+		return Random
+	case onlyAPlace:
 		return All
 	}
 	return s.Link.Choice
 }
 
-// each reports whether the step stands for many.
-func (s Step) each() bool {
-	return s.choice() == Each || Choice(s.City) == Each || Choice(s.AS) == Each
+// IsEach reports whether the step stands for many: one for each link, router, city or AS.
+func (s Step) IsEach() bool {
+	return s.Choice() == Each || Choice(s.City) == Each || Choice(s.AS) == Each
 }
 
-// chancy reports whether the step's targets differ from trial to trial.
-func (s Step) chancy() bool {
-	return s.choice() == Random || Choice(s.City) == Random || Choice(s.AS) == Random || Choice(s.Station) == Random || slices.ContainsFunc(s.Of, Step.chancy)
+// IsRandom reports whether the step's targets differ from trial to trial.
+func (s Step) IsRandom() bool {
+	choices := []Choice{s.Choice(), Choice(s.City), Choice(s.AS), Choice(s.Station)}
+	return slices.Contains(choices, Random) || slices.ContainsFunc(s.Of, Step.IsRandom)
 }
 
-func (s Step) targetKey() string {
-	switch {
-	case s.Link != Target{}:
-		return "link"
-	case s.Node != nil:
-		return "node"
-	case s.City != "":
-		return "city"
-	case s.AS != "":
-		return "as"
+// A Repeat says how long a fault lasts, and how often it happens. A fault with no length stands until a restore.
+type Repeat struct {
+	Length, Every time.Duration
+	Count         int
+}
+
+// Repeat returns the step's for, every and count, with the defaults of its kind filled in.
+func (s Step) Repeat(hello Duration) Repeat {
+	spec := s.Fault.Spec()
+	r := Repeat{Length: time.Duration(s.For), Every: time.Duration(s.Every)}
+	if spec.EndsByItself {
+		r.Length = cmp.Or(r.Length, r.Every/2, time.Duration(hello))
 	}
-	return "fault"
-}
-
-// A rhythm says when a fault strikes, and for how long. A fault with no length stands.
-type rhythm struct {
-	length, every time.Duration
-	count         int
-}
-
-const defaultFlaps = 5
-
-func (s Step) rhythm(hello Duration) rhythm {
-	r := rhythm{time.Duration(s.For), time.Duration(s.Every), s.Count}
-	if s.Fault == LinkFlap || s.Fault == NodeRestart {
-		r.length = cmp.Or(r.length, r.every/2, time.Duration(hello))
-	}
-	if s.Fault == LinkFlap {
-		r.count = cmp.Or(r.count, defaultFlaps)
-	}
-	r.every, r.count = cmp.Or(r.every, 2*r.length), cmp.Or(r.count, 1)
+	r.Every = cmp.Or(r.Every, 2*r.Length)
+	r.Count = cmp.Or(s.Count, spec.Repeats, 1)
 	return r
 }
 
@@ -158,7 +102,7 @@ type Expect struct {
 type Choice string
 
 const (
-	// Random picks a router, or a link that the graph can spare if it has one.
+	// Random picks a router, or a link whose loss leaves the graph connected if there is one.
 	Random Choice = "random"
 	// Each takes one after another, with a restore after each.
 	Each Choice = "each"

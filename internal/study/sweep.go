@@ -4,12 +4,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 	"time"
 
-	"go.yaml.in/yaml/v3"
-
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/study/internal/check"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 const maxPoints = 100
@@ -36,79 +37,85 @@ func (s *Sweep) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
+// OfSize reports whether the sweep changes the number of routers, so that each point has a lab of its own.
+func (s Sweep) OfSize() bool { return s.Parameter == "size" }
+
+// OfTimer reports whether the sweep changes the protocols' timers.
+func (s Sweep) OfTimer() bool { return s.Parameter == "hello" || s.Parameter == "missed" }
+
+// Key returns the key of a study whose place the sweep takes.
+func (s Sweep) Key() string { return parameters[s.Parameter].key }
+
+// SweepParameters lists what a study can sweep, in order.
+func SweepParameters() []string { return slices.Sorted(maps.Keys(parameters)) }
+
 // A parameter is something that a study can sweep.
 type parameter struct {
-	// key is what it takes the place of.
-	key string
-	// bind returns the field that reads a value into a study, and the value that it read as a number.
-	bind func(*Study) (field, func() float64)
-}
-
-// onAllLinks adds a rule that comes before the study's own, so that those can make exceptions.
-func (s *Study) onAllLinks() *LinkRule {
-	s.Links = append([]LinkRule{{}}, s.Links...)
-	return &s.Links[0]
-}
-
-func seconds[T ~int64](d *T) func() float64 {
-	return func() float64 { return time.Duration(*d).Seconds() }
-}
-
-func counted[T ~int | ~int64 | ~float64](n *T) func() float64 {
-	return func() float64 { return float64(*n) }
+	// key is the key whose place it takes, and form says how a value is written.
+	key, form string
+	// set reads a value into a study, and returns it as a number.
+	set func(s *Study, value string) (number float64, ok bool)
 }
 
 var parameters = map[string]parameter{
-	"size":   {"topology.sample", func(s *Study) (field, func() float64) { return whole(&s.Topology.Sample), counted(&s.Topology.Sample) }},
-	"hello":  {"timers.hello", func(s *Study) (field, func() float64) { return duration(&s.Timers.Hello), seconds(&s.Timers.Hello) }},
-	"missed": {"timers.missed", func(s *Study) (field, func() float64) { return whole(&s.Timers.Missed), counted(&s.Timers.Missed) }},
-	"delay": {"links.delay", func(s *Study) (field, func() float64) {
-		value := new(Delay)
-		s.onAllLinks().Delay = value
-		return duration((*Duration)(value)), seconds(value)
+	"size": {"topology.sample", WholeForm, func(s *Study, value string) (float64, bool) {
+		return setWhole(&s.Topology.Sample, value)
 	}},
-	"jitter": {"links.jitter", func(s *Study) (field, func() float64) {
-		value := new(Duration)
-		s.onAllLinks().Jitter = value
-		return duration(value), seconds(value)
+	"hello": {"timers.hello", DurationForm, func(s *Study, value string) (float64, bool) {
+		return setDuration(&s.Timers.Hello, value)
 	}},
-	"loss": {"links.loss", func(s *Study) (field, func() float64) {
-		value := new(float64)
-		s.onAllLinks().Loss = value
-		return share(value), counted(value)
+	"missed": {"timers.missed", WholeForm, func(s *Study, value string) (float64, bool) {
+		return setWhole(&s.Timers.Missed, value)
 	}},
-	"rate": {"links.rate", func(s *Study) (field, func() float64) {
-		value := new(Rate)
-		s.onAllLinks().Rate = value
-		return rate(value), counted(value)
+	"delay": {"links.delay", DurationForm, func(s *Study, value string) (float64, bool) {
+		delay := new(Delay)
+		s.setOnAllLinks(LinkRule{Delay: delay})
+		return setDuration((*Duration)(delay), value)
+	}},
+	"jitter": {"links.jitter", DurationForm, func(s *Study, value string) (float64, bool) {
+		jitter := new(Duration)
+		s.setOnAllLinks(LinkRule{Jitter: jitter})
+		return setDuration(jitter, value)
+	}},
+	"loss": {"links.loss", ShareForm, func(s *Study, value string) (float64, bool) {
+		loss, ok := ParseShare(value)
+		s.setOnAllLinks(LinkRule{Loss: &loss})
+		return loss, ok
+	}},
+	"rate": {"links.rate", RateForm, func(s *Study, value string) (float64, bool) {
+		var rate Rate
+		err := rate.UnmarshalText([]byte(value))
+		s.setOnAllLinks(LinkRule{Rate: &rate})
+		return float64(rate), err == nil
 	}},
 }
 
-func sweepField(to *Sweep) field {
-	known := fields{}
-	for name := range parameters {
-		known[name] = described(list(schema{"type": []string{"string", "number"}}), func(d *decoder, path string, node *yaml.Node) error {
-			if to.Parameter != "" {
-				return d.file.Errorf(node.Line, "%s: a study sweeps one parameter, and this one has %s already", path, to.Parameter)
-			}
-			to.Parameter = name
-			return words(&to.Values)(d, path, node)
-		})
-	}
-	return mapping(known)
+func setWhole(to *int, value string) (number float64, ok bool) {
+	*to, ok = ParseWhole[int](value)
+	return float64(*to), ok
 }
 
-// at returns the study at one of its sweep's values.
-func (s Study) at(index int) (Study, *Point, error) {
+func setDuration(to *Duration, value string) (seconds float64, ok bool) {
+	err := to.UnmarshalText([]byte(value))
+	return time.Duration(*to).Seconds(), err == nil
+}
+
+// setOnAllLinks puts a rule before the study's own, so that those can make exceptions to it.
+func (s *Study) setOnAllLinks(rule LinkRule) { s.Links = append([]LinkRule{rule}, s.Links...) }
+
+// AtPoint returns the study at one of its sweep's values. If it sweeps nothing, the point is nil.
+func (s Study) AtPoint(index int) (Study, *Point, error) {
 	sweep := s.Sweep
-	if s.Sweep = (Sweep{}); sweep.Parameter == "" {
+	s.Sweep = Sweep{}
+	if sweep.Parameter == "" {
 		return s, nil, nil
 	}
-	read, number := parameters[sweep.Parameter].bind(&s)
-	if err := read(&decoder{file: &source.File{}}, "a value", &yaml.Node{Kind: yaml.ScalarNode, Value: sweep.Values[index]}); err != nil {
-		return s, nil, errors.Unwrap(err)
+	swept, value := parameters[sweep.Parameter], sweep.Values[index]
+	number, ok := swept.set(&s, strings.TrimSpace(value))
+	if !ok {
+		return s, nil, fmt.Errorf("a value: expected %s, but found %s", swept.form, wording.Excerpt(value))
 	}
-	return s, &Point{Parameter: sweep.Parameter, Value: sweep.Values[index], Number: number()}, nil
+	return s, &Point{Parameter: sweep.Parameter, Value: value, Number: number}, nil
 }
 
 func (s *Study) checkSweep() error {
@@ -117,28 +124,29 @@ func (s *Study) checkSweep() error {
 		return nil
 	}
 	path := "sweep." + name
-	if err := oneOf("sweep", name, sortedKeys(parameters)...); err != nil {
+	if err := check.OneOf("sweep", name, SweepParameters()...); err != nil {
 		return err
 	}
 	if len(values) == 0 || len(values) > maxPoints {
-		return badKey(path, "give from 1 to %d values", maxPoints)
+		return check.Errorf(path, "give from 1 to %d values", maxPoints)
 	}
 	if slices.ContainsFunc(s.Links, func(r LinkRule) bool { return r.overrides(name) }) {
-		return badKey(path, "links sets the %s of every link, which would undo the sweep; take it out there", name)
+		return check.Errorf(path, "links sets the %s of every link, which would undo the sweep; take it out there",
+			name)
 	}
 	var numbers []float64
 	for i, value := range values {
-		study, point, err := s.at(i)
+		study, point, err := s.AtPoint(i)
 		if err == nil {
-			err = study.check()
+			err = study.Check()
 		}
 		switch {
 		case err != nil:
-			return badKey(path, "%w", err)
+			return check.Errorf(path, "%w", err)
 		case slices.Contains(numbers, point.Number):
-			return badKey(path, "%s is listed twice", value)
-		case name == "size" && point.Number == 0:
-			return badKey(path, "a size of 0 has no routers")
+			return check.Errorf(path, "%s is listed twice", value)
+		case s.Sweep.OfSize() && point.Number == 0:
+			return check.Errorf(path, "a size of 0 has no routers")
 		}
 		numbers = append(numbers, point.Number)
 	}
@@ -147,11 +155,14 @@ func (s *Study) checkSweep() error {
 
 // overrides reports whether the rule sets a property of every link.
 func (r LinkRule) overrides(property string) bool {
-	set := map[string]bool{"delay": r.Delay != nil, "jitter": r.Jitter != nil, "loss": r.Loss != nil, "rate": r.Rate != nil}
+	set := map[string]bool{
+		"delay":  r.Delay != nil,
+		"jitter": r.Jitter != nil,
+		"loss":   r.Loss != nil,
+		"rate":   r.Rate != nil,
+	}
 	return set[property] && r.Link.Ends == [2]string{} && r.Filter == Filter{}
 }
 
 // Points returns the number of values that the study runs at.
 func (s *Study) Points() int { return max(len(s.Sweep.Values), 1) }
-
-func (p Point) String() string { return fmt.Sprint(p.Parameter, " ", p.Value) }

@@ -10,14 +10,19 @@ import (
 )
 
 // Conditions returns each link's shape as the runtime has it: in a simulation, the rules start from its own links.
-func (s *Study) Conditions(g *topology.Graph) ([]Shape, error) {
-	if s.Runtime != Sim {
+func (s *Settings) Conditions(g *topology.Graph) ([]Shape, error) {
+	if !s.Runtime.Simulated() {
 		return s.Shapes(g)
 	}
-	return s.shapesOver(g, Shape{Delay: time.Duration(s.Sim.Delay), Jitter: time.Duration(s.Sim.Jitter), Loss: s.Sim.Loss})
+	return s.shapesOver(g, Shape{
+		Delay:  time.Duration(s.Sim.Delay),
+		Jitter: time.Duration(s.Sim.Jitter),
+		Loss:   s.Sim.Loss,
+	})
 }
 
-// Worst returns the greatest values of some links, as many as a path across the lab may have.
+// Worst takes a value for each link, and returns the greatest ones: as many as the longest path across the lab has
+// links.
 func Worst[T cmp.Ordered](g *topology.Graph, values []T) []T {
 	// Up, across the core and down, and half as far again for what faults add.
 	hops := (2*len(tiers.Counts(g)) + min(len(g.Core()), 16)) * 3 / 2

@@ -9,6 +9,26 @@ import (
 	"time"
 )
 
+// These say in an error message how a value should have been written.
+const (
+	WholeForm    = "a whole number"
+	DurationForm = "a time with its unit, such as 1s or 250ms"
+	RateForm     = "a rate in bits, such as 10mbit"
+	ShareForm    = "a share such as 0.05 or 5%"
+)
+
+// ParseWhole reads a number that is not negative, as in 2000 or 2_000.
+func ParseWhole[T ~int | ~uint64](text string) (whole T, ok bool) {
+	n, err := strconv.ParseUint(strings.ReplaceAll(text, "_", ""), 10, 64)
+	return T(n), err == nil && T(n) >= 0
+}
+
+// matchedNumber reads the digits that a pattern has matched.
+func matchedNumber(digits string) float64 {
+	value, _ := strconv.ParseFloat(digits, 64) // too large a number gives infinity, which the callers cap
+	return value
+}
+
 // A Duration is written as in "1s" or "250ms".
 type Duration time.Duration
 
@@ -38,7 +58,8 @@ func (d Delay) MarshalText() ([]byte, error) {
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (d *Delay) UnmarshalText(text []byte) error {
-	if *d = ByDistance; string(text) == "distance" {
+	*d = ByDistance
+	if string(text) == "distance" {
 		return nil
 	}
 	return (*Duration)(d).UnmarshalText(text)
@@ -48,8 +69,8 @@ func (d *Delay) UnmarshalText(text []byte) error {
 type Rate int64
 
 var (
-	// A capital B would be bytes.
-	ratePattern = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?([kKmMgG]?)(?:[bB]it(?:/s)?|bps|b/s)$`)
+	// RatePattern is the form of a rate. A capital B is refused, since it would mean bytes.
+	RatePattern = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?([kKmMgG]?)(?:[bB]it(?:/s)?|bps|b/s)$`)
 	ratePrefix  = map[string]float64{"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 )
 
@@ -75,9 +96,10 @@ func (r Rate) MarshalText() ([]byte, error) { return []byte(r.String()), nil }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (r *Rate) UnmarshalText(text []byte) error {
-	match := ratePattern.FindStringSubmatch(string(text))
-	if *r = 0; match != nil {
-		*r = Rate(math.Round(min(number(match[1])*ratePrefix[strings.ToLower(match[2])], 1e18)))
+	match := RatePattern.FindStringSubmatch(string(text))
+	*r = 0
+	if match != nil {
+		*r = Rate(math.Round(min(matchedNumber(match[1])*ratePrefix[strings.ToLower(match[2])], 1e18)))
 	} else if string(text) != "0" {
 		return fmt.Errorf("%q is not a rate such as 10mbit", text)
 	}
@@ -98,7 +120,8 @@ func ParseShare(text string) (share float64, ok bool) {
 type Size int64
 
 var (
-	sizePattern = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?(?:([kKMG])(i?))?B$`)
+	// SizePattern is the form of a size.
+	SizePattern = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?(?:([kKMG])(i?))?B$`)
 	sizePowers  = map[string]float64{"k": 1, "K": 1, "M": 2, "G": 3}
 )
 
@@ -116,10 +139,11 @@ func (s Size) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *Size) UnmarshalText(text []byte) error {
-	match := sizePattern.FindStringSubmatch(string(text))
-	if *s = 0; match != nil {
+	match := SizePattern.FindStringSubmatch(string(text))
+	*s = 0
+	if match != nil {
 		base := map[string]float64{"": 1000, "i": 1024}[match[3]]
-		*s = Size(math.Round(min(number(match[1])*math.Pow(base, sizePowers[match[2]]), 1e18)))
+		*s = Size(math.Round(min(matchedNumber(match[1])*math.Pow(base, sizePowers[match[2]]), 1e18)))
 	} else if string(text) != "0" {
 		return fmt.Errorf("%q is not a size such as 20MB", text)
 	}

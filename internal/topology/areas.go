@@ -3,8 +3,9 @@ package topology
 import "slices"
 
 // CityAreas gives each city an OSPF area, and returns the area of each link and of each router's loopback.
-// The backbone has the links that leave a city or touch a router with none, those between two routers
-// that have such links, and as many more as it takes to join it up.
+//
+// The backbone area gets the links that leave a city or touch a router with no city, and the links between two routers
+// that have such links. It then gets as many more as it needs to be connected.
 func (g *Graph) CityAreas() (links, routers []Area) {
 	adjacency := g.Adjacency(nil)
 	border := make([]bool, len(g.Nodes))
@@ -37,7 +38,8 @@ func (g *Graph) CityAreas() (links, routers []Area) {
 	return links, routers
 }
 
-// join adds to the chosen links, by shortest paths, until they join all the wanted routers that the graph does.
+// join adds links to the chosen ones, along shortest paths, until they connect the wanted routers as far as the graph
+// does.
 func (a Adjacency) join(wanted, chosen []bool) {
 	first := slices.Index(wanted, true)
 	for first >= 0 {

@@ -6,8 +6,8 @@ import (
 	"slices"
 )
 
-// A Container is what a containerlab file says of a node beyond the graph. Defaults, kinds, groups,
-// variables and files of variables are resolved, so every text means just what it says.
+// A Container is what a containerlab file says of a node beyond the graph. Defaults, kinds, groups and variables have
+// been resolved, so every text is to be taken literally.
 type Container struct {
 	// Image is empty for a router that tierlab runs, and for a bridge.
 	Image string `json:"image,omitempty"`
@@ -46,31 +46,33 @@ type Bind struct {
 	ReadOnly bool   `json:"read_only,omitempty"`
 }
 
-// A File travels with a lab. Its path is clean, relative and slash-separated, and its mode may be a folder's.
+// A File is one that a container binds, and is sent to the hosts with the lab. Its path is clean, relative and
+// slash-separated. It may be a folder.
 type File struct {
 	Path string      `json:"path"`
 	Mode fs.FileMode `json:"mode"`
 	Data []byte      `json:"data,omitempty"`
 }
 
-// A Wire is what a containerlab file says of a link beyond its ends. The pair is for ends A and B.
+// A Wire holds the settings that a containerlab file gives a link. Each pair is for ends A and B.
 type Wire struct {
 	MTU int       `json:"mtu,omitempty"`
 	MAC [2]string `json:"mac,omitzero"`
 }
 
-// AsWritten reports whether the node is a container of the user's, or a bridge, and so runs none of tierlab's protocols.
-func (n Node) AsWritten() bool {
+// Unmanaged reports whether the node is a container with the user's own image, or a bridge. Tierlab measures such a
+// node, but neither configures it nor runs a protocol on it. Messages and study files say that it runs "as written".
+func (n Node) Unmanaged() bool {
 	return n.Container != nil && (n.Container.Image != "" || n.Container.Bridge)
 }
 
 // IsBridge reports whether the node only joins its links into one segment.
 func (n Node) IsBridge() bool { return n.Container != nil && n.Container.Bridge }
 
-// CountAsWritten returns the number of nodes that run as written.
-func (g *Graph) CountAsWritten() (count int) {
+// CountUnmanaged returns the number of unmanaged nodes.
+func (g *Graph) CountUnmanaged() (count int) {
 	for _, n := range g.Nodes {
-		if n.AsWritten() {
+		if n.Unmanaged() {
 			count++
 		}
 	}
@@ -83,10 +85,13 @@ func (g *Graph) HasContainers() bool {
 		slices.ContainsFunc(g.Links, func(l Link) bool { return l.Wire != nil })
 }
 
-// HasWritten reports whether any node runs as written.
-func (g *Graph) HasWritten() bool { return slices.ContainsFunc(g.Nodes, Node.AsWritten) }
+// HasUnmanaged reports whether any node is unmanaged.
+func (g *Graph) HasUnmanaged() bool { return slices.ContainsFunc(g.Nodes, Node.Unmanaged) }
 
-// Ungated reports whether a link joins two nodes that run as written. Those talk as soon as they are wired.
+// Ungated reports whether a link joins two unmanaged nodes. Those begin to route as soon as they are wired, so the
+// lab's start cannot be held back and timed.
 func (g *Graph) Ungated() bool {
-	return slices.ContainsFunc(g.Links, func(l Link) bool { return g.Nodes[l.A].AsWritten() && g.Nodes[l.B].AsWritten() })
+	return slices.ContainsFunc(g.Links, func(l Link) bool {
+		return g.Nodes[l.A].Unmanaged() && g.Nodes[l.B].Unmanaged()
+	})
 }

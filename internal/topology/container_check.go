@@ -13,7 +13,7 @@ import (
 
 	"github.com/google/shlex"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 // LabelPrefix marks the node labels and link vars that hold what containerlab has no field for.
@@ -21,7 +21,8 @@ const LabelPrefix = "tierlab."
 
 // IsReservedLabel reports whether tierlab or containerlab tells containers apart by labels such as this.
 func IsReservedLabel(key string) bool {
-	return strings.HasPrefix(key, LabelPrefix) || strings.HasPrefix(key, "clab-") || strings.HasPrefix(key, "containerlab")
+	return strings.HasPrefix(key, LabelPrefix) || strings.HasPrefix(key, "clab-") ||
+		strings.HasPrefix(key, "containerlab")
 }
 
 // ImportEnvironment is the variable with which a file asks containerlab for all of its own environment.
@@ -36,7 +37,7 @@ var (
 	settingKey = regexp.MustCompile(`^[^=\pC]{1,250}$`)
 )
 
-// Check reports the first setting that containerlab or Docker would refuse, or take for something else.
+// Check reports the first setting that containerlab or Docker would refuse or misread.
 func (c *Container) Check() error {
 	if c.Bridge && (c.Image != "" || len(c.Exec)+len(c.Binds) > 0) {
 		return errors.New("a bridge has no image, exec or binds")
@@ -59,7 +60,8 @@ func (c *Container) Check() error {
 
 // texts yields every text of the container.
 func (c *Container) texts(yield func(string) bool) {
-	all := slices.Concat([]string{c.Image, c.Entrypoint, c.Cmd, c.User, c.Hostname, c.CPUSet, c.Memory, c.SharedMemory}, c.Exec, c.Capabilities, c.Devices)
+	all := slices.Concat([]string{c.Image, c.Entrypoint, c.Cmd, c.User, c.Hostname, c.CPUSet, c.Memory, c.SharedMemory},
+		c.Exec, c.Capabilities, c.Devices)
 	for _, settings := range []map[string]string{c.Env, c.Labels, c.Sysctls, c.Tmpfs} {
 		all = slices.AppendSeq(slices.AppendSeq(all, maps.Keys(settings)), maps.Values(settings))
 	}
@@ -94,9 +96,9 @@ func (c *Container) checkForms() error {
 			switch {
 			case setting.form.MatchString(value):
 			case strings.Contains(value, "$"):
-				return fmt.Errorf("%s: %s holds a variable that is not set", setting.key, source.Excerpt(value))
+				return fmt.Errorf("%s: %s holds a variable that is not set", setting.key, wording.Excerpt(value))
 			default:
-				return fmt.Errorf("%s: %s is not valid there", setting.key, source.Excerpt(value))
+				return fmt.Errorf("%s: %s is not valid there", setting.key, wording.Excerpt(value))
 			}
 		}
 	}
@@ -110,7 +112,7 @@ func (c *Container) checkCommands() error {
 	for i, line := range append([]string{c.Entrypoint, c.Cmd}, c.Exec...) {
 		switch words, err := shlex.Split(line); {
 		case err != nil:
-			return fmt.Errorf("the command %s ends inside quotation marks or an escape", source.Excerpt(line))
+			return fmt.Errorf("the command %s ends inside quotation marks or an escape", wording.Excerpt(line))
 		case len(words) == 0 && i >= 2:
 			return errors.New("exec: a command is empty")
 		}
@@ -122,7 +124,8 @@ func (c *Container) checkKeys() error {
 	for i, settings := range []map[string]string{c.Env, c.Labels, c.Sysctls} {
 		for key := range settings {
 			if !settingKey.MatchString(key) || key == ImportEnvironment || i == 1 && IsReservedLabel(key) {
-				return fmt.Errorf("%s: %s cannot be a name there", []string{"env", "labels", "sysctls"}[i], source.Excerpt(key))
+				return fmt.Errorf("%s: %s cannot be a name there",
+					[]string{"env", "labels", "sysctls"}[i], wording.Excerpt(key))
 			}
 		}
 	}
@@ -132,17 +135,18 @@ func (c *Container) checkKeys() error {
 func (c *Container) checkPaths() error {
 	absolute := slices.AppendSeq(slices.Clone(c.Devices), maps.Keys(c.Tmpfs))
 	for _, b := range c.Binds {
-		if absolute = append(absolute, b.Target); path.IsAbs(b.Source) {
+		absolute = append(absolute, b.Target)
+		if path.IsAbs(b.Source) {
 			absolute = append(absolute, b.Source)
 		}
-		// containerlab would split the first, and put its own paths in place of the second.
+		// containerlab would split a path at a colon, and would replace its own magic variables in one.
 		if strings.Contains(b.Source, ":") || strings.Contains(b.Source, "__clab") {
-			return fmt.Errorf("binds: the source %s holds a colon or __clab", source.Excerpt(b.Source))
+			return fmt.Errorf("binds: the source %s holds a colon or __clab", wording.Excerpt(b.Source))
 		}
 	}
 	for _, name := range absolute {
 		if !path.IsAbs(name) || path.Clean(name) != name || strings.Contains(name, ":") || len(name) > maxPath {
-			return fmt.Errorf("%s is not a plain absolute path", source.Excerpt(name))
+			return fmt.Errorf("%s is not a plain absolute path", wording.Excerpt(name))
 		}
 	}
 	return nil
@@ -167,7 +171,7 @@ func (w *Wire) Check() error {
 	}
 	for _, text := range w.MAC {
 		if mac, err := net.ParseMAC(text); text != "" && (err != nil || len(mac) != 6 || mac[0]&1 != 0) {
-			return fmt.Errorf("%s is not the MAC address of one interface", source.Excerpt(text))
+			return fmt.Errorf("%s is not the MAC address of one interface", wording.Excerpt(text))
 		}
 	}
 	return nil

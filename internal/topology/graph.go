@@ -1,4 +1,8 @@
-// Package topology is the model of a network: routers, links, and what can be said of them as a graph.
+// Package topology is the model of a network: routers, links and stations, their addresses, and walks over the graph.
+//
+// The packages below it make graphs and labs. format reads and writes files, generate draws synthetic graphs, tiers
+// turns a graph into a lab with a core, clouds and formation group its routers, and export writes a lab for
+// containerlab.
 package topology
 
 import (
@@ -10,8 +14,11 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
+
+// A Format names a format of topology files. The package format has the readers.
+type Format string
 
 // A NodeID is an index into Graph.Nodes.
 type NodeID int32
@@ -38,7 +45,8 @@ type Node struct {
 	Host string `json:"host,omitempty"`
 	// Absent marks a router that only other snapshots of the graph have.
 	Absent bool `json:"absent,omitempty"`
-	// Container is set only for the containerlab runtime, and only where the file says more than that the node is a router.
+	// Container is set only for the containerlab runtime, and only where the file says more than that the node is a
+	// router.
 	Container *Container `json:"container,omitempty"`
 }
 
@@ -69,8 +77,8 @@ type Position struct {
 // A Relation is the business relationship on a link.
 type Relation string
 
-// Provider means that the link's end A provides transit to its end B. Customer is the reverse, and
-// arises only in a later snapshot, since a link never changes its ends.
+// Provider means that the link's end A provides transit to its end B. Customer is the reverse. It arises only when a
+// later snapshot turns a relationship round, since a link keeps its ends.
 const (
 	Unrelated Relation = ""
 	Provider  Relation = "provider"
@@ -162,7 +170,8 @@ func (g *Graph) Find(name string) (NodeID, error) {
 		if n.Name == name {
 			return NodeID(i), nil
 		}
-		if strings.EqualFold(n.Name, name) || n.Label != "" && strings.EqualFold(n.Label, name) || numbered(n.Name, name) {
+		if strings.EqualFold(n.Name, name) || n.Label != "" && strings.EqualFold(n.Label, name) ||
+			numbered(n.Name, name) {
 			near = append(near, NodeID(i))
 		}
 	}
@@ -170,7 +179,8 @@ func (g *Graph) Find(name string) (NodeID, error) {
 		return near[0], nil
 	}
 	if len(near) > 1 {
-		return 0, fmt.Errorf("%s could mean %d nodes, such as %s and %s", source.Excerpt(name), len(near), g.Nodes[near[0]].Name, g.Nodes[near[1]].Name)
+		return 0, fmt.Errorf("%s could mean %d nodes, such as %s and %s",
+			wording.Excerpt(name), len(near), g.Nodes[near[0]].Name, g.Nodes[near[1]].Name)
 	}
 	if id, ok := g.FindStation(name); ok {
 		return 0, fmt.Errorf("%s is a station, and this needs a router", g.Name(id))
@@ -179,21 +189,24 @@ func (g *Graph) Find(name string) (NodeID, error) {
 	for i := range names {
 		names[i] = g.Name(NodeID(i))
 	}
-	return 0, fmt.Errorf("the lab has no node %s%s", source.Excerpt(name), source.Suggest(name, names))
+	return 0, fmt.Errorf("the lab has no node %s%s", wording.Excerpt(name), wording.Suggest(name, names))
 }
 
-// numbered reports whether a name is the one that a reader gives to a number in a file.
+// numbered reports whether a name is the one that a reader gives to a numbered router, as "as7" is for 7.
 func numbered(name, number string) bool {
 	prefix, ok := strings.CutSuffix(name, number)
-	return ok && (prefix == "as" || prefix == "r" || prefix == "n") && number != "" && strings.Trim(number, "0123456789") == ""
+	return ok && (prefix == "as" || prefix == "r" || prefix == "n") && number != "" &&
+		strings.Trim(number, "0123456789") == ""
 }
 
-// Keep returns the graph of the chosen routers and every link among them, in the same order.
+// Keep returns the subgraph of the chosen routers and every link among them, in the same order.
 func (g *Graph) Keep(chosen []bool) *Graph {
-	kept, index := &Graph{Files: g.Files}, make([]NodeID, len(g.Nodes))
+	kept := &Graph{Files: g.Files}
+	index := make([]NodeID, len(g.Nodes))
 	for i, n := range g.Nodes {
 		if chosen[i] {
-			index[i], kept.Nodes = NodeID(len(kept.Nodes)), append(kept.Nodes, n)
+			index[i] = NodeID(len(kept.Nodes))
+			kept.Nodes = append(kept.Nodes, n)
 		}
 	}
 	for _, l := range g.Links {
@@ -218,9 +231,9 @@ func CheckName(name string) error {
 	case name == "":
 		return errors.New("a node's name is empty")
 	case len(name) > longest:
-		return fmt.Errorf("the name %s is longer than %d bytes", source.Excerpt(name), longest)
+		return fmt.Errorf("the name %s is longer than %d bytes", wording.Excerpt(name), longest)
 	case !utf8.ValidString(name) || strings.ContainsFunc(name, unicode.IsControl):
-		return fmt.Errorf("the name %s holds a control character", source.Excerpt(name))
+		return fmt.Errorf("the name %s holds a control character", wording.Excerpt(name))
 	}
 	return nil
 }

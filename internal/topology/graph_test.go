@@ -39,7 +39,11 @@ func TestPorts(t *testing.T) {
 }
 
 func TestLoopbacks(t *testing.T) {
-	for n, want := range map[topology.NodeID]string{0: "198.18.0.1", 255: "198.18.1.0", topology.MaxNodes - 1: "198.19.255.254"} {
+	for n, want := range map[topology.NodeID]string{
+		0:                     "198.18.0.1",
+		255:                   "198.18.1.0",
+		topology.MaxNodes - 1: "198.19.255.254",
+	} {
 		if got := topology.Loopback(n); got.String() != want || topology.NodeAt(got) != n {
 			t.Errorf("router %d has %s, want %s", n, got, want)
 		}

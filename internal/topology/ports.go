@@ -31,7 +31,7 @@ func NodeAt(loopback netip.Addr) NodeID {
 type Port struct {
 	Edge
 	Interface string
-	// Digit is the last digit of a child on this port.
+	// Digit is the last digit of the TRP address that a child on this port gets.
 	Digit uint32
 }
 
@@ -62,7 +62,8 @@ func (g *Graph) Ports() [][]Port {
 func (g *Graph) AllPorts() [][]Port {
 	g = cmp.Or(g.first, g)
 	adjacency := g.Union().Adjacency(nil)
-	tiers, all := g.Adjacency(nil).Tiers(g.Core()), make([][]Port, len(g.Nodes))
+	tiers := g.Adjacency(nil).Tiers(g.Core())
+	all := make([][]Port, len(g.Nodes))
 	for n, edges := range adjacency {
 		ports := make([]Port, len(edges))
 		for i, e := range edges {
@@ -76,7 +77,8 @@ func (g *Graph) AllPorts() [][]Port {
 		digit := uint32(0)
 		for _, children := range []bool{true, false} {
 			for i, p := range ports {
-				if children == (!g.Links[p.Link].Absent && tiers[p.To] > 1 && (p.Role == Down || p.Role == Any && tiers[p.To] > tiers[n])) {
+				if children == (!g.Links[p.Link].Absent && tiers[p.To] > 1 &&
+					(p.Role == Down || p.Role == Any && tiers[p.To] > tiers[n])) {
 					digit++
 					ports[i].Digit = digit
 				}
@@ -93,7 +95,8 @@ func usableInterface(name string) bool {
 	return linuxInterface.MatchString(name) && !slices.Contains([]string{"lo", "trp0", "all", "default"}, name)
 }
 
-// nameInterfaces orders a router's ports, and names them eth1 onward unless Linux takes all their names.
+// nameInterfaces orders a router's ports. If any of their names is missing or is not valid in Linux, it names them all
+// eth1, eth2 and so on.
 func nameInterfaces(ports []Port) {
 	slices.SortStableFunc(ports, func(a, b Port) int { return naturalOrder(a.Interface, b.Interface) })
 	for i, p := range ports {
@@ -110,7 +113,8 @@ func nameInterfaces(ports []Port) {
 func naturalOrder(a, b string) int {
 	const digits = "0123456789"
 	for a != "" && b != "" {
-		x, y := len(a)-len(strings.TrimLeft(a, digits)), len(b)-len(strings.TrimLeft(b, digits))
+		x := len(a) - len(strings.TrimLeft(a, digits))
+		y := len(b) - len(strings.TrimLeft(b, digits))
 		if x == 0 || y == 0 {
 			x, y = 1, 1
 		}

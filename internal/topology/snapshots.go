@@ -24,8 +24,8 @@ const (
 
 var lettered = []Relation{Unrelated, Provider, Customer, Peer}
 
-// Merge returns one graph with a snapshot for each of the given ones. It matches routers by name.
-// The first graph keeps its ids, and a router of tier 1 keeps its number for as long as it is there.
+// Merge returns one graph with a snapshot for each of the given graphs. It matches routers by name. The first graph
+// keeps its ids, and a router keeps its tier-1 number for as long as it stays in tier 1.
 func Merge(names []string, graphs []*Graph) *Graph {
 	m := merger{ids: map[string]NodeID{}, links: map[Pair][]LinkID{}, numbers: map[NodeID]uint32{}}
 	for i, g := range graphs {
@@ -46,28 +46,37 @@ type merger struct {
 }
 
 func (m *merger) add(name string, g *Graph) {
-	later, snapshot := len(m.Snapshots) > 0, Snapshot{Name: name, Core: map[NodeID]uint32{}}
+	later := len(m.Snapshots) > 0
+	snapshot := Snapshot{Name: name, Core: map[NodeID]uint32{}}
 	for _, n := range g.Nodes {
 		id, known := m.ids[n.Name]
 		if !known {
-			id, m.Nodes = NodeID(len(m.Nodes)), append(m.Nodes, n)
-			if m.ids[n.Name] = id; later {
+			id = NodeID(len(m.Nodes))
+			m.Nodes = append(m.Nodes, n)
+			m.ids[n.Name] = id
+			if later {
 				m.Nodes[id].Absent, m.Nodes[id].Tier1 = true, 0
 			}
 		}
 		if n.Tier1 != 0 {
 			snapshot.Core[id] = cmp.Or(m.numbers[id], m.Nodes[id].Tier1, m.highest+1)
-			m.numbers[id], m.highest = snapshot.Core[id], max(m.highest, snapshot.Core[id])
+			m.numbers[id] = snapshot.Core[id]
+			m.highest = max(m.highest, snapshot.Core[id])
 		}
 	}
 	letters := []byte(strings.Repeat(string(absentLink), len(m.Links)))
 	for _, l := range g.Links {
-		l.A, l.B, l.Absent = m.ids[g.Nodes[l.A].Name], m.ids[g.Nodes[l.B].Name], later
+		l.A = m.ids[g.Nodes[l.A].Name]
+		l.B = m.ids[g.Nodes[l.B].Name]
+		l.Absent = later
 		parallel := m.links[l.Pair()]
 		free := slices.IndexFunc(parallel, func(id LinkID) bool { return letters[id] == absentLink })
 		if free < 0 {
-			free, parallel = len(parallel), append(parallel, LinkID(len(m.Links)))
-			m.links[l.Pair()], m.Links, letters = parallel, append(m.Links, l), append(letters, absentLink)
+			free = len(parallel)
+			parallel = append(parallel, LinkID(len(m.Links)))
+			m.links[l.Pair()] = parallel
+			m.Links = append(m.Links, l)
+			letters = append(letters, absentLink)
 		}
 		if l.Relation == Provider && m.Links[parallel[free]].A != l.A {
 			l.Relation = Customer
@@ -80,17 +89,20 @@ func (m *merger) add(name string, g *Graph) {
 
 // At returns the graph as it is in a snapshot, with the same ids. Every graph has a snapshot 0.
 func (g *Graph) At(index int) *Graph {
-	if g = cmp.Or(g.first, g); index == 0 {
+	g = cmp.Or(g.first, g)
+	if index == 0 {
 		return g
 	}
 	s := g.Snapshots[index]
 	at := &Graph{Nodes: slices.Clone(g.Nodes), Links: slices.Clone(g.Links), Snapshots: g.Snapshots, first: g}
 	for n := range at.Nodes {
-		at.Nodes[n].Absent, at.Nodes[n].Tier1 = true, s.Core[NodeID(n)]
+		at.Nodes[n].Absent = true
+		at.Nodes[n].Tier1 = s.Core[NodeID(n)]
 	}
 	for i := range at.Links {
 		l := &at.Links[i]
-		if l.Absent = s.Links[i] == absentLink; !l.Absent {
+		l.Absent = s.Links[i] == absentLink
+		if !l.Absent {
 			l.Relation = lettered[strings.IndexByte(relationLetters, s.Links[i])]
 			at.Nodes[l.A].Absent, at.Nodes[l.B].Absent = false, false
 		}
@@ -103,14 +115,17 @@ func (g *Graph) Present() *Graph {
 	if len(g.Snapshots) == 0 {
 		return g
 	}
-	present, chosen := &Graph{Nodes: g.Nodes}, make([]bool, len(g.Nodes))
+	present := &Graph{Nodes: g.Nodes}
+	chosen := make([]bool, len(g.Nodes))
 	for _, l := range g.Links {
 		if l.Relation == Customer {
 			l.Relation = Provider
 			l = l.Flip()
 		}
 		if !l.Absent {
-			present.Links, chosen[l.A], chosen[l.B] = append(present.Links, l), true, true
+			present.Links = append(present.Links, l)
+			chosen[l.A] = true
+			chosen[l.B] = true
 		}
 	}
 	return present.Keep(chosen)
@@ -124,7 +139,9 @@ func (g *Graph) SizeAt(index int) (nodes, links int) {
 	linked := make([]bool, len(g.Nodes))
 	for i, letter := range []byte(g.Snapshots[index].Links) {
 		if letter != absentLink {
-			links, linked[g.Links[i].A], linked[g.Links[i].B] = links+1, true, true
+			links++
+			linked[g.Links[i].A] = true
+			linked[g.Links[i].B] = true
 		}
 	}
 	for _, present := range linked {
@@ -151,11 +168,14 @@ func (g *Graph) Union() *Graph {
 }
 
 func (g *Graph) checkSnapshots() error {
-	if slices.ContainsFunc(g.Links, func(l Link) bool { return !l.Absent && (g.Nodes[l.A].Absent || g.Nodes[l.B].Absent) }) {
+	if slices.ContainsFunc(g.Links, func(l Link) bool {
+		return !l.Absent && (g.Nodes[l.A].Absent || g.Nodes[l.B].Absent)
+	}) {
 		return errors.New("an absent node has a link")
 	}
 	for _, s := range g.Snapshots {
-		if len(s.Links) != len(g.Links) || strings.Trim(s.Links, relationLetters+string(absentLink)) != "" || len(s.Core) == 0 {
+		if len(s.Links) != len(g.Links) || strings.Trim(s.Links, relationLetters+string(absentLink)) != "" ||
+			len(s.Core) == 0 {
 			return fmt.Errorf("the snapshot %q does not give a core and the state of each link", s.Name)
 		}
 		taken := map[uint32]bool{0: true}

@@ -6,10 +6,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
-// A StationKind says what a station takes part in.
+// A StationKind says what a station runs, and whether it can move.
 type StationKind string
 
 const (
@@ -30,8 +30,8 @@ type Station struct {
 	Name string      `json:"name"`
 	Kind StationKind `json:"kind"`
 	Home NodeID      `json:"home"`
-	// Seat is the last byte of its address, which it keeps wherever it goes.
-	Seat uint8 `json:"seat"`
+	// HostNumber is the last byte of its address, which it keeps wherever it goes.
+	HostNumber uint8 `json:"seat"`
 }
 
 // The interfaces at the two sides of a LAN.
@@ -40,11 +40,12 @@ const (
 	StationInterface = "eth0"
 )
 
-// A LAN is a /24. The router has seat 1, and stations those from FirstSeat to LastSeat. A protocol may use the others.
+// A LAN is a /24. The router has host number 1, and stations have those from FirstHostNumber to LastHostNumber. A
+// protocol may use the others.
 const (
-	LANBits   = 24
-	FirstSeat = 10
-	LastSeat  = 127
+	LANBits         = 24
+	FirstHostNumber = 10
+	LastHostNumber  = 127
 	// MaxStations bounds a lab's stations, and MaxLANs the routers of a lab that has any.
 	MaxStations = 10_000
 	MaxLANs     = 1<<16 - 1
@@ -54,8 +55,10 @@ const (
 var StationPrefix = netip.MustParsePrefix("10.0.0.0/8")
 
 // OnLAN returns an address of a router's LAN. The router at 198.18.x.y has 10.x.y.0/24.
-func OnLAN(router NodeID, seat uint8) netip.Addr {
-	return netip.AddrFrom4([4]byte{StationPrefix.Addr().As4()[0], byte((router + 1) >> 8), byte(router + 1), seat})
+func OnLAN(router NodeID, hostNumber uint8) netip.Addr {
+	return netip.AddrFrom4([4]byte{
+		StationPrefix.Addr().As4()[0], byte((router + 1) >> 8), byte(router + 1), hostNumber,
+	})
 }
 
 // LAN returns the network behind a router.
@@ -65,7 +68,7 @@ func LAN(router NodeID) netip.Prefix { return netip.PrefixFrom(OnLAN(router, 0),
 func Gateway(router NodeID) netip.Addr { return OnLAN(router, 1) }
 
 // Address returns the station's home address.
-func (s Station) Address() netip.Addr { return OnLAN(s.Home, s.Seat) }
+func (s Station) Address() netip.Addr { return OnLAN(s.Home, s.HostNumber) }
 
 // Members returns the number of routers and stations, which is one more than the last NodeID.
 func (g *Graph) Members() int { return len(g.Nodes) + len(g.Stations) }
@@ -119,20 +122,21 @@ func (g *Graph) FindMember(name string) (NodeID, error) {
 	return g.Find(name)
 }
 
-// AddStations gives each station the next seat at its home, and adds it. CheckStations finds clashes of names.
+// AddStations adds stations, and gives each the next address on its home LAN. CheckStations finds clashes of names.
 func (g *Graph) AddStations(stations ...Station) error {
 	if len(g.Stations)+len(stations) > MaxStations {
 		return fmt.Errorf("the lab would have more than the limit of %d stations", MaxStations)
 	}
 	for _, s := range stations {
-		s.Seat = FirstSeat
+		s.HostNumber = FirstHostNumber
 		for _, other := range g.Stations {
 			if other.Home == s.Home {
-				s.Seat++
+				s.HostNumber++
 			}
 		}
-		if s.Seat > LastSeat {
-			return fmt.Errorf("%s would have more than the limit of %d stations", g.Nodes[s.Home].Name, LastSeat-FirstSeat+1)
+		if s.HostNumber > LastHostNumber {
+			return fmt.Errorf("%s would have more than the limit of %d stations",
+				g.Nodes[s.Home].Name, LastHostNumber-FirstHostNumber+1)
 		}
 		if err := s.check(); err != nil {
 			return err
@@ -144,7 +148,8 @@ func (g *Graph) AddStations(stations ...Station) error {
 
 func (s Station) check() error {
 	if !slices.Contains(StationKinds, s.Kind) {
-		return fmt.Errorf("station %s is of the kind %s; use legacy, static or mobile", source.Excerpt(s.Name), source.Excerpt(string(s.Kind)))
+		return fmt.Errorf("station %s is of the kind %s; use legacy, static or mobile",
+			wording.Excerpt(s.Name), wording.Excerpt(string(s.Kind)))
 	}
 	return CheckName(s.Name)
 }
@@ -180,7 +185,9 @@ func (g *Graph) CheckStations() error {
 			return err
 		case names[strings.ToLower(s.Name)]:
 			return fmt.Errorf("station %q has the name of a router or of another station", s.Name)
-		case s.Home < 0 || int(s.Home) >= len(g.Nodes) || s.Seat < FirstSeat || s.Seat > LastSeat || addresses[s.Address()]:
+		case s.Home < 0 || int(s.Home) >= len(g.Nodes) || s.HostNumber < FirstHostNumber ||
+			s.HostNumber > LastHostNumber ||
+			addresses[s.Address()]:
 			return fmt.Errorf("station %q has no place of its own behind a router", s.Name)
 		}
 		names[strings.ToLower(s.Name)], addresses[s.Address()] = true, true

@@ -43,7 +43,8 @@ func (g *Graph) RouterAt(address netip.Addr) (NodeID, bool) {
 	return n, n >= 0 && int(n) < len(g.Nodes)
 }
 
-// ASN returns a router's AS number under BGP. It ends in the number of its loopback, and owes nothing to its name.
+// ASN returns a router's AS number under BGP. It ends in the number of its loopback. It does not depend on the router's
+// name, even if that is an AS number.
 func ASN(n NodeID) uint32 { return firstASN + uint32(n) + 1 }
 
 // RouterWithASN is the inverse of ASN.

@@ -23,7 +23,8 @@ func TestEveryAddressOfAFullLabIsItsOwn(t *testing.T) {
 	}
 	for link := range topology.LinkID(len(g.Links)) {
 		a, b := topology.LinkAddress(link, 0), topology.LinkAddress(link, 1)
-		if owners[a], owners[b] = 3, 1000; !netip.PrefixFrom(a, topology.LinkBits).Contains(b) {
+		owners[a], owners[b] = 3, 1000
+		if !netip.PrefixFrom(a, topology.LinkBits).Contains(b) {
 			t.Fatalf("link %d has %s and %s", link, a, b)
 		}
 	}
@@ -61,7 +62,8 @@ func TestCityAreasHangOnOneBackbone(t *testing.T) {
 			}
 		}
 		slices.Sort(members)
-		if members = slices.Compact(members); len(members) > 0 && !graphtest.Joined(backbone, members, -1) {
+		members = slices.Compact(members)
+		if len(members) > 0 && !graphtest.Joined(backbone, members, -1) {
 			t.Fatalf("the backbone %v is in pieces", backbone.Links)
 		}
 	})

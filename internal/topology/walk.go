@@ -21,7 +21,8 @@ type Edge struct {
 // Adjacency lists each router's edges, in the order of the links.
 type Adjacency [][]Edge
 
-// Adjacency returns the edges of the links that usable admits, or of all links if it is nil. It leaves out absent links.
+// Adjacency returns the edges of the links that usable admits, or of all links if it is nil. It leaves out absent
+// links.
 func (g *Graph) Adjacency(usable func(LinkID) bool) Adjacency {
 	degrees := make([]int, len(g.Nodes))
 	for _, l := range g.Links {
@@ -52,17 +53,19 @@ func (g *Graph) Adjacency(usable func(LinkID) bool) Adjacency {
 	return adjacency
 }
 
-// Spread walks breadth first from the starts, over the edges that follow admits, or all if it is
-// nil. It returns the routers in the order reached, and each one's depth: 1 at a start, 0 if not reached.
+// Spread is a breadth-first search from the starts, over the edges that follow admits, or over all if it is nil. It
+// returns the routers in the order reached, and each one's depth: 1 at a start, and 0 if not reached.
 func (a Adjacency) Spread(starts []NodeID, follow func(Edge) bool) (order []NodeID, depth []int) {
-	order, depth = append(order, starts...), make([]int, len(a))
+	order = append(order, starts...)
+	depth = make([]int, len(a))
 	for _, n := range starts {
 		depth[n] = 1
 	}
 	for i := 0; i < len(order); i++ {
 		for _, e := range a[order[i]] {
 			if depth[e.To] == 0 && (follow == nil || follow(e)) {
-				depth[e.To], order = depth[order[i]]+1, append(order, e.To)
+				depth[e.To] = depth[order[i]] + 1
+				order = append(order, e.To)
 			}
 		}
 	}
@@ -93,7 +96,8 @@ func (a Adjacency) Components() (parts [][]NodeID) {
 		for i := 0; i < len(part); i++ {
 			for _, e := range a[part[i]] {
 				if !seen[e.To] {
-					seen[e.To], part = true, append(part, e.To)
+					seen[e.To] = true
+					part = append(part, e.To)
 				}
 			}
 		}
@@ -104,7 +108,9 @@ func (a Adjacency) Components() (parts [][]NodeID) {
 
 // Bridges returns the links whose loss would split a connected part.
 func (a Adjacency) Bridges() map[LinkID]bool {
-	bridges, order, clock := map[LinkID]bool{}, make([]int, len(a)), 0
+	bridges := map[LinkID]bool{}
+	order := make([]int, len(a))
+	clock := 0
 	// visit returns the earliest router that n's subtree reaches without the link that led to n.
 	var visit func(n NodeID, by LinkID) int
 	visit = func(n NodeID, by LinkID) int {
@@ -117,7 +123,8 @@ func (a Adjacency) Bridges() map[LinkID]bool {
 			}
 			reached := order[e.To]
 			if reached == 0 {
-				if reached = visit(e.To, e.Link); reached > order[n] {
+				reached = visit(e.To, e.Link)
+				if reached > order[n] {
 					bridges[e.Link] = true
 				}
 			}

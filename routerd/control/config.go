@@ -90,17 +90,18 @@ type Config struct {
 // once it is a little overdue.
 func (c Config) Dead() time.Duration { return time.Duration(c.Missed)*c.Hello + c.grace() }
 
-// Doubt returns the silence after which FastSwitch moves traffic.
+// Doubt returns the silence after which FastSwitch moves traffic off a link.
 func (c Config) Doubt() time.Duration { return c.Hello + 5*c.grace() }
 
 func (c Config) grace() time.Duration { return c.Hello / 50 }
 
-// Repair returns the longest that a router waits before it acts on, or makes up for, a lost
-// message: one interval until it is sent again, and one until a steady hello is read.
+// Repair returns the longest that a lost message can delay a router: one hello interval until it is sent again, and one
+// more until a steady hello is read.
 func (c Config) Repair() time.Duration { return 2 * c.Hello }
 
 // Validate reports the first setting that a router cannot run with.
 func (c Config) Validate() error {
+	hasOuterPort := slices.ContainsFunc(c.Ports, func(p Port) bool { return p.Outer })
 	switch {
 	case c.Format != Format:
 		return fmt.Errorf("format is %d, and this routerd reads format %d", c.Format, Format)
@@ -112,7 +113,7 @@ func (c Config) Validate() error {
 		return errors.New("missed must be at least 2")
 	case c.Variant != Flat && c.Variant != MPLS && !c.Variant.Clouded():
 		return fmt.Errorf("variant is %q; use mpls, nested or mmt, or leave it out", c.Variant)
-	case !c.Variant.Clouded() && (c.Inner != 0 || slices.ContainsFunc(c.Ports, func(p Port) bool { return p.Outer })):
+	case !c.Variant.Clouded() && (c.Inner != 0 || hasOuterPort):
 		return errors.New("inner and outer are for a router of a cloud; set variant to nested or mmt")
 	case c.Variant == MMT && min(c.MeshHops, c.MeshIDs) < 1:
 		return errors.New("mesh_hops and mesh_ids must be at least 1")
@@ -127,7 +128,10 @@ func (c Config) Validate() error {
 		case p.Role != RoleAny && p.Role != RoleUp && p.Role != RoleDown && p.Role != RolePeer:
 			return fmt.Errorf("port %d has role %q; use any, up, down or peer", i+1, p.Role)
 		}
-		digits[p.Digit], names[p.Interface] = digits[p.Digit] || !p.Outer, true
+		if !p.Outer {
+			digits[p.Digit] = true
+		}
+		names[p.Interface] = true
 	}
 	return c.validateLAN()
 }

@@ -49,7 +49,8 @@ type LinkState struct {
 	Loss [2]float64
 }
 
-// A Witness takes what happens in a simulation, as it does. Its caller implements it, so it never gains a method.
+// A Witness is told what happens in a simulation, as it happens. Outside programs implement it, so it never gains a
+// method.
 type Witness interface {
 	Event(router int, event Event)
 	// Frame is an Ethernet payload that one end of a link put on it.

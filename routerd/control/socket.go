@@ -22,7 +22,8 @@ func (i Instant) Sub(j Instant) time.Duration { return time.Duration(i - j) }
 type Op string
 
 const (
-	// OpPing is answered with nothing but its id. Any other request makes a router at the gate look at its links.
+	// OpPing is answered with nothing but its id. Any other request makes a router that waits at the gate subscribe to
+	// its links.
 	OpPing Op = "ping"
 	// OpStart releases a router that waits at the gate, at Request.At.
 	OpStart Op = "start"

@@ -1,4 +1,5 @@
-// Command baseline is the floor under a lab: the same namespaces, veths and Go processes, with no routing and nothing that measures.
+// Command baseline is the floor under a lab: the same namespaces, veths and Go processes, with no routing and nothing
+// that measures.
 //
 // It reads links as pairs of numbers from standard input, up to an empty line. It prints the seconds until
 // every node has heard all its neighbours, and takes the lab down when its input ends.
@@ -77,7 +78,12 @@ type node struct {
 
 func join(a, b *node) {
 	a.ports, b.ports = a.ports+1, b.ports+1
-	veth := &netlink.Veth{PeerName: portName(b.ports), PeerNamespace: netlink.NsFd(b.namespace), PeerNumTxQueues: 1, PeerNumRxQueues: 1}
+	veth := &netlink.Veth{
+		PeerName:        portName(b.ports),
+		PeerNamespace:   netlink.NsFd(b.namespace),
+		PeerNumTxQueues: 1,
+		PeerNumRxQueues: 1,
+	}
 	veth.Name, veth.Namespace, veth.NumTxQueues, veth.NumRxQueues = portName(a.ports), netlink.NsFd(a.namespace), 1, 1
 	check(netlink.LinkAdd(veth))
 }

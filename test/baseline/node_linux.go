@@ -20,7 +20,13 @@ func runNode(hello time.Duration, ports int) {
 	for _, link := range must(netlink.LinkList()) {
 		if link.Type() == "veth" {
 			check(netlink.LinkSetUp(link))
-			neighbours = append(neighbours, unix.RawSockaddrLinklayer{Family: unix.AF_PACKET, Protocol: experimental, Ifindex: int32(link.Attrs().Index), Halen: 6, Addr: [8]byte{255, 255, 255, 255, 255, 255}})
+			neighbours = append(neighbours, unix.RawSockaddrLinklayer{
+				Family:   unix.AF_PACKET,
+				Protocol: experimental,
+				Ifindex:  int32(link.Attrs().Index),
+				Halen:    6,
+				Addr:     [8]byte{255, 255, 255, 255, 255, 255},
+			})
 		}
 	}
 	socket := must(unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM, experimental))
@@ -29,7 +35,10 @@ func runNode(hello time.Duration, ports int) {
 	var frame [16]byte
 	greet := func() {
 		for i := range neighbours {
-			_, _, _ = unix.RawSyscall6(unix.SYS_SENDTO, uintptr(socket), uintptr(unsafe.Pointer(&frame)), uintptr(len(frame)), unix.MSG_DONTWAIT, uintptr(unsafe.Pointer(&neighbours[i])), unix.SizeofSockaddrLinklayer) // there is always another
+			// there is always another
+			_, _, _ = unix.RawSyscall6(unix.SYS_SENDTO, uintptr(socket), uintptr(unsafe.Pointer(&frame)),
+				uintptr(len(frame)), unix.MSG_DONTWAIT, uintptr(unsafe.Pointer(&neighbours[i])),
+				unix.SizeofSockaddrLinklayer)
 		}
 	}
 	must(os.Stdout.Write([]byte{0}))
@@ -45,7 +54,8 @@ func runNode(hello time.Duration, ports int) {
 		time.Sleep(hello)
 		greet()
 		for errno := unix.Errno(0); errno == 0; {
-			_, _, errno = unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(socket), uintptr(unsafe.Pointer(&frame)), uintptr(len(frame)), unix.MSG_DONTWAIT, 0, 0)
+			_, _, errno = unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(socket), uintptr(unsafe.Pointer(&frame)),
+				uintptr(len(frame)), unix.MSG_DONTWAIT, 0, 0)
 		}
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // A release is Debian's, for one architecture.
@@ -87,7 +87,8 @@ func (r release) fetch(t *testing.T, variant string, packages []string) string {
 	defer os.RemoveAll(partial)
 	Must(0, os.Chmod(partial, 0o755))(t)
 	// In namespaces of its own, mmdebstrap leaves no mount or process behind, however it ends.
-	command := append([]string{"unshare", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc", "mmdebstrap"}, options...)
+	command := append([]string{"unshare", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc", "mmdebstrap"},
+		options...)
 	output(t, append(command, partial)...)
 	Must(0, os.Rename(partial, root))(t)
 	return root

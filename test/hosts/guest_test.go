@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 const (

@@ -26,7 +26,8 @@ func (g guest) qemuCommand(t *testing.T, system, share string) []string {
 	machine := machines[g.release.arch]
 	parameters := "loglevel=2 panic=-1 console=" + machine.console
 	if g.boot == stockKernelWithSystemd {
-		parameters += fmt.Sprintf(" guest_init=/lib/systemd/systemd systemd.show_status=false systemd.unit=%s", testUnit)
+		parameters += fmt.Sprintf(" guest_init=/lib/systemd/systemd systemd.show_status=false systemd.unit=%s",
+			testUnit)
 	}
 
 	command := append([]string{}, machine.command...)
@@ -43,12 +44,14 @@ func (g guest) qemuCommand(t *testing.T, system, share string) []string {
 // testUnit runs the tests under systemd, and then powers the guest off.
 const testUnit = "guest-tests.service"
 
-// buildInitramfs returns an archive of testdata/init, BusyBox, and the modules that it needs to reach the guest's files.
+// buildInitramfs returns an archive of testdata/init, BusyBox, and the modules that it needs to reach the guest's
+// files.
 func buildInitramfs(t *testing.T, k kernel) string {
 	root := t.TempDir()
 	output(t, "cp", k.busybox(), "test/hosts/testdata/init", "test/hosts/testdata/"+testUnit, root)
 
-	needed := output(t, "modprobe", "--dirname", k.root, "--set-version", k.version, "--config", os.DevNull, "--show-depends",
+	needed := output(t, "modprobe", "--dirname", k.root, "--set-version", k.version, "--config", os.DevNull,
+		"--show-depends",
 		"--all", "virtio_pci", "virtio_rng", "9pnet_virtio", "9p", "overlay")
 	copied := map[string]bool{}
 	for line := range strings.Lines(needed) {

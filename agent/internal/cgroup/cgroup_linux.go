@@ -1,10 +1,12 @@
 // Package cgroup keeps a lab's routers from starving their agent.
 //
 // Linux shares the processors evenly among the busy threads of a cgroup, so an agent beside a thousand busy routers
-// would get a thousandth. In a cgroup of their own, below the agent's, all of them together count as one thread on each core.
+// would get a thousandth. In a cgroup of their own, below the agent's, all of them together count as one thread on each
+// core.
 //
-// Under cgroup v2, a cgroup that holds processes may give controllers only to threaded children. The cpu controller works
-// in those, so the routers' group is threaded. Nothing else has to move, and the agent's limits still bind its routers.
+// Under cgroup v2, a cgroup that holds processes may give controllers only to threaded children. The cpu controller
+// works in those, so the routers' group is threaded. Nothing else has to move, and the agent's limits still bind its
+// routers.
 package cgroup
 
 import (
@@ -34,8 +36,8 @@ type Parent struct {
 	Dir string
 }
 
-// Own returns this process's.
-func Own() (Parent, error) {
+// Current returns the cgroup of this process.
+func Current() (Parent, error) {
 	proc, err := procfs.NewDefaultFS()
 	if err != nil {
 		return Parent{}, err
@@ -103,7 +105,8 @@ func (g *Group) Add(pid int) error {
 		return nil
 	}
 	// A process that has already ended is reported by whoever waits for it.
-	if err := kernel.WriteExisting(g.file("cgroup.procs"), strconv.Itoa(pid)); err != nil && !errors.Is(err, unix.ESRCH) {
+	err := kernel.WriteExisting(g.file("cgroup.procs"), strconv.Itoa(pid))
+	if err != nil && !errors.Is(err, unix.ESRCH) {
 		return fmt.Errorf("joining the lab's cgroup: %w", err)
 	}
 	return nil
@@ -136,7 +139,8 @@ func (p Parent) RemoveEmpty(start string) {
 	}
 }
 
-// remove leaves the parent as it was found, once its last child has gone.
+// remove removes a child. After the last one, it turns the cpu controller off again, to leave the parent as it was
+// found.
 func (p Parent) remove(name string) error {
 	if err := unix.Rmdir(filepath.Join(p.Dir, name)); err != nil && !errors.Is(err, unix.ENOENT) {
 		return err
@@ -170,12 +174,12 @@ func (p Parent) locked(work func() error) error {
 	if err := retry(unix.EWOULDBLOCK, func() error { return unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB) }); err != nil {
 		return fmt.Errorf("another process keeps %s locked: %w", p.Dir, err)
 	}
-	// Closing would not do: a child that is being started has a copy of the descriptor.
+	// Closing the descriptor would not unlock it, since a child that is being started has a copy.
 	defer unix.Flock(fd, unix.LOCK_UN) //nolint:errcheck // unlocking cannot fail
 	return work()
 }
 
-// retry repeats an attempt for some seconds, while it fails in one way.
+// retry repeats an attempt for up to ten seconds, as long as it fails with the transient error.
 func retry(transient unix.Errno, attempt func() error) error {
 	deadline := time.Now().Add(10 * time.Second)
 	for {

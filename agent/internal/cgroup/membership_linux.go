@@ -9,7 +9,8 @@ import (
 
 // A Membership is the place of this process in one mounted hierarchy.
 type Membership struct {
-	// MountPoint is the top of the hierarchy as far as it can be seen, and Below leads from there to the process's cgroup.
+	// MountPoint is the top of the hierarchy as far as it can be seen, and Below leads from there to the process's
+	// cgroup.
 	MountPoint, Below string
 	// Controllers are those of a v1 hierarchy. The one v2 hierarchy has nil.
 	Controllers []string
@@ -30,7 +31,11 @@ func Memberships(proc procfs.FS) (all []Membership) {
 		for _, mount := range mounts {
 			below, err := filepath.Rel(mount.Root, group.Path)
 			if err == nil && filepath.IsLocal(below) && isMountOf(mount, group) {
-				all = append(all, Membership{MountPoint: mount.MountPoint, Below: below, Controllers: group.Controllers})
+				all = append(all, Membership{
+					MountPoint:  mount.MountPoint,
+					Below:       below,
+					Controllers: group.Controllers,
+				})
 			}
 		}
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/tierlab/tierlab/internal/clab"
 	"github.com/tierlab/tierlab/internal/settings"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -38,7 +38,7 @@ func TestOnlyConsentMakesAnImagePrivileged(t *testing.T) {
 		{topology.Container{}, true, false},
 	} {
 		got := Must(allow(topology.Node{Container: &c.container}, settings.Consent{Privileged: c.consent}, ""))(t)
-		if *got.Privileged != c.want || !slices.Equal(got.Capabilities, networkRights) {
+		if *got.Privileged != c.want || !slices.Equal(got.Capabilities, networkCapabilities) {
 			t.Errorf("%+v: privileged is %v, with %v", c, *got.Privileged, got.Capabilities)
 		}
 	}
@@ -53,9 +53,14 @@ func TestHostPathsStayInsideWhatIsAllowed(t *testing.T) {
 	Must(0, os.Symlink("open", dir+"/alias"))(t)
 	consent := settings.Consent{Privileged: true, HostPaths: []string{"", dir + "/alias/"}}
 	bind := func(source string) (topology.Container, error) {
-		return allow(topology.Node{Container: &topology.Container{Binds: []topology.Bind{{Source: source}}}}, consent, "/files")
+		spec := &topology.Container{Binds: []topology.Bind{{Source: source}}}
+		return allow(topology.Node{Container: spec}, consent, "/files")
 	}
-	for source, want := range map[string]string{dir + "/open": dir + "/open", dir + "/alias/inner": dir + "/open/inner", "lab/x": "/files/lab/x"} {
+	for source, want := range map[string]string{
+		dir + "/open":        dir + "/open",
+		dir + "/alias/inner": dir + "/open/inner",
+		"lab/x":              "/files/lab/x",
+	} {
 		if got := Must(bind(source))(t).Binds[0].Source; got != want {
 			t.Errorf("%s leads to %s, want %s", source, got, want)
 		}

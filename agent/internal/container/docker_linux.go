@@ -16,32 +16,34 @@ import (
 	"github.com/docker/docker/client"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tierlab/tierlab/agent/internal/owned"
+	"github.com/tierlab/tierlab/agent/internal/procs"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/settings"
 )
 
 const (
-	// answerTime is how long Docker gets to show that it is there.
-	answerTime = 20 * time.Second
-	// removers is the number of containers that are removed at once. Docker mostly waits for each.
-	removers = 16
+	// dockerTimeout is how long Docker gets to show that it is there.
+	dockerTimeout = 20 * time.Second
+	// parallelRequests is the number of containers that are inspected or removed at once. Docker mostly waits for each.
+	parallelRequests = 16
 )
 
 // An Engine is this host's Docker and containerlab, as one agent uses them.
 type Engine struct {
-	Owner   owned.Owner
+	Owner   procs.Owner
 	Consent settings.Consent
 	// Routerd finds the program to make the router image of.
 	Routerd func() (string, error)
-	// Trace is a file that exists while the owner may have containers. Without it, Docker is left alone: a request could start its service.
-	Trace string
-	// SharesTrace says that the file is that of the agent that made this local host.
-	SharesTrace bool
+	// Marker is a file that exists while the owner may have containers. Without it, clean-up does not contact Docker,
+	// since a request could start Docker's service.
+	Marker string
+	// SharesMarker says that this is a local host, and that the file belongs to the agent that made it.
+	SharesMarker bool
 
+	// importing keeps two labs from importing the router image at once.
 	importing sync.Mutex
-	// strays holds the deployments that were given up while Docker did not answer, and may have containers.
-	strays sync.Map
+	// orphans holds the deployments that were given up while Docker did not answer, and that may still have containers.
+	orphans sync.Map
 }
 
 // connect returns a client of the daemon, and the daemon's version.
@@ -51,38 +53,46 @@ func connect(ctx context.Context) (*client.Client, string, error) {
 		return nil, "", fmt.Errorf("reading DOCKER_HOST: %w", err)
 	}
 	if !strings.HasPrefix(docker.DaemonHost(), "unix://") {
-		return nil, "", fmt.Errorf("DOCKER_HOST is %s, and labs need this machine's own Docker, on a unix socket", docker.DaemonHost())
+		return nil, "", fmt.Errorf("DOCKER_HOST is %s, and labs need this machine's own Docker, on a unix socket",
+			docker.DaemonHost())
 	}
-	ctx, cancel := context.WithTimeout(ctx, answerTime)
+	ctx, cancel := context.WithTimeout(ctx, dockerTimeout)
 	defer cancel()
 	version, err := docker.ServerVersion(ctx)
 	if err != nil {
-		return nil, "", errors.Join(fmt.Errorf("this host's Docker does not answer at %s; start it, or use --runtime process (%w)", docker.DaemonHost(), err), docker.Close())
+		const format = "this host's Docker does not answer at %s; start it, or use --runtime process (%w)"
+		return nil, "", errors.Join(fmt.Errorf(format, docker.DaemonHost(), err), docker.Close())
 	}
 	return docker, version.Version, nil
 }
 
+// A selector picks containers by their owner and deployment.
+type selector func(procs.Owner, bus.ID) bool
+
 // list returns the containers that an agent made, and that have the labels wanted.
-func list(ctx context.Context, docker *client.Client, wanted func(owned.Owner, bus.ID) bool) (found []container.Summary, err error) {
-	all, err := docker.ContainerList(ctx, container.ListOptions{All: true, Filters: filters.NewArgs(filters.Arg("label", ownerLabel))})
+func list(ctx context.Context, docker *client.Client, wanted selector) (found []container.Summary, err error) {
+	options := container.ListOptions{All: true, Filters: filters.NewArgs(filters.Arg("label", ownerLabel))}
+	all, err := docker.ContainerList(ctx, options)
 	if err != nil {
 		return nil, fmt.Errorf("listing containers: %w", err)
 	}
 	for _, c := range all {
-		// A container also has its image's labels, but only containerlab adds its own.
-		if c.Labels["containerlab"] != "" && wanted(owned.Owner(c.Labels[ownerLabel]), bus.ID(c.Labels[deploymentLabel])) {
+		// A container inherits its image's labels, so ours prove nothing alone. Only containerlab adds its own.
+		owner := procs.Owner(c.Labels[ownerLabel])
+		deployment := bus.ID(c.Labels[deploymentLabel])
+		if c.Labels["containerlab"] != "" && wanted(owner, deployment) {
 			found = append(found, c)
 		}
 	}
 	return found, nil
 }
 
-func (e *Engine) of(deployment bus.ID) func(owned.Owner, bus.ID) bool {
-	return func(owner owned.Owner, id bus.ID) bool { return owner == e.Owner && id == deployment }
+func (e *Engine) of(deployment bus.ID) selector {
+	return func(owner procs.Owner, id bus.ID) bool { return owner == e.Owner && id == deployment }
 }
 
-// remove returns once no such container is left.
-func remove(docker *client.Client, wanted func(owned.Owner, bus.ID) bool) error {
+// remove removes the wanted containers, and returns once none is left.
+func remove(docker *client.Client, wanted selector) error {
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute)
 	defer cancel()
 	for round := 0; ; round++ {
@@ -91,7 +101,7 @@ func remove(docker *client.Client, wanted func(owned.Owner, bus.ID) bool) error 
 			return err
 		}
 		var group errgroup.Group
-		group.SetLimit(removers)
+		group.SetLimit(parallelRequests)
 		for _, c := range found {
 			group.Go(func() error {
 				err := docker.ContainerRemove(ctx, c.ID, container.RemoveOptions{Force: true, RemoveVolumes: true})
@@ -113,7 +123,7 @@ func remove(docker *client.Client, wanted func(owned.Owner, bus.ID) bool) error 
 
 // RemoveAllBut removes the containers of the owner and its local hosts, except those of some deployments.
 func (e *Engine) RemoveAllBut(spared []bus.ID) error {
-	if _, err := os.Stat(e.Trace); errors.Is(err, os.ErrNotExist) {
+	if _, err := os.Stat(e.Marker); errors.Is(err, os.ErrNotExist) {
 		return nil
 	}
 	docker, _, err := connect(context.Background())
@@ -121,11 +131,11 @@ func (e *Engine) RemoveAllBut(spared []bus.ID) error {
 		return err
 	}
 	defer docker.Close()
-	err = remove(docker, func(owner owned.Owner, id bus.ID) bool {
+	err = remove(docker, func(owner procs.Owner, id bus.ID) bool {
 		return strings.HasPrefix(string(owner), string(e.Owner)) && !slices.Contains(spared, id)
 	})
-	if err != nil || len(spared) > 0 || e.SharesTrace {
+	if err != nil || len(spared) > 0 || e.SharesMarker {
 		return err
 	}
-	return os.Remove(e.Trace)
+	return os.Remove(e.Marker)
 }

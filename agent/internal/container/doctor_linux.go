@@ -23,5 +23,6 @@ func ExamineProgram(ctx context.Context) settings.Finding {
 func ExamineDocker() settings.Finding {
 	socket := strings.TrimPrefix(cmp.Or(os.Getenv(client.EnvOverrideHost), client.DefaultDockerHost), "unix://")
 	_, err := os.Stat(socket)
-	return settings.NewFinding("Docker", "its socket is "+socket, err, "for --runtime containerlab, install and start Docker")
+	const remedy = "for --runtime containerlab, install and start Docker"
+	return settings.NewFinding("Docker", "its socket is "+socket, err, remedy)
 }

@@ -15,23 +15,23 @@ import (
 	"github.com/google/shlex"
 
 	"github.com/tierlab/tierlab/agent/internal/lab"
-	"github.com/tierlab/tierlab/agent/internal/owned"
+	"github.com/tierlab/tierlab/agent/internal/procs"
 )
 
-// lineTime is how long one of a node's exec lines may take.
-const lineTime = 2 * time.Minute
+// execLineTimeout is how long one of a node's exec lines may take.
+const execLineTimeout = 2 * time.Minute
 
-// Exec runs one of the container's programs as docker exec does, and so with no more than the container's rights.
-// Unlike that, it passes signals on.
-func (b *Box) Exec(ctx context.Context, args []string, terminal lab.Terminal) (int, error) {
-	mark := owned.Owner("exec-"+rand.Text()).Mark("", 0)
-	created, err := b.docker.ContainerExecCreate(ctx, b.id, container.ExecOptions{
+// Exec runs one of the container's programs as docker exec does, and so with no more than the container's privileges.
+// Unlike docker exec, it passes signals on.
+func (c *Container) Exec(ctx context.Context, args []string, terminal lab.Terminal) (int, error) {
+	mark := procs.Owner("exec-"+rand.Text()).Mark("", 0)
+	created, err := c.docker.ContainerExecCreate(ctx, c.id, container.ExecOptions{
 		Cmd: args, Env: []string{mark}, AttachStdin: terminal.Stdin != nil, AttachStdout: true, AttachStderr: true,
 	})
 	if err != nil {
 		return 0, fmt.Errorf("starting %s: %w", args[0], err)
 	}
-	streams, err := b.docker.ContainerExecAttach(ctx, created.ID, container.ExecAttachOptions{})
+	streams, err := c.docker.ContainerExecAttach(ctx, created.ID, container.ExecAttachOptions{})
 	if err != nil {
 		return 0, fmt.Errorf("starting %s: %w", args[0], err)
 	}
@@ -46,36 +46,42 @@ func (b *Box) Exec(ctx context.Context, args []string, terminal lab.Terminal) (i
 		defer close(copied)
 		_, _ = stdcopy.StdCopy(terminal.Stdout, terminal.Stderr, streams.Reader) // the status says how it ended
 	}()
-	defer func() { streams.Close(); <-copied }()
+	defer func() {
+		streams.Close()
+		<-copied
+	}()
 	// Docker records the end a moment after it has closed the output.
 	for output, again := copied, (<-chan time.Time)(nil); ; {
 		select {
 		case signal := <-terminal.Signals:
-			b.First.SignalContainer(signal, mark)
+			c.Init.SignalContainer(signal, mark)
 			continue
 		case <-ctx.Done():
-			b.First.SignalContainer(syscall.SIGKILL, mark)
+			c.Init.SignalContainer(syscall.SIGKILL, mark)
 			return 128 + int(syscall.SIGKILL), context.Cause(ctx)
 		case <-output:
 		case <-again:
 		}
-		if state, err := b.docker.ContainerExecInspect(ctx, created.ID); ctx.Err() == nil && (err != nil || !state.Running) {
+		state, err := c.docker.ContainerExecInspect(ctx, created.ID)
+		if ctx.Err() == nil && (err != nil || !state.Running) {
 			return state.ExitCode, err
 		}
 		output, again = nil, time.After(10*time.Millisecond)
 	}
 }
 
-// Run runs one of a node's exec lines. If the line fails, it returns words on that: containerlab goes on then too.
-func (b *Box) Run(ctx context.Context, line string) (failure string, err error) {
+// Run runs one of a node's exec lines. A line that fails is no error, since containerlab carries on then too. The
+// failure is described in the first result.
+func (c *Container) Run(ctx context.Context, line string) (failure string, err error) {
 	args, err := shlex.Split(line)
 	if err != nil || len(args) == 0 {
 		return "", fmt.Errorf("the exec line %q is not a command", line)
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, lineTime, fmt.Errorf("the exec line %q has not ended after %v", line, lineTime))
+	tooSlow := fmt.Errorf("the exec line %q has not ended after %v", line, execLineTimeout)
+	ctx, cancel := context.WithTimeoutCause(ctx, execLineTimeout, tooSlow)
 	defer cancel()
-	var output head
-	status, err := b.Exec(ctx, args, lab.Terminal{Stdout: &output, Stderr: &output})
+	var output prefixBuffer
+	status, err := c.Exec(ctx, args, lab.Terminal{Stdout: &output, Stderr: &output})
 	if err != nil || status == 0 {
 		return "", err
 	}
@@ -86,13 +92,13 @@ func (b *Box) Run(ctx context.Context, line string) (failure string, err error) 
 	return failure, nil
 }
 
-// A head keeps the start of what is written to it.
-type head struct{ kept bytes.Buffer }
+// A prefixBuffer keeps the start of what is written to it.
+type prefixBuffer struct{ kept bytes.Buffer }
 
-func (h *head) String() string { return h.kept.String() }
+func (b *prefixBuffer) String() string { return b.kept.String() }
 
-func (h *head) Write(p []byte) (int, error) {
+func (b *prefixBuffer) Write(p []byte) (int, error) {
 	const most = 500
-	h.kept.Write(p[:min(len(p), most-h.kept.Len())])
+	b.kept.Write(p[:min(len(p), most-b.kept.Len())])
 	return len(p), nil
 }

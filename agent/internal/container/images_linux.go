@@ -11,11 +11,11 @@ import (
 	dockerimage "github.com/docker/docker/api/types/image"
 	"github.com/docker/docker/client"
 
-	"github.com/tierlab/tierlab/internal/image"
+	"github.com/tierlab/tierlab/internal/clab/image"
 )
 
-// routerImage returns the image of this host's own routerd, which it makes if Docker lacks it. The tag is its checksum,
-// so routers never run another build than their agent's.
+// routerImage returns the name of the image that holds this host's own routerd, and imports it if Docker lacks it. The
+// tag is the image's checksum, so routers always run the same build as their agent.
 func (e *Engine) routerImage(ctx context.Context, docker *client.Client) (string, error) {
 	routerd, err := e.Routerd()
 	if err != nil {
@@ -32,24 +32,27 @@ func (e *Engine) routerImage(ctx context.Context, docker *client.Client) (string
 	if _, err := docker.ImageInspect(ctx, name); !cerrdefs.IsNotFound(err) {
 		return name, err
 	}
-	progress, err := docker.ImageImport(ctx, dockerimage.ImportSource{Source: &files, SourceName: "-"}, name, dockerimage.ImportOptions{})
+	source := dockerimage.ImportSource{Source: &files, SourceName: "-"}
+	progress, err := docker.ImageImport(ctx, source, name, dockerimage.ImportOptions{})
 	if err != nil {
 		return "", fmt.Errorf("importing the router image: %w", err)
 	}
 	defer progress.Close()
-	said, _ := io.ReadAll(progress) // the look below says whether it worked
+	output, _ := io.ReadAll(progress) // the look below says whether it worked
 	if _, err := docker.ImageInspect(ctx, name); err != nil {
-		return "", fmt.Errorf("importing the router image: %w (%s)", err, bytes.TrimSpace(said))
+		return "", fmt.Errorf("importing the router image: %w (%s)", err, bytes.TrimSpace(output))
 	}
 	return name, nil
 }
 
-// imageID fails for an image that Docker lacks. None is ever pulled: a study should not change with a registry.
+// imageID returns the id of an image, and fails if Docker lacks it. No image is ever pulled, so that a study's results
+// do not change with a registry.
 func imageID(ctx context.Context, docker *client.Client, node, name string) (string, error) {
 	found, err := docker.ImageInspect(ctx, name)
 	switch {
 	case cerrdefs.IsNotFound(err):
-		return "", fmt.Errorf("node %s needs the image %s, which this host's Docker does not have; pull, build or load it here", node, name)
+		return "", fmt.Errorf("node %s needs the image %s, which this host's Docker does not have; pull, "+
+			"build or load it here", node, name)
 	case err != nil:
 		return "", fmt.Errorf("node %s: looking for the image %s: %w", node, name, err)
 	}

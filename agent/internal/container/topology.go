@@ -1,4 +1,5 @@
-// Package container has the stock containerlab program deploy a host's share of a lab in Docker.
+// Package container deploys a host's share of a lab in Docker, by running the stock containerlab program. It also
+// checks that the host's operator has agreed to whatever privileges and host paths the lab asks for.
 package container
 
 import (
@@ -15,7 +16,7 @@ import (
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/clab"
-	"github.com/tierlab/tierlab/internal/image"
+	"github.com/tierlab/tierlab/internal/clab/image"
 	"github.com/tierlab/tierlab/internal/settings"
 	"github.com/tierlab/tierlab/internal/topology"
 )
@@ -30,9 +31,9 @@ const (
 // MTU is that of every link whose file gives none. containerlab's own default would not fit a link between hosts.
 const MTU = 1500
 
-// An Order is what to deploy.
-type Order struct {
-	Slice *bus.Slice
+// A Request says what to deploy.
+type Request struct {
+	Deployment *bus.Deployment
 	// Dir is the deployment's folder.
 	Dir string
 	// Links are those for containerlab to make. Both their ends are on this host.
@@ -41,9 +42,12 @@ type Order struct {
 
 var plainName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,39}$`)
 
-// nodeName is the router's own where Docker and containerlab take it. It becomes the container's host name.
+// nodeName returns the router's own name if Docker and containerlab accept it, and else one made from it. It becomes
+// the container's host name.
 func nodeName(g *topology.Graph, id topology.NodeID) string {
-	if name := g.Nodes[id].Name; plainName.MatchString(name) && !slices.Contains([]string{"host", "mgmt-net", "macvlan"}, name) {
+	name := g.Nodes[id].Name
+	reserved := slices.Contains([]string{"host", "mgmt-net", "macvlan"}, name)
+	if plainName.MatchString(name) && !reserved {
 		return name
 	}
 	return fmt.Sprintf("tierlab-node-%d-%x", id, sum(g.Nodes[id].Name))
@@ -54,44 +58,54 @@ func sum(text string) []byte {
 	return all[:4]
 }
 
-// labName is one that no other lab on the same Docker has, since containerlab would take that lab's containers for its own.
-func (o Order) labName(owner string) string {
-	name := o.Slice.Lab
+// labName returns a name that no other lab on the same Docker has. With the same name, containerlab would take that
+// lab's containers for its own.
+func (r Request) labName(owner string) string {
+	name := r.Deployment.Lab
 	if !plainName.MatchString(name) {
 		name = "lab"
 	}
-	return fmt.Sprintf("%s-%x", name, sum(owner+string(o.Slice.Deployment)))
+	return fmt.Sprintf("%s-%x", name, sum(owner+string(r.Deployment.DeploymentID)))
 }
 
-func (o Order) files() string { return filepath.Join(o.Dir, "files") }
+func (r Request) files() string { return filepath.Join(r.Dir, "files") }
 
 // topology returns the host's share as containerlab is to deploy it. A router's container only idles,
 // so that killing the router leaves its namespace and links.
-func (o Order) topology(owner, routerImage string, consent settings.Consent) (t clab.Topology, err error) {
-	g := &o.Slice.Graph
-	t.Name = o.labName(owner)
+func (r Request) topology(owner, routerImage string, consent settings.Consent) (t clab.Topology, err error) {
+	g := &r.Deployment.Graph
+	t.Name = r.labName(owner)
 	hasShell := image.HasShell()
 	for id := range topology.NodeID(len(g.Nodes)) {
-		if !o.Slice.Here(id) {
+		if !r.Deployment.Here(id) {
 			continue
 		}
-		c, err := allow(g.Nodes[id], consent, o.files())
+		c, err := allow(g.Nodes[id], consent, r.files())
 		if err != nil {
 			return t, err
 		}
 		labels := map[string]string{}
 		maps.Copy(labels, c.Labels)
-		labels[ownerLabel], labels[deploymentLabel], labels[nodeLabel] = owner, string(o.Slice.Deployment), strconv.Itoa(int(id))
+		labels[ownerLabel] = owner
+		labels[deploymentLabel] = string(r.Deployment.DeploymentID)
+		labels[nodeLabel] = strconv.Itoa(int(id))
 		// The agent runs the exec lines, once it has added the links between hosts.
-		if c.Labels, c.Exec = labels, nil; c.Image == "" {
+		c.Labels, c.Exec = labels, nil
+		if c.Image == "" {
 			needs := image.Needs()
 			maps.Copy(needs.Env, c.Env)
-			c.Image, c.Entrypoint, c.Cmd, c.Env = routerImage, image.Program, "idle", needs.Env
-			// BusyBox takes a fraction of the memory. It reaps no orphans, which only a node's own exec lines leave.
+			c.Image = routerImage
+			c.Entrypoint = image.Program
+			c.Cmd = "idle"
+			c.Env = needs.Env
+			// BusyBox's sleep takes a fraction of routerd's memory. It reaps no orphans, but only a node's own exec
+			// lines leave any.
 			if hasShell && g.Nodes[id].Container == nil {
-				c.Entrypoint, c.Cmd = "/bin/sleep", strconv.Itoa(math.MaxInt32)
+				c.Entrypoint = "/bin/sleep"
+				c.Cmd = strconv.Itoa(math.MaxInt32)
 			}
-			c.Devices, c.Capabilities = union(c.Devices, needs.Devices), union(c.Capabilities, needs.Capabilities)
+			c.Devices = union(c.Devices, needs.Devices)
+			c.Capabilities = union(c.Capabilities, needs.Capabilities)
 		}
 		t.Nodes = append(t.Nodes, clab.Node{Name: nodeName(g, id), Container: c})
 	}
@@ -107,16 +121,17 @@ func (o Order) topology(owner, routerImage string, consent settings.Consent) (t 
 			ends[port.Link] = append(ends[port.Link], end)
 		}
 	}
-	for _, link := range o.Links {
-		t.Links = append(t.Links, clab.Link{Ends: ends[link], MTU: cmp.Or(cmp.Or(g.Links[link].Wire, &topology.Wire{}).MTU, MTU)})
+	for _, link := range r.Links {
+		wire := cmp.Or(g.Links[link].Wire, &topology.Wire{})
+		t.Links = append(t.Links, clab.Link{Ends: ends[link], MTU: cmp.Or(wire.MTU, MTU)})
 	}
 	return t, checkNesting(t.Nodes)
 }
 
 // unpack writes the files that came with the lab.
-func (o Order) unpack() error {
-	for _, file := range o.Slice.Graph.Files {
-		path := filepath.Join(o.files(), file.Path)
+func (r Request) unpack() error {
+	for _, file := range r.Deployment.Graph.Files {
+		path := filepath.Join(r.files(), file.Path)
 		err := os.MkdirAll(filepath.Dir(path), 0o755)
 		switch {
 		case err != nil:

@@ -32,8 +32,8 @@ type Config struct {
 
 type lane struct {
 	Lane
-	// idle is when the last frame has been sent, and clear when it arrives.
-	idle, clear bus.Instant
+	// idleAt is when the lane finishes sending its last frame, and lastArrival is when that frame arrives.
+	idleAt, lastArrival bus.Instant
 }
 
 type frame struct {
@@ -66,14 +66,18 @@ func (l *line) admit(from int32, at bus.Instant, data []byte) bool {
 	if lane == nil {
 		return true
 	}
-	shape, start := lane.Shape, max(at, lane.idle)
+	shape := lane.Shape
+	start := max(at, lane.idleAt)
 	if shape.Rate > 0 && start.Sub(at) > shape.Backlog() || l.held+len(data) > maxHeld {
 		return false
 	}
-	lane.idle = start.Add(shape.Rate.Time(len(data)))
-	lane.clear = max(lane.clear, lane.idle.Add(shape.Delay+time.Duration(l.random.Int64N(int64(shape.Jitter)+1))))
-	l.serial, l.held = l.serial+1, l.held+len(data)
-	heap.Push(&l.frames, &frame{lane.clear, l.serial, lane.To, data})
+	lane.idleAt = start.Add(shape.Rate.Time(len(data)))
+	jitter := time.Duration(l.random.Int64N(int64(shape.Jitter) + 1))
+	// A frame never overtakes the one before it.
+	lane.lastArrival = max(lane.lastArrival, lane.idleAt.Add(shape.Delay+jitter))
+	l.serial++
+	l.held += len(data)
+	heap.Push(&l.frames, &frame{lane.lastArrival, l.serial, lane.To, data})
 	return true
 }
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func at(ms float64) bus.Instant {
@@ -43,26 +43,29 @@ func TestJitterKeepsTheOrder(t *testing.T) {
 	least, most := time.Hour, time.Duration(0)
 	for i := range 200 {
 		f := l.take()
-		if least, most = min(least, f.due.Sub(at(float64(i)))), max(most, f.due.Sub(at(float64(i)))); f.data[0] != byte(i) {
+		delay := f.due.Sub(at(float64(i)))
+		least, most = min(least, delay), max(most, delay)
+		if f.data[0] != byte(i) {
 			t.Fatalf("frame %d came in place %d", f.data[0], i)
 		}
 	}
-	if least < time.Millisecond || least > 2*time.Millisecond || most > 5*time.Millisecond || most < 4*time.Millisecond {
+	if least < time.Millisecond || least > 2*time.Millisecond || most > 5*time.Millisecond ||
+		most < 4*time.Millisecond {
 		t.Errorf("delays run from %v to %v", least, most)
 	}
 }
 
-func TestTroubleIsFoundByWhenFramesWereDue(t *testing.T) {
+func TestAShortfallIsFoundByWhenFramesWereDue(t *testing.T) {
 	file := Must(os.OpenFile(Write(t, "log", ""), os.O_RDWR, 0))(t)
 	defer file.Close()
-	l := log{to: file}
+	l := shortfallLog{to: file}
 	Must(0, l.note(at(0), 70*time.Millisecond, 0))(t)
 	Must(0, l.note(at(150), 0, 2))(t)
 	Must(0, l.note(at(151), 0, 3))(t)
 	Must(0, l.note(at(230), 40*time.Millisecond, 0))(t)
 	Must(0, l.note(at(900), 90*time.Millisecond, 7))(t)
 	Must(0, l.flush())(t)
-	if got := Must(ReadTrouble(file, at(100), at(200)))(t); got != (Trouble{40 * time.Millisecond, 5}) {
+	if got := Must(ReadShortfall(file, at(100), at(200)))(t); got != (Shortfall{40 * time.Millisecond, 5}) {
 		t.Errorf("got %+v", got)
 	}
 }

@@ -9,41 +9,41 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// A StationDriver is a Driver whose protocol has a part in the stations. Under any other they are plain IP hosts.
+// A StationDriver is a Driver whose protocol also runs on the stations. Under any other, they are plain IP hosts.
 type StationDriver interface {
 	// LaunchStation is called inside the namespace of each station that is not legacy, once its
 	// interface is up with its home address and a default route.
-	LaunchStation(site StationSite) (Station, error)
+	LaunchStation(env StationEnv) (Station, error)
 	// AdoptStation takes over what an earlier agent launched. It is called inside the namespace too.
-	AdoptStation(site StationSite) (Station, error)
+	AdoptStation(env StationEnv) (Station, error)
 }
 
-// A StationSite is a station, and the means to run programs on it. It never says where the station
+// A StationEnv is a station, and the means to run programs on it. It never says where the station
 // is at present: a move shows only as the carrier going and coming back, on another LAN.
-type StationSite struct {
+type StationEnv struct {
 	topology.Station
-	Slice *bus.Slice
-	ID    topology.NodeID
-	// Path, Spawn and Emit are as in a Site.
+	Deployment *bus.Deployment
+	ID         topology.NodeID
+	// Path, Spawn and Emit are as in an Env.
 	Path  string
 	Spawn func(args, environment []string, files ...*os.File) error
 	Emit  func(bus.Event)
 }
 
-// A Station is the protocol's running part of one station.
+// A Station is what the protocol runs on one station.
 type Station interface {
 	// Ready returns once it could be released.
 	Ready(ctx context.Context) error
 	// Release opens the gate at an instant.
 	Release(at bus.Instant) error
-	// Census and Show emit its events so far before they return.
-	Census(ctx context.Context) (bus.Census, error)
+	// Stats and Show emit its events so far before they return.
+	Stats(ctx context.Context) (bus.RouterStats, error)
 	Show(ctx context.Context) (results.Router, error)
 	Close() error
 }
 
-// A Cacher is a Router or Station that keeps the answers to look-ups. Census gives their number.
+// A Cacher is a Router or Station that keeps the answers to look-ups. Stats gives their number.
 type Cacher interface {
-	// Forget empties the caches, and leaves alone what the router or station is the authority for.
-	Forget(ctx context.Context) error
+	// FlushCaches empties the caches, and leaves alone what the router or station is the authority for.
+	FlushCaches(ctx context.Context) error
 }

@@ -15,7 +15,7 @@ import (
 // A group is the folder of a cgroup, of either version.
 type group string
 
-// groups returns the cgroups of this process and all above them, since the limits of each apply.
+// groups returns the cgroups of this process and all their ancestors, since the limits of each apply.
 func groups(root string, fs procfs.FS) (all []group) {
 	for _, membership := range cgroup.Memberships(fs) {
 		for below := membership.Below; below != "."; below = filepath.Dir(below) {
@@ -29,10 +29,14 @@ func groups(root string, fs procfs.FS) (all []group) {
 func (g group) bound(limits *capacity.Limits) {
 	dir := string(g)
 	// Above memory.high nothing is killed, but every router is slowed.
-	for _, files := range [][3]string{{"memory.max", "memory.current", ""}, {"memory.high", "memory.current", ""}, {"memory.limit_in_bytes", "memory.usage_in_bytes", "total_"}} {
-		if size, ok := number(dir, files[0], 0); ok {
-			used, _ := number(dir, files[1], 0)
-			limits.Bound(capacity.Memory, capacity.GroupMemory, size, max(used-g.cache(files[2]), 0))
+	for _, files := range []struct{ limit, usage, statPrefix string }{
+		{"memory.max", "memory.current", ""},
+		{"memory.high", "memory.current", ""},
+		{"memory.limit_in_bytes", "memory.usage_in_bytes", "total_"},
+	} {
+		if size, ok := number(dir, files.limit, 0); ok {
+			used, _ := number(dir, files.usage, 0)
+			limits.Bound(capacity.Memory, capacity.GroupMemory, size, max(used-g.cache(files.statPrefix), 0))
 		}
 	}
 	if size, ok := number(dir, "pids.max", 0); ok {
@@ -54,7 +58,8 @@ func (g group) bound(limits *capacity.Limits) {
 func (g group) cache(prefix string) (bytes int64) {
 	text, _ := os.ReadFile(filepath.Join(string(g), "memory.stat")) // without it, all counts as in use
 	for line := range strings.Lines(string(text)) {
-		if key, value, _ := strings.Cut(strings.TrimSpace(line), " "); key == prefix+"active_file" || key == prefix+"inactive_file" {
+		key, value, _ := strings.Cut(strings.TrimSpace(line), " ")
+		if key == prefix+"active_file" || key == prefix+"inactive_file" {
 			n, _ := strconv.ParseInt(value, 10, 64)
 			bytes += n
 		}

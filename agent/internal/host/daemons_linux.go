@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/version"
 )
 
 // daemonDirs are where packages put daemons. They are seldom on a user's PATH.
@@ -69,8 +69,8 @@ func (p Package) Find(ctx context.Context) (path, found string, err error) {
 	if path, err = FindProgram(p.Program); err != nil {
 		return "", "", err
 	}
-	const patience = 10 * time.Second
-	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("it gave no version in %v", patience))
+	const timeout = 10 * time.Second
+	ctx, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("it gave no version in %v", timeout))
 	defer cancel()
 	output, err := exec.CommandContext(ctx, path, "--version").CombinedOutput()
 	if err != nil {
@@ -92,7 +92,8 @@ func (p Package) Find(ctx context.Context) (path, found string, err error) {
 func (p Package) Remedy(err error) string {
 	// The distribution's package may be the very one that was refused.
 	if _, installed := errors.AsType[*UnsupportedError](err); installed {
-		return fmt.Sprintf("replace it with %s %v, from the %[1]s project's own packages or another release of this distribution", p.Name, p.Supported)
+		return fmt.Sprintf("replace it with %s %v, from the %[1]s project's own packages or another release of this "+
+			"distribution", p.Name, p.Supported)
 	}
 	return ReadDistribution().installing(p)
 }

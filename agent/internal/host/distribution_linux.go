@@ -8,7 +8,7 @@ import (
 
 	"github.com/joho/godotenv"
 
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/version"
 )
 
 // A Distribution is the host's Linux, as far as advice depends on it.
@@ -32,9 +32,19 @@ type family struct {
 
 // families has each distribution before the one that it derives from.
 var families = []family{
-	{ids: []string{"ubuntu"}, install: "apt-get install", bird: "bird2", extraModules: "linux-modules-extra-$(uname -r)"},
+	{
+		ids:          []string{"ubuntu"},
+		install:      "apt-get install",
+		bird:         "bird2",
+		extraModules: "linux-modules-extra-$(uname -r)",
+	},
 	{ids: []string{"debian"}, install: "apt-get install", bird: "bird2"},
-	{ids: []string{"rhel", "centos"}, install: "dnf install", bird: "bird (from EPEL)", extraModules: "kernel-modules-extra"},
+	{
+		ids:          []string{"rhel", "centos"},
+		install:      "dnf install",
+		bird:         "bird (from EPEL)",
+		extraModules: "kernel-modules-extra",
+	},
 	{ids: []string{"fedora"}, install: "dnf install", bird: "bird", extraModules: "kernel-modules-extra"},
 	{ids: []string{"suse", "opensuse"}, install: "zypper install", bird: "bird"},
 	{ids: []string{"arch"}, install: "pacman -S", bird: "bird"},

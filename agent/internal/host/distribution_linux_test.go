@@ -10,8 +10,12 @@ func TestAdviceFitsTheDistribution(t *testing.T) {
 	)
 	for osRelease, want := range map[string][3]string{
 		"ID=debian\nVERSION_ID=\"11\"\n": {bird + ", as with apt-get install bird2", upstream, modprobe},
-		"ID=debian\nVERSION_ID=\"13\"\n": {bird + ", as with apt-get install bird2", frr + ", as with apt-get install frr", modprobe},
-		"ID=debian\n":                    {bird + ", as with apt-get install bird2", frr + ", as with apt-get install frr", modprobe},
+		"ID=debian\nVERSION_ID=\"13\"\n": {
+			bird + ", as with apt-get install bird2", frr + ", as with apt-get install frr", modprobe,
+		},
+		"ID=debian\n": {
+			bird + ", as with apt-get install bird2", frr + ", as with apt-get install frr", modprobe,
+		},
 		"ID=ubuntu\nID_LIKE=debian\nVERSION_ID=\"20.04\"\n": {
 			bird + ", as with apt-get install bird2", upstream,
 			modprobe + "; if it finds none, first apt-get install linux-modules-extra-$(uname -r)",

@@ -30,7 +30,8 @@ func Examine(ctx context.Context, routerd string) (findings []settings.Finding) 
 		return findings
 	}
 	note("process handles", "pidfd", checkPidfd(), "use Linux 5.4 or later")
-	note("TUN devices", "/dev/net/tun", checkTUN(), ReadDistribution().loading("tun")+"; in a container, add --device /dev/net/tun")
+	tunRemedy := ReadDistribution().loading("tun") + "; in a container, add --device /dev/net/tun"
+	note("TUN devices", "/dev/net/tun", checkTUN(), tunRemedy)
 
 	ends := [2]kernel.End{{Name: "a", Index: kernel.FirstIndex}, {Name: "b", Index: kernel.FirstIndex + 1}}
 	for i := range ends {
@@ -39,7 +40,8 @@ func Examine(ctx context.Context, routerd string) (findings []settings.Finding) 
 		}
 		defer ends[i].Namespace.Close()
 	}
-	if !note("network namespaces", "available", err, "the kernel needs CONFIG_NET_NS and user.max_net_namespaces above 0; "+privilegeRemedy) {
+	const namespaceRemedy = "the kernel needs CONFIG_NET_NS and user.max_net_namespaces above 0; " + privilegeRemedy
+	if !note("network namespaces", "available", err, namespaceRemedy) {
 		return findings
 	}
 	tap, err := ends[0].Namespace.Tap(0, kernel.Everything)
@@ -122,8 +124,8 @@ func checkTUN() error {
 		return err
 	}
 	defer file.Close()
-	var features uint32
-	if features, err = unix.IoctlGetUint32(int(file.Fd()), unix.TUNGETFEATURES); err != nil || features&unix.IFF_TUN == 0 {
+	features, err := unix.IoctlGetUint32(int(file.Fd()), unix.TUNGETFEATURES)
+	if err != nil || features&unix.IFF_TUN == 0 {
 		return errors.New("/dev/net/tun is not the TUN driver")
 	}
 	return nil

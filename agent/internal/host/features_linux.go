@@ -8,23 +8,15 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/cgroup"
 	"github.com/tierlab/tierlab/agent/internal/kernel"
-	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/settings"
 	"github.com/tierlab/tierlab/internal/study"
 )
 
 // ExamineFeatures tries what only some labs need of the kernel. It needs the privileges of a lab.
 func ExamineFeatures() []settings.Finding {
-	return []settings.Finding{examineVXLAN(), examineNetem(), examineCgroup(), examineRouteEvents(), examineHalting(), examineARPTable()}
-}
-
-// ExamineRoom gives the largest lab that each kind of router has room for.
-func ExamineRoom() []settings.Finding {
-	limits := Limits()
-	room := func(router string, protocol study.Protocol) settings.Finding {
-		return settings.Finding{Name: "room for " + router, OK: true, Detail: limits.Describe(protocol, bus.MaxLocalHosts)}
+	return []settings.Finding{
+		examineVXLAN(), examineNetem(), examineCgroup(), examineRouteEvents(), examineHalting(), examineARPTable(),
 	}
-	return []settings.Finding{room("TRP", study.TRP), room("BIRD", study.OSPF), room("FRR", study.ISIS)}
 }
 
 // Examine looks for the package's program.
@@ -41,17 +33,19 @@ func ExamineEdged(ctx context.Context) settings.Finding {
 
 func examineVXLAN() settings.Finding {
 	err := tryVXLAN()
-	return settings.NewFinding("VXLAN links", "carried a frame", err, "for labs over several hosts, "+moduleRemedy(err, "vxlan"))
+	remedy := "for labs over several hosts, " + moduleRemedy(err, "vxlan")
+	return settings.NewFinding("VXLAN links", "carried a frame", err, remedy)
 }
 
 func examineNetem() settings.Finding {
 	err := kernel.TryNetem(study.Shape{Delay: time.Millisecond, Rate: 1e6})
-	remedy := "the delay line shapes links in its place; for netem, " + moduleRemedy(err, "sch_netem", "cls_matchall", "act_police")
+	remedy := "the delay line shapes links in its place; for netem, " +
+		moduleRemedy(err, "sch_netem", "cls_matchall", "act_police")
 	return settings.NewFinding("netem", "delays and rates", err, remedy)
 }
 
 func examineCgroup() settings.Finding {
-	parent, err := cgroup.Own()
+	parent, err := cgroup.Current()
 	if err == nil {
 		var group *cgroup.Group
 		if group, err = parent.Make(fmt.Sprint("doctor-", os.Getpid())); err == nil {
@@ -60,7 +54,8 @@ func examineCgroup() settings.Finding {
 	}
 	remedy := "thousands of routers may starve their agent; in a container, give the agent --unlock-cgroup"
 	if _, notSystemd := os.Stat("/run/systemd/system"); notSystemd == nil {
-		remedy = "thousands of routers may starve their agent; put systemd-run --scope -p Delegate=cpu before the command"
+		remedy = "thousands of routers may starve their agent; " +
+			"put systemd-run --scope -p Delegate=cpu before the command"
 	}
 	return settings.NewFinding("cgroups", parent.String(), err, remedy)
 }
@@ -70,7 +65,8 @@ func examineRouteEvents() settings.Finding {
 	if err == nil {
 		err = log.Close()
 	}
-	return settings.NewFinding("route events", "BPF rings", err, "every protocol but TRP needs Linux 5.8 or later, and the bpf system call")
+	const remedy = "every protocol but TRP needs Linux 5.8 or later, and the bpf system call"
+	return settings.NewFinding("route events", "BPF rings", err, remedy)
 }
 
 func examineHalting() settings.Finding {
@@ -79,12 +75,13 @@ func examineHalting() settings.Finding {
 		defer ns.Close()
 		err = ns.Do(func() error { return kernel.SetHalted(true, false) })
 	}
-	remedy := "node faults under every protocol but TRP need CONFIG_IP_MULTIPLE_TABLES and XFRM; " + moduleRemedy(err, "xfrm_user")
+	remedy := "node faults under every protocol but TRP need CONFIG_IP_MULTIPLE_TABLES and XFRM; " +
+		moduleRemedy(err, "xfrm_user")
 	return settings.NewFinding("halting routers", "routing rules and XFRM policies", err, remedy)
 }
 
 func examineARPTable() settings.Finding {
-	room, err := kernel.NeighbourRoom()
-	detail := fmt.Sprintf("%d entries; every protocol but TRP needs 6 for each link and 1 for each router", room)
+	size, err := kernel.ARPTableSize()
+	detail := fmt.Sprintf("%d entries; every protocol but TRP needs 6 for each link and 1 for each router", size)
 	return settings.NewFinding("ARP table", detail, err, "the kernel needs IPv4")
 }

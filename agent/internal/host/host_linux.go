@@ -17,12 +17,12 @@ import (
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/version"
 )
 
 // Describe returns the host as an agent announces it.
 func Describe(name bus.HostName) bus.Host {
-	h := bus.Host{Boot: bus.NewID(), Limits: Limits(), Host: results.Host{
+	h := bus.Host{Incarnation: bus.NewID(), Limits: Limits(), Host: results.Host{
 		Name: string(name), Cores: runtime.NumCPU(), Versions: map[string]string{"tierlab": version.Version},
 	}}
 	var system unix.Utsname
@@ -47,7 +47,8 @@ func proc() procfs.FS {
 // ProcessorTime is the time that all processors have spent so far, in seconds.
 type ProcessorTime struct{ busy, idle float64 }
 
-// ReadProcessorTime counts time that a hypervisor took as busy, since the lab did not get it.
+// ReadProcessorTime returns the totals so far. Time that a hypervisor took counts as busy, since the lab did not get
+// it.
 func ReadProcessorTime() ProcessorTime {
 	stat, _ := proc().Stat() // zeros read as an idle host, and the routers' own lag still shows
 	t := stat.CPUTotal
@@ -63,7 +64,7 @@ func (t ProcessorTime) BusySince(earlier ProcessorTime) float64 {
 	return busy / (busy + idle)
 }
 
-// ReadLoad returns nil if the kernel does not tell.
+// ReadLoad returns the host's load for a heartbeat, or nil if the kernel does not give it.
 func ReadLoad() *bus.Load {
 	t := ReadProcessorTime()
 	memory, err := proc().Meminfo()
@@ -73,19 +74,20 @@ func ReadLoad() *bus.Load {
 	return &bus.Load{Busy: t.busy, Idle: t.idle, AvailableBytes: *memory.MemAvailableBytes}
 }
 
-// BacklogDrops counts the frames that the kernel has dropped between veth ends for lack of time, or of room for a neighbour.
+// BacklogDrops counts the frames that the kernel has dropped between veth ends, because its backlog or a neighbour
+// table was full.
 func BacklogDrops() (drops uint64) {
 	stats, _ := proc().NetSoftnetStat() // a kernel without the file reports no drops
 	for _, s := range stats {
 		drops += uint64(s.Dropped)
 	}
-	return drops + neighbourRefusals()
+	return drops + neighbourTableOverflows()
 }
 
 // FindRouterd returns the path and version of routerd: the given one, else the one beside this
 // program, else the one on the PATH.
 func FindRouterd(ctx context.Context, given string) (path, version string, err error) {
-	return findOwn(ctx, "routerd", given)
+	return findBundled(ctx, "routerd", given)
 }
 
 // EdgedRemedy is the advice for a host on which FindEdged fails.
@@ -93,10 +95,10 @@ const EdgedRemedy = "make build writes edged beside tierlab"
 
 // FindEdged returns the path and version of edged: the one beside this program, else the one on the PATH.
 func FindEdged(ctx context.Context) (path, version string, err error) {
-	return findOwn(ctx, "edged", "")
+	return findBundled(ctx, "edged", "")
 }
 
-func findOwn(ctx context.Context, name, given string) (path, version string, err error) {
+func findBundled(ctx context.Context, name, given string) (path, version string, err error) {
 	candidates := []string{given}
 	if given == "" {
 		self, _ := os.Executable() // without it, the PATH remains

@@ -20,7 +20,7 @@ func Limits() capacity.Limits {
 	if unix.Getrlimit(unix.RLIMIT_NOFILE, &files) == nil {
 		limits.Bound(capacity.Files, capacity.OpenFiles, int64(min(files.Cur, 1<<30)), 0)
 	}
-	if entries := neighbourRoom(); entries > 0 {
+	if entries := arpTableSize(); entries > 0 {
 		limits.Bound(capacity.Neighbours, capacity.ARPTable, entries, 0)
 	}
 	return limits
@@ -28,13 +28,15 @@ func Limits() capacity.Limits {
 
 // readLimits reads /proc and the cgroups under a root. What cannot be read sets no limit.
 func readLimits(root string, cores int) capacity.Limits {
-	limits, dir := capacity.Limits{Cores: float64(cores)}, filepath.Join(root, "proc")
+	limits := capacity.Limits{Cores: float64(cores)}
+	dir := filepath.Join(root, "proc")
 	fs, err := procfs.NewFS(dir)
 	if err != nil {
 		return limits
 	}
 	if m, err := fs.Meminfo(); err == nil && m.MemTotalBytes != nil && m.MemAvailableBytes != nil {
-		limits.Bound(capacity.Memory, capacity.Available, int64(*m.MemTotalBytes), int64(*m.MemTotalBytes)-int64(*m.MemAvailableBytes))
+		total, available := int64(*m.MemTotalBytes), int64(*m.MemAvailableBytes)
+		limits.Bound(capacity.Memory, capacity.Available, total, total-available)
 	}
 	// The fourth word of loadavg has the running threads, a slash, and all threads.
 	_, all, _ := strings.Cut(word(dir, "loadavg", 3), "/")
@@ -60,7 +62,8 @@ func word(dir, file string, index int) string {
 	return ""
 }
 
-// number is false for a missing file, and for the "max" and -1 that stand for no limit.
+// number returns a word of a file as a number. It returns false for a missing file, and for the "max" and -1 that stand
+// for no limit.
 func number(dir, file string, index int) (int64, bool) {
 	n, err := strconv.ParseInt(word(dir, file, index), 10, 64)
 	return n, err == nil && n >= 0

@@ -9,21 +9,22 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/kernel"
 )
 
-// arpRoom asks over netlink. That walks the links of all namespaces, under the lock that deploys and faults need.
-var arpRoom = slowReading{read: kernel.NeighbourRoom}
+// arpTableReading asks for the table's size over netlink. That is slow: it walks the links of all namespaces, under the
+// lock that deploys and faults need.
+var arpTableReading = slowReading{read: kernel.ARPTableSize}
 
-// neighbourRoom returns how many entries the ARP table takes, or zero.
-func neighbourRoom() int64 {
-	// Only the first namespace has this file.
+// arpTableSize returns how many entries the ARP table takes, or zero.
+func arpTableSize() int64 {
+	// Only the host's initial network namespace has this file.
 	if entries, ok := number("/proc", "sys/net/ipv4/neigh/default/gc_thresh3", 0); ok {
 		return entries
 	}
-	return int64(arpRoom.latest())
+	return int64(arpTableReading.latest())
 }
 
-// neighbourRefusals counts the times that the ARP table or its IPv6 counterpart, which all namespaces
+// neighbourTableOverflows counts the times that the ARP table or its IPv6 counterpart, which all namespaces
 // share, had no room for a neighbour. Each lost a packet.
-func neighbourRefusals() (count uint64) {
+func neighbourTableOverflows() (count uint64) {
 	const header, statistics, tableFulls = 4, 7, 10 * 8
 	request := nl.NewNetlinkRequest(unix.RTM_GETNEIGHTBL, unix.NLM_F_DUMP)
 	request.AddRawData(make([]byte, header))

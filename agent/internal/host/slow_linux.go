@@ -9,7 +9,7 @@ import (
 const (
 	// slowWait is well within a heartbeat's interval.
 	slowWait = 250 * time.Millisecond
-	// After each reading comes a rest this many times as long, up to the longest.
+	// After each reading there is a pause of restPerRead times its duration, up to longestRest.
 	restPerRead = 500
 	longestRest = time.Minute
 )

@@ -49,7 +49,8 @@ func addLoopedVXLAN(end kernel.End) (kernel.End, error) {
 		return end, err
 	}
 	defer wiring.Close()
-	// On a port that no agent has by default, and with an id of its own, it meets neither a lab nor another doctor.
+	// With a port that no agent uses by default and a random VNI, it clashes neither with a lab nor with another
+	// doctor.
 	self := netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), settings.DefaultVXLANPort+1)
 	return wiring.AddVXLAN(end, kernel.Tunnel{VNI: 1 + rand.N(bus.MaxVNI), Local: self, Remote: self})
 }

@@ -22,9 +22,9 @@ const recordHeader = 24
 
 // A ChangeLog collects the route, next-hop and link messages of many namespaces.
 //
-// Netlink gives no time stamps, and a reader that stamps what it reads measures its own wait for a
-// processor. But a socket's filter runs inside the very call that made the change. This one stamps
-// each message and moves it to a ring, which can then be read late, and wakes nobody.
+// Netlink messages have no time stamps, and a reader that stamps them as it reads would measure its own wait for a
+// processor. But a socket's filter runs inside the very call that made the change. The filter here stamps each message
+// and moves it to a ring buffer, which can be read late, and wakes no thread.
 type ChangeLog struct {
 	ring    *ebpf.Map
 	program *ebpf.Program
@@ -33,14 +33,19 @@ type ChangeLog struct {
 	offset  time.Duration
 }
 
-// NewChangeLog makes a log with room for a number of bytes, which is a power of two and at least a page.
-func NewChangeLog(room uint32) (_ *ChangeLog, err error) {
+// NewChangeLog makes a log whose ring has a size in bytes. That must be a power of two, and at least a page.
+func NewChangeLog(ringSize uint32) (_ *ChangeLog, err error) {
 	allowBPFMemory()
 	l := &ChangeLog{offset: clockOffset()}
-	if l.ring, err = ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.RingBuf, MaxEntries: room}); err != nil {
+	if l.ring, err = ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.RingBuf, MaxEntries: ringSize}); err != nil {
 		return nil, fmt.Errorf("making a BPF ring: %w", err)
 	}
-	if l.program, err = ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.SocketFilter, Instructions: stamper(l.ring.FD()), License: "Apache-2.0"}); err == nil {
+	spec := &ebpf.ProgramSpec{
+		Type:         ebpf.SocketFilter,
+		Instructions: timestampFilter(l.ring.FD()),
+		License:      "Apache-2.0",
+	}
+	if l.program, err = ebpf.NewProgram(spec); err == nil {
 		l.reader, err = ringbuf.NewReader(l.ring)
 	}
 	if err != nil {
@@ -50,14 +55,16 @@ func NewChangeLog(room uint32) (_ *ChangeLog, err error) {
 	return l, nil
 }
 
-// allowBPFMemory lifts the limit on locked memory. Before Linux 5.11 it bounds BPF's maps and programs, often to 64 KiB.
+// allowBPFMemory lifts the limit on locked memory. Before Linux 5.11 it bounds BPF's maps and programs, often to 64
+// KiB.
 var allowBPFMemory = sync.OnceFunc(func() {
 	// Where this is forbidden and was needed, loading fails with an error that names the limit.
 	_ = unix.Setrlimit(unix.RLIMIT_MEMLOCK, &unix.Rlimit{Cur: unix.RLIM_INFINITY, Max: unix.RLIM_INFINITY})
 })
 
-// stamper returns the filter. A message that the ring has no room for stays in its socket, as proof of the loss.
-func stamper(ring int) asm.Instructions {
+// timestampFilter returns the socket filter. A message that the ring has no room for stays in its socket, where Missed
+// counts it.
+func timestampFilter(ring int) asm.Instructions {
 	const message, size, record, now = asm.R6, asm.R7, asm.R8, asm.R9
 	program := asm.Instructions{
 		asm.Mov.Reg(message, asm.R1),
@@ -77,7 +84,8 @@ func stamper(ring int) asm.Instructions {
 		}
 		program = append(program,
 			asm.JGT.Imm(size, class[0], next).WithSymbol(fmt.Sprintf("up to %d", class[0])),
-			asm.LoadMapPtr(asm.R1, ring), asm.Mov.Imm(asm.R2, recordHeader+class[0]), asm.Mov.Imm(asm.R3, 0), asm.FnRingbufReserve.Call(),
+			asm.LoadMapPtr(asm.R1, ring), asm.Mov.Imm(asm.R2, recordHeader+class[0]), asm.Mov.Imm(asm.R3, 0),
+			asm.FnRingbufReserve.Call(),
 			asm.Ja.Label("fill"),
 		)
 	}
@@ -88,7 +96,8 @@ func stamper(ring int) asm.Instructions {
 		asm.Mov.Reg(asm.R1, message), asm.FnGetSocketCookie.Call(),
 		asm.StoreMem(record, 8, asm.R0, asm.DWord),
 		asm.StoreMem(record, 16, size, asm.DWord),
-		asm.Mov.Reg(asm.R1, message), asm.Mov.Imm(asm.R2, 0), asm.Mov.Reg(asm.R3, record), asm.Add.Imm(asm.R3, recordHeader), asm.Mov.Reg(asm.R4, size),
+		asm.Mov.Reg(asm.R1, message), asm.Mov.Imm(asm.R2, 0), asm.Mov.Reg(asm.R3, record),
+		asm.Add.Imm(asm.R3, recordHeader), asm.Mov.Reg(asm.R4, size),
 		asm.FnSkbLoadBytes.Call(),
 		asm.Mov.Reg(asm.R1, record), asm.Mov.Imm(asm.R2, unix.BPF_RB_NO_WAKEUP), asm.FnRingbufSubmit.Call(),
 		asm.Mov.Imm(asm.R0, 0), asm.Return(),
@@ -108,17 +117,21 @@ func clockOffset() time.Duration {
 	return 0
 }
 
-// Drain passes on the messages so far, in order, each with its Follower's key and without its netlink header.
+// Drain passes on the messages so far, in order, each with its Subscription's key and without its netlink header.
 func (l *ChangeLog) Drain(take func(key uint64, at bus.Instant, message Message)) {
 	for l.reader.ReadInto(&l.record) == nil {
 		raw, order := l.record.RawSample, binary.NativeEndian
 		whole := raw[recordHeader:][:order.Uint64(raw[16:])]
-		message := Message{Type: order.Uint16(whole[4:]), Flags: order.Uint16(whole[6:]), Body: whole[unix.NLMSG_HDRLEN:]}
+		message := Message{
+			Type:  order.Uint16(whole[4:]),
+			Flags: order.Uint16(whole[6:]),
+			Body:  whole[unix.NLMSG_HDRLEN:],
+		}
 		take(order.Uint64(raw[8:]), bus.Instant(order.Uint64(raw)).Add(l.offset), message)
 	}
 }
 
-// Close frees the log once its followers are closed too.
+// Close frees the log. The kernel keeps it until its subscriptions are closed too.
 func (l *ChangeLog) Close() error {
 	return errors.Join(l.reader.Close(), l.program.Close(), l.ring.Close())
 }
@@ -129,42 +142,44 @@ type Message struct {
 	Body        []byte
 }
 
-// A Follower feeds one namespace's changes to a log.
-type Follower struct {
+// A Subscription feeds one namespace's changes to a log.
+type Subscription struct {
 	fd  int
 	Key uint64
 }
 
-// Follow adds the calling thread's namespace to the log.
-func (l *ChangeLog) Follow() (*Follower, error) {
+// Subscribe adds the calling thread's namespace to the log.
+func (l *ChangeLog) Subscribe() (*Subscription, error) {
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, unix.NETLINK_ROUTE)
 	if err != nil {
 		return nil, fmt.Errorf("opening netlink: %w", err)
 	}
-	f := &Follower{fd: fd}
-	f.Key, err = unix.GetsockoptUint64(fd, unix.SOL_SOCKET, unix.SO_COOKIE)
+	const groups = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE
+	s := &Subscription{fd: fd}
+	s.Key, err = unix.GetsockoptUint64(fd, unix.SOL_SOCKET, unix.SO_COOKIE)
 	if err = errors.Join(err,
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_ATTACH_BPF, l.program.FD()),
-		unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE}),
+		unix.Bind(fd, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: groups}),
 		unix.SetsockoptInt(fd, unix.SOL_NETLINK, unix.NETLINK_ADD_MEMBERSHIP, unix.RTNLGRP_NEXTHOP),
 	); err != nil {
-		return nil, errors.Join(fmt.Errorf("following route changes: %w", err), f.Close())
+		return nil, errors.Join(fmt.Errorf("following route changes: %w", err), s.Close())
 	}
-	return f, nil
+	return s, nil
 }
 
 // Missed returns how many messages have been lost since the last call, at the least.
-func (f *Follower) Missed() (count uint64) {
+func (s *Subscription) Missed() (count uint64) {
 	for scrap := make([]byte, 1); ; count++ {
-		if _, err := unix.Read(f.fd, scrap); err != nil && !errors.Is(err, unix.ENOBUFS) {
+		if _, err := unix.Read(s.fd, scrap); err != nil && !errors.Is(err, unix.ENOBUFS) {
 			return count
 		}
 	}
 }
 
-// Do runs work in the follower's namespace. Asking the socket for it saves a descriptor for each router.
-func (f *Follower) Do(work func() error) error {
-	fd, err := unix.IoctlRetInt(f.fd, unix.SIOCGSKNS)
+// Do runs work in the subscription's namespace. It gets the namespace from the socket, which saves a descriptor for
+// each router.
+func (s *Subscription) Do(work func() error) error {
+	fd, err := unix.IoctlRetInt(s.fd, unix.SIOCGSKNS)
 	if err != nil {
 		return fmt.Errorf("finding the router's namespace: %w", err)
 	}
@@ -174,4 +189,4 @@ func (f *Follower) Do(work func() error) error {
 }
 
 // Close stops the feed.
-func (f *Follower) Close() error { return unix.Close(f.fd) }
+func (s *Subscription) Close() error { return unix.Close(s.fd) }

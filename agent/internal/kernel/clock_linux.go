@@ -31,7 +31,9 @@ type Epoch int64
 func ReadEpoch() Epoch {
 	const tries, tight = 8, 20 * time.Microsecond
 	for try := 1; ; try++ {
-		before, wall, after := Now(), time.Now(), Now()
+		before := Now()
+		wall := time.Now()
+		after := Now()
 		if after.Sub(before) < tight || try == tries {
 			return Epoch(wall.UnixNano() - int64(before+after)/2)
 		}

@@ -13,11 +13,17 @@ import (
 )
 
 // InContainer runs work in all the namespaces of a container's first process, whose network namespace
-// is ns. The processes that work starts see the container's files, and may only manage its network and their own priority.
+// is ns. The processes that work starts see the container's files, and may only manage its network and their own
+// priority.
 func (ns *Namespace) InContainer(pid int, work func() error) (err error) {
-	// A service manager's filter lets a call pass only if it names the kind.
+	// A service manager's seccomp filter may let setns pass only if the call names the kind of namespace.
 	fds := map[int]int{}
-	for kind, flag := range map[string]int{"ipc": unix.CLONE_NEWIPC, "uts": unix.CLONE_NEWUTS, "pid": unix.CLONE_NEWPID, "mnt": unix.CLONE_NEWNS} {
+	for kind, flag := range map[string]int{
+		"ipc": unix.CLONE_NEWIPC,
+		"uts": unix.CLONE_NEWUTS,
+		"pid": unix.CLONE_NEWPID,
+		"mnt": unix.CLONE_NEWNS,
+	} {
 		fd, err := unix.Open(fmt.Sprintf("/proc/%d/ns/%s", pid, kind), unix.O_RDONLY|unix.O_CLOEXEC, 0)
 		if err != nil {
 			return errStopped
@@ -25,18 +31,18 @@ func (ns *Namespace) InContainer(pid int, work func() error) (err error) {
 		defer unix.Close(fd)
 		fds[flag] = fd
 	}
-	// This look comes last, so that it rules out a reused id.
+	// This check comes after the namespaces are opened, so that it rules out a reused process id.
 	if NamespaceOf(pid, "net") != ns.Inode {
 		return errStopped
 	}
 	onThread(func() bool {
 		err = ns.enter(func() error {
-			// Threads share their root folder, and such a thread may not change its mounts.
+			// A thread that shares its root folder with others may not change its mount namespace.
 			err := unix.Unshare(unix.CLONE_FS)
 			for flag, fd := range fds {
 				err = errors.Join(err, unix.Setns(fd, flag))
 			}
-			if err = errors.Join(err, keepNetworkRights()); err != nil {
+			if err = errors.Join(err, dropCapabilities()); err != nil {
 				return fmt.Errorf("entering the container: %w", err)
 			}
 			return work()
@@ -48,12 +54,12 @@ func (ns *Namespace) InContainer(pid int, work func() error) (err error) {
 
 var errStopped = errors.New("its container has stopped")
 
-func keepNetworkRights() error {
-	for right := uintptr(0); ; right++ {
-		if right == unix.CAP_NET_ADMIN || right == unix.CAP_NET_RAW || right == unix.CAP_SYS_NICE {
+func dropCapabilities() error {
+	for capability := uintptr(0); ; capability++ {
+		if capability == unix.CAP_NET_ADMIN || capability == unix.CAP_NET_RAW || capability == unix.CAP_SYS_NICE {
 			continue
 		}
-		if err := unix.Prctl(unix.PR_CAPBSET_DROP, right, 0, 0, 0); errors.Is(err, unix.EINVAL) {
+		if err := unix.Prctl(unix.PR_CAPBSET_DROP, capability, 0, 0, 0); errors.Is(err, unix.EINVAL) {
 			return nil // the kernel knows no more
 		} else if err != nil {
 			return err
@@ -70,8 +76,8 @@ func NamespaceOf(pid int, kind string) uint64 {
 	return stat.Ino
 }
 
-// JoinGroups moves a process to the control groups of another, and so under its container's limits.
-func JoinGroups(pid, other int) error {
+// JoinCgroups moves a process to the control groups of another, and so under its container's limits.
+func JoinCgroups(pid, other int) error {
 	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/cgroup", other))
 	if err != nil {
 		return errStopped
@@ -82,14 +88,16 @@ func JoinGroups(pid, other int) error {
 		controllers, group, _ := strings.Cut(rest, ":")
 		list := filepath.Join(root, strings.TrimPrefix(controllers, "name="), group, "cgroup.procs")
 		// A hierarchy may be mounted elsewhere or not at all, and a process may have ended at once.
-		if err := WriteExisting(list, strconv.Itoa(pid)); err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, unix.ESRCH) {
+		err := WriteExisting(list, strconv.Itoa(pid))
+		if err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, unix.ESRCH) {
 			return fmt.Errorf("joining the container's control group: %w", err)
 		}
 	}
 	return nil
 }
 
-// WriteExisting writes a setting. It makes no file, since a missing one means that the kernel lacks the setting.
+// WriteExisting writes a kernel setting. It never creates the file, since a missing one means that the kernel lacks the
+// setting.
 func WriteExisting(path, text string) error {
 	file, err := os.OpenFile(path, os.O_WRONLY, 0)
 	if err != nil {

@@ -22,7 +22,7 @@ type Pinger struct {
 	serial int
 }
 
-// Pinger opens one that sends from an address of the namespace.
+// Pinger returns a Pinger that sends from one of the namespace's addresses.
 func (ns *Namespace) Pinger(from netip.Addr) (*Pinger, error) {
 	socket, err := ns.socketOf(unix.AF_INET, unix.SOCK_RAW, unix.IPPROTO_ICMP)
 	if err != nil {
@@ -35,22 +35,25 @@ func (ns *Namespace) Pinger(from netip.Addr) (*Pinger, error) {
 }
 
 // Ping returns one round trip, or bus.NoEcho if no answer came in time.
-func (p *Pinger) Ping(to netip.Addr, patience time.Duration) time.Duration {
-	// As much data as ping(8) sends. Being random, it tells the answer from any other.
+func (p *Pinger) Ping(to netip.Addr, timeout time.Duration) time.Duration {
+	// This is as much data as ping(8) sends. It is random, so that the answer can be told from any other.
 	data := make([]byte, 56)
 	rand.Read(data)
 	p.serial++
-	request, _ := (&icmp.Message{Type: ipv4.ICMPTypeEcho, Body: &icmp.Echo{ID: 1, Seq: p.serial, Data: data}}).Marshal(nil) // an echo always encodes
+	echo := icmp.Message{Type: ipv4.ICMPTypeEcho, Body: &icmp.Echo{ID: 1, Seq: p.serial, Data: data}}
+	request, _ := echo.Marshal(nil) // an echo always encodes
 	epoch, took := ReadEpoch(), bus.NoEcho
 	sent := Now()
 	if unix.Sendto(p.fd, request, 0, &unix.SockaddrInet4{Addr: to.As4()}) != nil {
 		return bus.NoEcho
 	}
-	for left := patience; left > 0 && took == bus.NoEcho; left = patience - Now().Sub(sent) {
-		_, _ = unix.Poll([]unix.PollFd{{Fd: int32(p.fd), Events: unix.POLLIN}}, int(left.Milliseconds())+1) // an interrupted wait goes on
+	for left := timeout; left > 0 && took == bus.NoEcho; left = timeout - Now().Sub(sent) {
+		// An interrupted wait goes on.
+		_, _ = unix.Poll([]unix.PollFd{{Fd: int32(p.fd), Events: unix.POLLIN}}, int(left.Milliseconds())+1)
 		p.reader.Drain(p.Socket, epoch, func(at bus.Instant, packet []byte, _ int) {
-			// An error message may quote the request.
-			if took == bus.NoEcho && bytes.HasSuffix(packet, data) && packet[4*(packet[0]&0xf)] == byte(ipv4.ICMPTypeEchoReply) {
+			// An ICMP error may quote the request, so the type is checked too.
+			isReply := bytes.HasSuffix(packet, data) && packet[4*(packet[0]&0xf)] == byte(ipv4.ICMPTypeEchoReply)
+			if took == bus.NoEcho && isReply {
 				took = max(at.Sub(sent), 0)
 			}
 		})

@@ -16,7 +16,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// The functions of this file are for namespaces that others made. They act on the calling thread's.
+// The functions of this file are for containers' namespaces, which the agent did not make. They act on the calling
+// thread's namespace.
 
 func linkNamed(name string) (netlink.Link, error) {
 	link, err := netlink.LinkByName(name)
@@ -36,37 +37,41 @@ func IndexOf(name string) (int32, error) {
 }
 
 // Delete removes an interface, and a veth's peer with it.
-func Delete(index int32) error {
-	return netlink.LinkDel(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: int(index)}})
+func Delete(index int32) error { return netlink.LinkDel(device(index)) }
+
+func device(index int32) netlink.Link {
+	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: int(index)}}
 }
 
 // DisableIPv6 keeps the present and later links from sending anything by themselves.
-func DisableIPv6() error { return setIPv6([2]string{"conf/all/disable_ipv6", "1"}) }
+func DisableIPv6() error { return setIPv6(sysctl{"conf/all/disable_ipv6", "1"}) }
 
-// KeepIPv6Addresses makes them outlast a link that is set down, as they do a pulled cable.
-func KeepIPv6Addresses() error { return setIPv6([2]string{"conf/all/keep_addr_on_down", "1"}) }
+// KeepIPv6Addresses makes IPv6 addresses outlast a link that is set down, as they would a pulled cable.
+func KeepIPv6Addresses() error { return setIPv6(sysctl{"conf/all/keep_addr_on_down", "1"}) }
 
-func setIPv6(setting [2]string) error {
+func setIPv6(setting sysctl) error {
 	if err := setAll("ipv6", setting); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return nil
 }
 
-// HasIPv6 reports whether the kernel has it.
+// HasIPv6 reports whether the kernel has IPv6.
 func HasIPv6() bool {
 	_, err := os.Stat("/proc/sys/net/ipv6")
 	return err == nil
 }
 
-// Dress gives an interface whichever of these are set.
-func Dress(name string, mtu int, mac string) error {
+// ConfigureInterface turns off an interface's segmentation offload, and sets its MTU and MAC address unless they are
+// zero.
+func ConfigureInterface(name string, mtu int, mac string) error {
 	link, err := linkNamed(name)
 	if err != nil {
 		return err
 	}
-	// With more, a tap would see one frame where a wire carries many.
-	if err = netlink.LinkSetGSOMaxSegs(link, 1); mtu != 0 {
+	// With more segments, a tap would see one large frame where a wire carries many.
+	err = netlink.LinkSetGSOMaxSegs(link, 1)
+	if mtu != 0 {
 		err = errors.Join(err, netlink.LinkSetMTU(link, mtu))
 	}
 	if mac != "" {
@@ -81,10 +86,13 @@ func Dress(name string, mtu int, mac string) error {
 
 // Bridge joins interfaces into one segment.
 func Bridge(indexes []int32) error {
-	bridge := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "tierlab-bridge", Flags: net.FlagUp}, MulticastSnooping: new(false)}
+	bridge := &netlink.Bridge{
+		LinkAttrs:         netlink.LinkAttrs{Name: "tierlab-bridge", Flags: net.FlagUp},
+		MulticastSnooping: new(false),
+	}
 	err := netlink.LinkAdd(bridge)
 	for _, index := range indexes {
-		err = cmp.Or(err, netlink.LinkSetMaster(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: int(index)}}, bridge))
+		err = cmp.Or(err, netlink.LinkSetMaster(device(index), bridge))
 	}
 	if err != nil {
 		return fmt.Errorf("making a bridge: %w", err)
@@ -92,7 +100,8 @@ func Bridge(indexes []int32) error {
 	return nil
 }
 
-// Addresses returns the IPv4 addresses that others might reach: first those that belong to none of the ports.
+// Addresses returns the IPv4 addresses that other nodes might reach: first those on the loopback, then those on other
+// interfaces that are not ports, and then those of the ports in order.
 func Addresses(ports []int32) (addresses []netip.Addr, err error) {
 	all, err := netlink.AddrList(nil, unix.AF_INET)
 	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
@@ -113,7 +122,8 @@ func Addresses(ports []int32) (addresses []netip.Addr, err error) {
 	return addresses, nil
 }
 
-// SkipsDeadRoutes reports whether the kernel passes over the routes of an interface that has no carrier. By default it does not.
+// SkipsDeadRoutes reports whether the kernel ignores the routes of an interface that has no carrier. By default it does
+// not.
 func SkipsDeadRoutes(name string) bool {
 	return slices.ContainsFunc([]string{"all", name}, func(which string) bool {
 		text, err := os.ReadFile("/proc/sys/net/ipv4/conf/" + which + "/ignore_routes_with_linkdown")
@@ -121,29 +131,34 @@ func SkipsDeadRoutes(name string) bool {
 	})
 }
 
-// StaticRoutes returns those that were added by hand, as the bodies of the kernel's messages.
+// StaticRoutes returns the routes that were added by hand, as the bodies of the kernel's messages.
 func StaticRoutes() (routes [][]byte, err error) {
 	bodies, err := execute(unix.RTM_GETROUTE, unix.NLM_F_DUMP, unix.AF_UNSPEC, unix.SizeofRtMsg)
 	if err != nil && !errors.Is(err, nl.ErrDumpInterrupted) {
 		return nil, fmt.Errorf("reading the routing table: %w", err)
 	}
 	for _, body := range bodies {
-		if route := nl.DeserializeRtMsg(body); (route.Protocol == unix.RTPROT_BOOT || route.Protocol == unix.RTPROT_STATIC) && route.Type == unix.RTN_UNICAST {
+		route := nl.DeserializeRtMsg(body)
+		static := route.Protocol == unix.RTPROT_BOOT || route.Protocol == unix.RTPROT_STATIC
+		if static && route.Type == unix.RTN_UNICAST {
 			route.Flags &= unix.RTNH_F_ONLINK // the others tell of its state, and a request may not have them
 			routes = append(routes, body)
 		}
 	}
-	// A route with a gateway may need one without.
-	slices.SortStableFunc(routes, func(a, b []byte) int { return cmp.Compare(nl.DeserializeRtMsg(b).Scope, nl.DeserializeRtMsg(a).Scope) })
+	// Routes of narrower scope come first, since a route with a gateway may need one to reach that gateway.
+	slices.SortStableFunc(routes, func(a, b []byte) int {
+		return cmp.Compare(nl.DeserializeRtMsg(b).Scope, nl.DeserializeRtMsg(a).Scope)
+	})
 	return routes, nil
 }
 
-// PutBack adds again those of the StaticRoutes that the kernel dropped when an interface was set down.
-func (l *Links) PutBack(routes [][]byte, index int32) {
+// RestoreRoutes adds again those of the StaticRoutes that the kernel dropped when an interface was set down.
+func (l *Links) RestoreRoutes(routes [][]byte, index int32) {
 	for _, body := range routes {
 		attributes, _ := nl.ParseRouteAttrAsMap(body[unix.SizeofRtMsg:]) // the kernel wrote them
 		if way := attributes[unix.RTA_OIF].Value; len(way) != 4 || int32(nl.NativeEndian().Uint32(way)) == index {
-			_ = l.request(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_EXCL, rawData(body)) // it may stand, or need another link too
+			// This fails for a route that is still there, or that needs another link too.
+			_ = l.request(unix.RTM_NEWROUTE, unix.NLM_F_CREATE|unix.NLM_F_EXCL, rawData(body))
 		}
 	}
 }

@@ -21,7 +21,9 @@ func (l *Links) AddBridge(name string, index int32) error {
 	data := info.AddRtAttr(nl.IFLA_INFO_DATA, nil)
 	data.AddRtAttr(nl.IFLA_BR_FORWARD_DELAY, nl.Uint32Attr(0))
 	data.AddRtAttr(nl.IFLA_BR_MCAST_SNOOPING, nl.Uint8Attr(0))
-	if err := l.request(unix.RTM_NEWLINK, unix.NLM_F_CREATE|unix.NLM_F_EXCL, linkHeader(index), nl.NewRtAttr(unix.IFLA_IFNAME, nl.ZeroTerminated(name)), info); err != nil {
+	nameAttr := nl.NewRtAttr(unix.IFLA_IFNAME, nl.ZeroTerminated(name))
+	err := l.request(unix.RTM_NEWLINK, unix.NLM_F_CREATE|unix.NLM_F_EXCL, linkHeader(index), nameAttr, info)
+	if err != nil {
 		return fmt.Errorf("making a bridge, which needs the module bridge: %w", err)
 	}
 	return l.SetUp(index, true)
@@ -29,22 +31,24 @@ func (l *Links) AddBridge(name string, index int32) error {
 
 // SetBridge makes a link a port of a bridge, or with 0 of none.
 func (l *Links) SetBridge(index, bridge int32) error {
-	if err := l.request(unix.RTM_NEWLINK, 0, linkHeader(index), nl.NewRtAttr(unix.IFLA_MASTER, nl.Uint32Attr(uint32(bridge)))); err != nil {
+	master := nl.NewRtAttr(unix.IFLA_MASTER, nl.Uint32Attr(uint32(bridge)))
+	if err := l.request(unix.RTM_NEWLINK, 0, linkHeader(index), master); err != nil {
 		return fmt.Errorf("putting a link on a bridge: %w", err)
 	}
 	return nil
 }
 
-// AwaitCarrier returns once the kernel has acted on the coming or going of a link's carrier. It does
-// that in the background, and overlooks a loss that has ended by then.
+// AwaitCarrier returns once the kernel has acted on the gain or loss of a link's carrier. The kernel does that in the
+// background, and overlooks a loss that is over by then.
 func (l *Links) AwaitCarrier(index int32, carrier bool) error {
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
 	defer cancel()
 	for {
 		request := nl.NewNetlinkRequest(unix.RTM_GETLINK, unix.NLM_F_ACK)
-		request.Sockets, request.Data = map[int]*nl.SocketHandle{unix.NETLINK_ROUTE: l.socket}, []nl.NetlinkRequestData{linkHeader(index)}
+		request.Sockets = map[int]*nl.SocketHandle{unix.NETLINK_ROUTE: l.socket}
+		request.Data = []nl.NetlinkRequestData{linkHeader(index)}
 		replies, err := request.Execute(unix.NETLINK_ROUTE, unix.RTM_NEWLINK)
-		if err == nil && len(replies) > 0 && (nl.DeserializeIfInfomsg(replies[0]).Flags&unix.IFF_RUNNING != 0) == carrier {
+		if err == nil && len(replies) > 0 && isRunning(replies[0]) == carrier {
 			return nil
 		}
 		if err == nil {
@@ -54,6 +58,10 @@ func (l *Links) AwaitCarrier(index int32, carrier bool) error {
 			return fmt.Errorf("waiting for a link's carrier: %w", err)
 		}
 	}
+}
+
+func isRunning(linkMessage []byte) bool {
+	return nl.DeserializeIfInfomsg(linkMessage).Flags&unix.IFF_RUNNING != 0
 }
 
 // join gives an end its address on a LAN, and sets it up. It is called inside the end's namespace.
@@ -78,19 +86,23 @@ func (e End) BecomeGateway(address netip.Prefix) error {
 			return err
 		}
 		return setAll("ipv4",
-			[2]string{"ip_forward", "1"}, [2]string{"conf/default/rp_filter", "0"}, [2]string{"conf/" + e.Name + "/proxy_arp", "1"}, [2]string{"neigh/" + e.Name + "/proxy_delay", "0"},
+			sysctl{"ip_forward", "1"}, sysctl{"conf/default/rp_filter", "0"},
+			sysctl{"conf/" + e.Name + "/proxy_arp", "1"}, sysctl{"neigh/" + e.Name + "/proxy_delay", "0"},
 		)
 	})
 }
 
-// BecomeStation makes an end that of a plain IP host, whose every TCP connection starts afresh.
+// BecomeStation makes an end that of a plain IP host. The host keeps no TCP metrics, so every connection starts afresh.
 func (e End) BecomeStation(address netip.Prefix, gateway netip.Addr) error {
 	return e.Namespace.Do(func() error {
 		// A new namespace has the machine's own settings for forwarding.
-		err := setAll("ipv4", [2]string{"ip_forward", "0"}, [2]string{"ip_default_ttl", "255"}, [2]string{"tcp_no_metrics_save", "1"})
+		err := setAll("ipv4", sysctl{"ip_forward", "0"}, sysctl{"ip_default_ttl", "255"},
+			sysctl{"tcp_no_metrics_save", "1"})
 		if err == nil {
-			// A request that is sent in the middle of a move is lost, and the usual second until the next would pass for the protocol's outage.
-			err = setAll("ipv4/neigh/"+e.Name, [2]string{"retrans_time_ms", "10"}, [2]string{"mcast_solicit", "300"}, [2]string{"ucast_solicit", "300"})
+			// An ARP request that is sent during a move is lost. The usual wait of a second for the next would be
+			// measured as the protocol's outage.
+			err = setAll("ipv4/neigh/"+e.Name, sysctl{"retrans_time_ms", "10"}, sysctl{"mcast_solicit", "300"},
+				sysctl{"ucast_solicit", "300"})
 		}
 		if err == nil {
 			err = e.join(address)
@@ -111,7 +123,7 @@ type Announcer struct {
 	frame []byte
 }
 
-// Announcer opens one on an end.
+// Announcer returns an Announcer that sends from the end.
 func (e End) Announcer(address netip.Addr) (*Announcer, error) {
 	var link netlink.Link
 	err := e.Namespace.Do(func() (err error) {
@@ -125,10 +137,13 @@ func (e End) Announcer(address netip.Addr) (*Announcer, error) {
 	if err != nil {
 		return nil, err
 	}
-	own, everyone, nobody := link.Attrs().HardwareAddr, net.HardwareAddr{255, 255, 255, 255, 255, 255}, make(net.HardwareAddr, 6)
+	own := link.Attrs().HardwareAddr
+	everyone := net.HardwareAddr{255, 255, 255, 255, 255, 255}
+	nobody := make(net.HardwareAddr, 6)
 	// The EtherType, and the head of a request for an IPv4 address on Ethernet.
 	request := []byte{0x08, 0x06, 0, 1, 0x08, 0x00, 6, 4, 0, 1}
-	return &Announcer{socket, slices.Concat[[]byte](everyone, own, request, own, address.AsSlice(), nobody, address.AsSlice())}, nil
+	ip := address.AsSlice()
+	return &Announcer{socket, slices.Concat[[]byte](everyone, own, request, own, ip, nobody, ip)}, nil
 }
 
 // Announce sends one announcement. Like any frame, it is lost while the link is down.

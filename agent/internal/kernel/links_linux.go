@@ -80,7 +80,8 @@ func (l *Links) has(index int32) bool {
 // SetUp sets a link up or down. A veth's peer gains or loses its carrier with it.
 func (l *Links) SetUp(index int32, up bool) error {
 	header := linkHeader(index)
-	if header.Change = unix.IFF_UP; up {
+	header.Change = unix.IFF_UP
+	if up {
 		header.Flags = unix.IFF_UP
 	}
 	if err := l.request(unix.RTM_NEWLINK, 0, header); err != nil {
@@ -89,17 +90,18 @@ func (l *Links) SetUp(index int32, up bool) error {
 	return nil
 }
 
-// AddFilterHook readies a link for SetLoss, so that the fault itself is one quick request.
+// AddFilterHook gives a link the clsact queue that SetLoss needs, so that the fault itself is one quick request.
 func (l *Links) AddFilterHook(index int32) error {
 	header := &nl.TcMsg{Ifindex: index, Handle: netlink.MakeHandle(0xffff, 0), Parent: netlink.HANDLE_CLSACT}
-	err := l.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_EXCL, header, nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("clsact")))
+	kind := nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("clsact"))
+	err := l.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_EXCL, header, kind)
 	if err != nil && !errors.Is(err, unix.EEXIST) {
 		return fmt.Errorf("adding a clsact queue: %w", err)
 	}
 	return nil
 }
 
-// SetDeaf makes a link drop all that it receives, or ends that.
+// SetDeaf makes a link drop all the frames that it receives, or none.
 func (l *Links) SetDeaf(index int32, deaf bool) error {
 	if deaf {
 		return l.SetLoss(index, 1)
@@ -110,7 +112,12 @@ func (l *Links) SetDeaf(index int32, deaf bool) error {
 // SetLoss makes a link drop a share of what it receives, at random and with its carrier on.
 func (l *Links) SetLoss(index int32, share float64) error {
 	const priority = 1
-	header := &nl.TcMsg{Ifindex: index, Handle: 1, Parent: netlink.HANDLE_MIN_INGRESS, Info: netlink.MakeHandle(priority, nl.Swap16(unix.ETH_P_ALL))}
+	header := &nl.TcMsg{
+		Ifindex: index,
+		Handle:  1,
+		Parent:  netlink.HANDLE_MIN_INGRESS,
+		Info:    netlink.MakeHandle(priority, nl.Swap16(unix.ETH_P_ALL)),
+	}
 	// Replacing the program is quicker than deleting the filter, which waits for the kernel's readers.
 	code := []bpf.Instruction{
 		bpf.LoadExtension{Num: bpf.ExtRand},
@@ -127,7 +134,8 @@ func (l *Links) SetLoss(index int32, share float64) error {
 	options.AddRtAttr(nl.TCA_BPF_OPS_LEN, nl.Uint16Attr(uint16(len(code))))
 	options.AddRtAttr(nl.TCA_BPF_OPS, program)
 	options.AddRtAttr(nl.TCA_BPF_FLAGS, nl.Uint32Attr(nl.TCA_BPF_FLAG_ACT_DIRECT))
-	if err := l.request(unix.RTM_NEWTFILTER, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, header, nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("bpf")), options); err != nil {
+	kind := nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated("bpf"))
+	if err := l.request(unix.RTM_NEWTFILTER, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, header, kind, options); err != nil {
 		return fmt.Errorf("setting a BPF filter: %w", err)
 	}
 	return nil
@@ -138,23 +146,24 @@ func (l *Links) SetLoss(index int32, share float64) error {
 func AwaitReclaim() error {
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
 	defer cancel()
-	witness, err := NewNamespace()
+	observer, err := NewNamespace()
 	if err != nil {
 		return err
 	}
-	defer witness.Close()
-	links, err := witness.Links()
+	defer observer.Close()
+	links, err := observer.Links()
 	if err != nil {
 		return err
 	}
 	defer links.Close()
-	// Namespaces go in batches, in order. When a second marker's link has gone, the first one's batch is done.
+	// The kernel dismantles namespaces in batches, in order. So make a marker namespace, close it, and wait for its
+	// link to go. The second time round, the whole batch of the first marker must be done.
 	for range 2 {
 		marker, err := NewNamespace()
 		if err != nil {
 			return err
 		}
-		near := End{Namespace: witness, Name: "witness", Index: FirstIndex}
+		near := End{Namespace: observer, Name: "witness", Index: FirstIndex}
 		far := End{Namespace: marker, Name: "marker", Index: FirstIndex + 1}
 		if err := errors.Join(links.addVeth(near, far), marker.Close()); err != nil {
 			return err

@@ -1,4 +1,5 @@
-// Package kernel is the agent's use of Linux: namespaces, links, packet taps and the host's clock.
+// Package kernel wraps the Linux features that the agent uses: network namespaces, links, routes, traffic control,
+// packet sockets and the monotonic clock. It knows nothing of labs.
 package kernel
 
 import (
@@ -19,14 +20,15 @@ type Namespace struct {
 	Inode uint64
 }
 
-// onThread runs work on a thread of its own, which ends with it unless work reports it unchanged.
+// onThread runs work on a thread of its own. The thread then ends, unless work reports that it is fit for reuse.
 func onThread(work func() (reusable bool)) {
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
 		runtime.LockOSThread()
 		if unix.Gettid() == unix.Getpid() {
-			// The main thread cannot end, and stands for the process in /proc. Hold it, and take another.
+			// The main thread cannot end, and /proc shows its namespaces as the whole process's. So keep it busy, and
+			// take another.
 			onThread(work)
 			runtime.UnlockOSThread()
 		} else if work() {
@@ -36,16 +38,16 @@ func onThread(work func() (reusable bool)) {
 	<-done
 }
 
-// away runs work on a thread, and then brings that thread back to the host's network namespace.
-func away(work func() error) (err error) {
+// restoringNamespace runs work on a thread, and then returns that thread to the network namespace that it was in.
+func restoringNamespace(work func() error) (err error) {
 	onThread(func() bool {
-		var home int
-		if home, err = unix.Open(ownNamespace, unix.O_RDONLY|unix.O_CLOEXEC, 0); err != nil {
+		var original int
+		if original, err = unix.Open(ownNamespace, unix.O_RDONLY|unix.O_CLOEXEC, 0); err != nil {
 			return true
 		}
-		defer unix.Close(home)
+		defer unix.Close(original)
 		err = work()
-		return unix.Setns(home, unix.CLONE_NEWNET) == nil
+		return unix.Setns(original, unix.CLONE_NEWNET) == nil
 	})
 	return err
 }
@@ -53,7 +55,7 @@ func away(work func() error) (err error) {
 // NewNamespace makes a namespace with IPv6 off, so that its links send nothing by themselves.
 func NewNamespace() (*Namespace, error) {
 	ns := &Namespace{}
-	err := away(func() (err error) {
+	err := restoringNamespace(func() (err error) {
 		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 			return err
 		}
@@ -92,7 +94,7 @@ func (ns *Namespace) Descriptor() uintptr { return uintptr(ns.fd) }
 
 // Do runs work inside the namespace. The sockets and processes that it makes stay there.
 func (ns *Namespace) Do(work func() error) error {
-	return away(func() error { return ns.enter(work) })
+	return restoringNamespace(func() error { return ns.enter(work) })
 }
 
 func (ns *Namespace) enter(work func() error) error {
@@ -102,14 +104,45 @@ func (ns *Namespace) enter(work func() error) error {
 	return work()
 }
 
-// Visit is Do with private mounts: /sys shows the namespace's own links, and hosts stands in for
+// DoWithMounts is Do with private mounts: /sys shows the namespace's own links, and the file hosts stands in for
 // /etc/hosts. These are conveniences, so work runs even where the host forbids them.
-func (ns *Namespace) Visit(hosts string, work func() error) (err error) {
+func (ns *Namespace) DoWithMounts(hosts string, work func() error) (err error) {
 	onThread(func() bool {
 		err = ns.enter(func() error {
 			if unix.Unshare(unix.CLONE_NEWNS) == nil && unix.Mount("", "/", "", unix.MS_SLAVE|unix.MS_REC, "") == nil {
 				_ = unix.Mount(hosts, "/etc/hosts", "", unix.MS_BIND, "")
 				_ = unix.Mount("sysfs", "/sys", "sysfs", 0, "")
+			}
+			return work()
+		})
+		return false
+	})
+	return err
+}
+
+// WithPrivateDirs runs work in the calling thread's network namespace, with an empty tmpfs over each of the folders
+// that exists. The mounts last as long as the processes that work starts, and no other process sees them.
+func WithPrivateDirs(dirs []string, work func() error) (err error) {
+	fd, err := unix.Open(ownNamespace, unix.O_RDONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	ns := &Namespace{fd: fd}
+	defer ns.Close()
+	onThread(func() bool {
+		err = ns.enter(func() error {
+			err := unix.Unshare(unix.CLONE_NEWNS)
+			if err == nil {
+				err = unix.Mount("", "/", "", unix.MS_SLAVE|unix.MS_REC, "")
+			}
+			if err != nil {
+				return fmt.Errorf("making private mounts: %w", err)
+			}
+			for _, dir := range dirs {
+				err := unix.Mount("scratch", dir, "tmpfs", 0, "mode=700")
+				if err != nil && !errors.Is(err, unix.ENOENT) {
+					return fmt.Errorf("making a private %s: %w", dir, err)
+				}
 			}
 			return work()
 		})

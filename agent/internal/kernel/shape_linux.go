@@ -14,9 +14,10 @@ import (
 	"github.com/tierlab/tierlab/internal/study"
 )
 
-// A shaped end has a netem queue, which gives it its delay, jitter and rate. Netem's own limit cannot stand for
-// a link's queue: it counts frames of any size, and those too that only wait out their delay. So that limit is out
-// of reach, and a policer comes before it. A token bucket admits just the frames that a queue of its size would.
+// A shaped end has a netem queue, which gives it its delay, jitter and rate. Netem's own limit cannot model a link's
+// queue: it counts frames of any size, and also those that only wait out their delay. So that limit is set out of
+// reach, and a policer comes before it. The policer's token bucket admits just the frames that a queue of its size
+// would.
 
 const (
 	netemLimit = 1 << 20
@@ -27,13 +28,13 @@ const (
 
 // TryNetem returns the reason why the kernel cannot give links these shapes by itself, or nil.
 func TryNetem(shapes ...study.Shape) error {
-	hardest := study.Shape{Delay: time.Millisecond}
+	mostDemanding := study.Shape{Delay: time.Millisecond}
 	for _, shape := range shapes {
 		if shape.Jitter > longestNetemJitter {
 			return fmt.Errorf("netem's jitter is at most %v", longestNetemJitter.Truncate(time.Millisecond))
 		}
 		if needsPolicer(shape) {
-			hardest.Rate = shape.Rate
+			mostDemanding.Rate = shape.Rate
 		}
 	}
 	ns, err := NewNamespace()
@@ -46,17 +47,18 @@ func TryNetem(shapes ...study.Shape) error {
 		return err
 	}
 	defer links.Close()
-	return links.SetNetem(End{Namespace: ns, Name: "lo", Index: LoopbackIndex}, hardest)
+	return links.SetNetem(End{Namespace: ns, Name: "lo", Index: LoopbackIndex}, mostDemanding)
 }
 
-// netemRequest leaves loss to the filter at the far end, so that a lost frame is still counted as sent.
+// netemRequest returns the request for a shape's netem queue. It leaves loss to the filter at the far end, so that a
+// lost frame is still counted as sent.
 func netemRequest(index int32, shape study.Shape) []nl.NetlinkRequestData {
 	const tick = 64 * time.Nanosecond
 	bytes := uint64(shape.Rate / 8)
 	if shape.Rate == 0 && shape.Jitter > 0 {
 		bytes = 1e12 / 8 // with any rate, netem keeps frames in order
 	}
-	// Its jitter goes both ways from its delay.
+	// Netem's jitter goes both ways from its delay, and a shape's only adds to it.
 	settings := nl.TcNetemQopt{
 		Limit:   netemLimit,
 		Latency: uint32((shape.Delay + shape.Jitter/2) / tick),
@@ -75,7 +77,8 @@ func netemRequest(index int32, shape study.Shape) []nl.NetlinkRequestData {
 
 // SetNetem gives the frames that leave by an end a shape's delay, jitter, rate and queue.
 func (l *Links) SetNetem(end End, shape study.Shape) error {
-	if err := l.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, netemRequest(end.Index, shape)...); err != nil {
+	err := l.request(unix.RTM_NEWQDISC, unix.NLM_F_CREATE|unix.NLM_F_REPLACE, netemRequest(end.Index, shape)...)
+	if err != nil {
 		return fmt.Errorf("adding a netem queue: %w", err)
 	}
 	if !needsPolicer(shape) {
@@ -102,8 +105,13 @@ func policer(index int32, shape study.Shape) netlink.Filter {
 	police.Mtu = math.MaxUint16
 	police.ExceedAction = netlink.TC_POLICE_SHOT
 	return &netlink.MatchAll{
-		FilterAttrs: netlink.FilterAttrs{LinkIndex: int(index), Parent: netlink.HANDLE_MIN_EGRESS, Priority: 1, Protocol: unix.ETH_P_ALL},
-		Actions:     []netlink.Action{police},
+		FilterAttrs: netlink.FilterAttrs{
+			LinkIndex: int(index),
+			Parent:    netlink.HANDLE_MIN_EGRESS,
+			Priority:  1,
+			Protocol:  unix.ETH_P_ALL,
+		},
+		Actions: []netlink.Action{police},
 	}
 }
 
@@ -152,8 +160,8 @@ func policerDrops(index int) (drops uint64, err error) {
 	return drops, err
 }
 
-// SendWhole makes an end pass on frames as a wire would see them: of ordinary size, and with their checksums.
-func (e End) SendWhole() error {
+// DisableOffloads makes an end pass on frames as a wire would see them: of ordinary size, and with their checksums.
+func (e End) DisableOffloads() error {
 	socket, err := e.Namespace.socket(unix.AF_INET, unix.SOCK_DGRAM)
 	if err != nil {
 		return err
@@ -166,7 +174,9 @@ func (e End) SendWhole() error {
 			_       [32]byte
 		}{setting: &[2]uint32{command, 0}}
 		copy(request.name[:], e.Name)
-		if _, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(socket.fd), unix.SIOCETHTOOL, uintptr(unsafe.Pointer(&request))); errno != 0 {
+		_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(socket.fd), unix.SIOCETHTOOL,
+			uintptr(unsafe.Pointer(&request)))
+		if errno != 0 {
 			err = errors.Join(err, fmt.Errorf("turning off the offloads of %s: %w", e.Name, errno))
 		}
 	}

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // This needs no netem in the kernel: tc reads the request as if it were the kernel's report of a queue.
@@ -27,8 +27,10 @@ func TestTcReadsNetemsRequestAsMeant(t *testing.T) {
 	} {
 		request := nl.NewNetlinkRequest(unix.RTM_NEWQDISC, 0)
 		request.Data = netemRequest(LoopbackIndex, shape)
-		output := Must(exec.Command("tc", "monitor", "file", Write(t, "request", string(request.Serialize()))).CombinedOutput())(t)
-		if got := strings.Join(strings.Fields(string(output)), " "); !strings.Contains(got, "qdisc netem") || !strings.HasSuffix(got, " "+want) {
+		file := Write(t, "request", string(request.Serialize()))
+		output := Must(exec.Command("tc", "monitor", "file", file).CombinedOutput())(t)
+		got := strings.Join(strings.Fields(string(output)), " ")
+		if !strings.Contains(got, "qdisc netem") || !strings.HasSuffix(got, " "+want) {
 			t.Errorf("tc reads %q, want %q", got, want)
 		}
 	}

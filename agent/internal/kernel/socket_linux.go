@@ -13,11 +13,11 @@ import (
 	"github.com/tierlab/tierlab/internal/bus"
 )
 
-// queueSize is the room in a socket. The kernel charges only for what is queued.
+// queueSize is the size of a socket's receive buffer. The kernel charges only for what is queued.
 const queueSize = 32 << 20
 
-// A Socket is a measuring socket. It has a deep queue and the kernel's time stamps, so it can be
-// read late; it stays out of Go's poller, so that a packet wakes nobody.
+// A Socket is a socket for measuring. It has a deep queue and the kernel's time stamps, so it can be read late. It
+// stays out of Go's poller, so that a packet wakes no thread.
 type Socket struct {
 	fd      int
 	dropped uint32
@@ -74,7 +74,8 @@ func (s *Socket) Send(frame []byte) error {
 func (s *Socket) drops() (uint32, error) {
 	var info [unix.SK_MEMINFO_VARS]uint32
 	size := uint32(unsafe.Sizeof(info))
-	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(s.fd), unix.SOL_SOCKET, unix.SO_MEMINFO, uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
+	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(s.fd), unix.SOL_SOCKET, unix.SO_MEMINFO,
+		uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
 	if errno != 0 {
 		return 0, errno
 	}
@@ -86,8 +87,8 @@ func (s *Socket) Close() error { return unix.Close(s.fd) }
 
 const (
 	batch = 64
-	// Snap is the most of a packet that a reader sees.
-	Snap = 2048
+	// SnapLength is the most of a packet that a reader sees.
+	SnapLength = 2048
 )
 
 // A Reader holds the buffers to read any number of sockets, one at a time.
@@ -101,7 +102,7 @@ type Reader struct {
 		unix.Cmsghdr
 		at unix.Timespec
 	}
-	packets [batch][Snap]byte
+	packets [batch][SnapLength]byte
 }
 
 // Drain passes on each queued packet with its whole size, and reports whether any was missed.
@@ -109,13 +110,16 @@ func (r *Reader) Drain(s *Socket, epoch Epoch, take func(at bus.Instant, packet 
 	return r.DrainUntil(s, epoch, math.MaxInt64, take)
 }
 
-// DrainUntil is Drain for a caller that may be slower than the packets. It stops soon after those that had come by an instant.
-func (r *Reader) DrainUntil(s *Socket, epoch Epoch, until bus.Instant, take func(at bus.Instant, packet []byte, size int)) (missed bool) {
+// DrainUntil is Drain for a caller that may be slower than the packets. It stops soon after the packets that had
+// arrived by an instant.
+func (r *Reader) DrainUntil(
+	s *Socket, epoch Epoch, until bus.Instant, take func(at bus.Instant, packet []byte, size int),
+) (missed bool) {
 	for full := false; ; full = true {
 		count := r.read(s)
 		for i := range count {
 			size := int(r.headers[i].size)
-			take(epoch.Instant(r.stamps[i].at), r.packets[i][:min(size, Snap)], size)
+			take(epoch.Instant(r.stamps[i].at), r.packets[i][:min(size, SnapLength)], size)
 		}
 		if count == batch && epoch.Instant(r.stamps[batch-1].at) <= until {
 			continue
@@ -124,7 +128,8 @@ func (r *Reader) DrainUntil(s *Socket, epoch Epoch, until bus.Instant, take func
 			return false // too few to have filled any queue
 		}
 		drops, err := s.drops()
-		missed, s.dropped = err != nil || drops != s.dropped, drops
+		missed = err != nil || drops != s.dropped
+		s.dropped = drops
 		return missed
 	}
 }
@@ -132,36 +137,37 @@ func (r *Reader) DrainUntil(s *Socket, epoch Epoch, until bus.Instant, take func
 func (r *Reader) read(s *Socket) int {
 	for i := range r.headers {
 		r.vectors[i].Base = &r.packets[i][0]
-		r.vectors[i].SetLen(Snap)
+		r.vectors[i].SetLen(SnapLength)
 		r.headers[i].Msghdr = unix.Msghdr{Iov: &r.vectors[i], Iovlen: 1, Control: (*byte)(unsafe.Pointer(&r.stamps[i]))}
 		r.headers[i].SetControllen(int(unsafe.Sizeof(r.stamps[i])))
 	}
-	n, _, errno := unix.Syscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&r.headers)), batch, unix.MSG_TRUNC, 0, 0)
+	n, _, errno := unix.Syscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&r.headers)), batch,
+		unix.MSG_TRUNC, 0, 0)
 	if errno != 0 {
 		return 0
 	}
 	return int(n)
 }
 
-// A Set tells which of many sockets have something to read.
-type Set struct{ fd int }
+// A PollSet tells which of many sockets have something to read.
+type PollSet struct{ fd int }
 
-// NewSet returns an empty set.
-func NewSet() (*Set, error) {
+// NewPollSet returns an empty set.
+func NewPollSet() (*PollSet, error) {
 	fd, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
 		return nil, fmt.Errorf("making an epoll set: %w", err)
 	}
-	return &Set{fd}, nil
+	return &PollSet{fd}, nil
 }
 
 // Add adds a socket under a key.
-func (s *Set) Add(socket *Socket, key int32) error {
+func (s *PollSet) Add(socket *Socket, key int32) error {
 	return unix.EpollCtl(s.fd, unix.EPOLL_CTL_ADD, socket.fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: key})
 }
 
 // Readable yields the keys of the sockets that have something to read. The caller drains each.
-func (s *Set) Readable() iter.Seq[int32] {
+func (s *PollSet) Readable() iter.Seq[int32] {
 	return func(yield func(int32) bool) {
 		var events [256]unix.EpollEvent
 		for count := len(events); count == len(events); {
@@ -176,4 +182,4 @@ func (s *Set) Readable() iter.Seq[int32] {
 }
 
 // Close closes the set, and none of its sockets.
-func (s *Set) Close() error { return unix.Close(s.fd) }
+func (s *PollSet) Close() error { return unix.Close(s.fd) }

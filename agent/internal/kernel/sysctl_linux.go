@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"sync"
@@ -9,15 +10,28 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Every namespace's settings have the same names, so the kernel's cache of names keeps them all on one
-// chain, and each look-up walks it. A mount of proc that is thrown away now and then keeps the chain short.
-var settings struct {
+// Every namespace's sysctls have the same names, so the kernel's name cache keeps them all on one hash chain, and each
+// look-up walks it. Writing them through a mount of proc that is replaced now and then keeps the chain short.
+var procMount struct {
 	mu   sync.Mutex
 	proc *os.File
 	uses int
 }
 
-const usesOfAMount = 128
+const usesPerMount = 128
+
+// A sysctl is a setting's name below some folder of /proc/sys/net, and its value.
+type sysctl struct{ name, value string }
+
+// setAll writes settings of one folder, until one fails.
+func setAll(dir string, settings ...sysctl) error {
+	for _, s := range settings {
+		if err := setNet(dir+"/"+s.name, s.value); err != nil {
+			return fmt.Errorf("setting up forwarding: %w", err)
+		}
+	}
+	return nil
+}
 
 // setNet writes one of the calling thread's settings under /proc/sys/net.
 func setNet(name, value string) error {
@@ -34,11 +48,12 @@ func setNet(name, value string) error {
 
 func openSetting(path string) (int, error) {
 	const flags = unix.O_WRONLY | unix.O_CLOEXEC
-	s := &settings
+	s := &procMount
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// A small lab is better off with the usual mount.
-	if s.uses++; s.uses%usesOfAMount == 0 {
+	s.uses++
+	if s.uses%usesPerMount == 0 {
 		_ = s.proc.Close() // there may be none
 		s.proc = mountProc()
 	}

@@ -13,8 +13,8 @@ import (
 
 // Filters for Tap.
 var (
-	// Leaving goes before another filter, and passes on to it only the frames that leave.
-	Leaving = []bpf.Instruction{
+	// Outgoing goes before another filter, and passes on to it only the frames that leave.
+	Outgoing = []bpf.Instruction{
 		bpf.LoadExtension{Num: bpf.ExtType},
 		bpf.JumpIf{Cond: bpf.JumpEqual, Val: unix.PACKET_OUTGOING, SkipTrue: 1},
 		bpf.RetConstant{Val: 0},

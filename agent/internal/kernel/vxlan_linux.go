@@ -15,7 +15,7 @@ import (
 // LinkMTU is that of every link of a lab, so that a lab behaves alike however it is spread.
 const LinkMTU = 1500
 
-// A Tunnel is the way of one link from this host to another.
+// A Tunnel is the VXLAN tunnel that carries one link from this host to another.
 type Tunnel struct {
 	VNI           bus.VNI
 	Local, Remote netip.AddrPort
@@ -31,7 +31,8 @@ func (t Tunnel) Overhead() int {
 
 // PathMTU returns the largest packet that the kernel would send to the other host in one piece.
 func (t Tunnel) PathMTU() (mtu int, err error) {
-	conn, err := net.DialUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(t.Local.Addr(), 0)), net.UDPAddrFromAddrPort(t.Remote))
+	local := net.UDPAddrFromAddrPort(netip.AddrPortFrom(t.Local.Addr(), 0))
+	conn, err := net.DialUDP("udp", local, net.UDPAddrFromAddrPort(t.Remote))
 	if err != nil {
 		return 0, err
 	}

@@ -23,7 +23,7 @@ type Wiring struct {
 	host *Links
 }
 
-// NewWiring opens one in the calling thread's namespace.
+// NewWiring returns a Wiring for the host whose namespace the calling thread is in.
 func NewWiring() (*Wiring, error) {
 	ns, err := NewNamespace()
 	if err != nil {
@@ -58,7 +58,7 @@ func (w *Wiring) AddVeth(a, b End) error {
 	return w.empty.addVeth(a, b)
 }
 
-// indexStride is above every index that a lab asks for, so an index that is raised by it meets no other.
+// indexStride is above every index that a lab asks for, so an index that is raised by it clashes with no other.
 const indexStride = 1 << 26
 
 // AddVXLAN makes an end that starts down, and returns it. Where the host has the index in use, the end gets another.
@@ -80,7 +80,9 @@ func (w *Wiring) AddVXLAN(end End, t Tunnel) (End, error) {
 }
 
 // fallbackDevices appear in every new namespace once their tunnel modules are loaded, and cannot be deleted.
-var fallbackDevices = []string{"tunl0", "sit0", "gre0", "gretap0", "erspan0", "ip_vti0", "ip6tnl0", "ip6gre0", "ip6_vti0"}
+var fallbackDevices = []string{
+	"tunl0", "sit0", "gre0", "gretap0", "erspan0", "ip_vti0", "ip6tnl0", "ip6gre0", "ip6_vti0",
+}
 
 // freeName renames a fallback device that has the end's name.
 func (e End) freeName() error {
@@ -124,7 +126,8 @@ func (l *Links) addVeth(a, b End) error {
 	for _, part := range b.describe() {
 		peer.AddChild(part)
 	}
-	if err := l.request(unix.RTM_NEWLINK, unix.NLM_F_CREATE|unix.NLM_F_EXCL, append(a.describe(), info)...); err != nil {
+	err := l.request(unix.RTM_NEWLINK, unix.NLM_F_CREATE|unix.NLM_F_EXCL, append(a.describe(), info)...)
+	if err != nil {
 		return fmt.Errorf("making a veth pair: %w", err)
 	}
 	return nil

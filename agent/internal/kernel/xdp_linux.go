@@ -10,20 +10,24 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// PrepareEarlyLoss returns an act that does what SetLoss does, but before any packet socket sees
-// the frames. One that takes every protocol, as an IS-IS daemon's does, is served ahead of clsact.
-func (l *Links) PrepareEarlyLoss(index int32, share float64) (act func() error, err error) {
+// PrepareEarlyLoss returns a function that does what SetLoss does, but with XDP, and so before any packet socket sees
+// the frames. A socket that takes every protocol, as an IS-IS daemon's does, gets them ahead of clsact.
+func (l *Links) PrepareEarlyLoss(index int32, share float64) (apply func() error, err error) {
 	const drop, pass = 1, 2
 	allowBPFMemory()
-	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Type: ebpf.XDP, License: "Apache-2.0", Instructions: asm.Instructions{
-		asm.FnGetPrandomU32.Call(),
-		asm.Mov.Reg32(asm.R1, asm.R0),
-		asm.LoadImm(asm.R2, int64(share*(math.MaxUint32+1)), asm.DWord),
-		asm.Mov.Imm(asm.R0, pass),
-		asm.JGE.Reg(asm.R1, asm.R2, "end"),
-		asm.Mov.Imm(asm.R0, drop),
-		asm.Return().WithSymbol("end"),
-	}})
+	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{
+		Type:    ebpf.XDP,
+		License: "Apache-2.0",
+		Instructions: asm.Instructions{
+			asm.FnGetPrandomU32.Call(),
+			asm.Mov.Reg32(asm.R1, asm.R0),
+			asm.LoadImm(asm.R2, int64(share*(math.MaxUint32+1)), asm.DWord),
+			asm.Mov.Imm(asm.R0, pass),
+			asm.JGE.Reg(asm.R1, asm.R2, "end"),
+			asm.Mov.Imm(asm.R0, drop),
+			asm.Return().WithSymbol("end"),
+		},
+	})
 	if err != nil {
 		return nil, fmt.Errorf("loading an XDP filter: %w", err)
 	}

@@ -15,7 +15,8 @@ const (
 	batchSize  = 2048
 	// logLength is the number of recent events kept for each router.
 	logLength = 256
-	// keptBatches bounds the batches that wait for a refill, and refillBatches those in one.
+	// keptBatches bounds the batches that are kept in case the coordinator asks for them again. refillBatches bounds
+	// those in one answer.
 	keptBatches   = 512
 	refillBatches = 16
 )
@@ -28,10 +29,10 @@ type journal struct {
 	pending []bus.Event
 	batches uint64
 	kept    []bus.Batch
-	recent  map[topology.NodeID][]logged
+	recent  map[topology.NodeID][]logEntry
 }
 
-type logged struct {
+type logEntry struct {
 	at   bus.Instant
 	text string
 }
@@ -41,9 +42,10 @@ func (j *journal) add(event bus.Event) {
 	defer j.mu.Unlock()
 	if event.Kind != bus.Traced {
 		log := j.recent[event.Node]
-		j.recent[event.Node] = append(log[max(len(log)+1-logLength, 0):], logged{event.At, event.Text})
+		j.recent[event.Node] = append(log[max(len(log)+1-logLength, 0):], logEntry{event.At, event.Text})
 	}
-	switch j.pending = append(j.pending, event); len(j.pending) {
+	j.pending = append(j.pending, event)
+	switch len(j.pending) {
 	case 1:
 		time.AfterFunc(batchDelay, func() { j.flush(0) })
 	case batchSize:
@@ -51,7 +53,8 @@ func (j *journal) add(event bus.Event) {
 	}
 }
 
-// flush publishes what waits, forgets the batches that have arrived, and returns the number so far.
+// flush publishes the pending events, forgets the batches that the coordinator has, and returns the number of batches
+// so far.
 func (j *journal) flush(arrived uint64) uint64 {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -62,11 +65,13 @@ func (j *journal) flush(arrived uint64) uint64 {
 	return j.batches
 }
 
-// send spends a number even if publishing fails, so the coordinator sees the gap.
+// send publishes the pending events as a batch. It uses up a number even if that fails, so the coordinator sees the
+// gap.
 func (j *journal) send() {
 	j.batches++
 	batch := bus.Batch{Number: j.batches, Events: j.pending}
-	if j.kept = append(j.kept, batch); len(j.kept) > keptBatches {
+	j.kept = append(j.kept, batch)
+	if len(j.kept) > keptBatches {
 		j.kept = slices.Delete(j.kept, 0, 1)
 	}
 	if err := j.publish(batch); err != nil {
@@ -86,7 +91,7 @@ func (j *journal) refill(after uint64) (batches []bus.Batch) {
 	return batches
 }
 
-func (j *journal) log(node topology.NodeID) []logged {
+func (j *journal) log(node topology.NodeID) []logEntry {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return slices.Clone(j.recent[node])

@@ -23,70 +23,42 @@ const inFlight = 100 * time.Millisecond
 type Lab struct {
 	Network
 	recorder
-	share bus.Share
+	share bus.HostPart
 	// size counts the routers and the stations.
 	routers, size int
 	paths         Paths
 	notices       []string
 
-	// changing is held by the change under way, which endChange ends.
+	// changing is held by the change or transfer under way, and endChange cancels that.
 	changing  sync.Mutex
 	endChange atomic.Pointer[context.CancelCauseFunc]
 
-	probesMu  sync.Mutex
-	sweep     *probe.Sweep
-	flows     *probe.Flows
-	stopFlows func()
-}
-
-// A recorder is the Observer of a lab's network.
-type recorder struct {
-	journal journal
-
-	mu          sync.Mutex
-	heard, zero bus.Instant
-	meter       meter.Meter
-	lookups     bus.Lookups
-}
-
-func (r *recorder) Event(event bus.Event) { r.journal.add(event) }
-func (r *recorder) MissedFrames()         { r.metered(func(m *meter.Meter) { r.lookups.Gaps++; m.Miss() }) }
-
-func (r *recorder) Zero(at bus.Instant) {
-	r.metered(func(m *meter.Meter) { r.heard = at; m.Begin(at) })
-}
-
-func (r *recorder) Frame(at bus.Instant, class meter.Class, size int) {
-	r.metered(func(m *meter.Meter) {
-		if m.Add(at, class, size); class == meter.Lookup {
-			r.lookups.Bytes += int64(size)
-		}
-	})
-}
-
-func (r *recorder) metered(use func(*meter.Meter)) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	use(&r.meter)
+	// probesMu guards the last step's probe tasks. stopFlows is nil unless the flows run.
+	probesMu     sync.Mutex
+	reachability *probe.Reachability
+	flows        *probe.Flows
+	stopFlows    func()
 }
 
 // A Host is what a lab needs of its agent.
 type Host struct {
 	Runtime Runtime
-	Watch   func(context.Context, *bus.Slice) (Paths, error)
+	Watch   func(context.Context, *bus.Deployment) (Paths, error)
 	Publish func(bus.Batch) error
-	// Adopting says that the runtime takes over routers that run already. The other hosts may be away.
+	// Adopting says that the runtime takes over routers that run already. The paths are not checked then, since the
+	// other hosts' agents may be down.
 	Adopting bool
 }
 
-// Deploy tests the paths to a slice's other hosts, and starts its routers, which wait at the gate.
-func Deploy(ctx context.Context, host Host, slice *bus.Slice) (l *Lab, err error) {
-	l = &Lab{share: slice.Share, routers: len(slice.Graph.Nodes), size: slice.Graph.Members()}
-	l.journal.publish, l.journal.recent = host.Publish, map[topology.NodeID][]logged{}
-	if l.paths, err = host.Watch(ctx, slice); err != nil {
-		// Routers that run already must not be left with nobody to remove them.
+// Deploy tests the paths to a deployment's other hosts, and starts its routers, which wait at the gate.
+func Deploy(ctx context.Context, host Host, deployment *bus.Deployment) (l *Lab, err error) {
+	l = &Lab{share: deployment.HostPart, routers: len(deployment.Graph.Nodes), size: deployment.Graph.Members()}
+	l.journal.publish = host.Publish
+	l.journal.recent = map[topology.NodeID][]logEntry{}
+	if l.paths, err = host.Watch(ctx, deployment); err != nil {
+		// Routers that run already must still be removed, and adopting them is the way to do that.
 		if host.Adopting {
-			if network, failed := host.Runtime(ctx, slice, &l.recorder); failed == nil {
+			if network, failed := host.Runtime(ctx, deployment, &l.recorder); failed == nil {
 				err = errors.Join(err, network.Close())
 			}
 		}
@@ -96,7 +68,7 @@ func Deploy(ctx context.Context, host Host, slice *bus.Slice) (l *Lab, err error
 		l.notices, err = l.paths.Check(ctx)
 	}
 	if err == nil {
-		l.Network, err = host.Runtime(ctx, slice, &l.recorder)
+		l.Network, err = host.Runtime(ctx, deployment, &l.recorder)
 	}
 	if err != nil {
 		return nil, errors.Join(err, l.paths.Close())
@@ -107,7 +79,8 @@ func Deploy(ctx context.Context, host Host, slice *bus.Slice) (l *Lab, err error
 // Describe implements bus.Describe.
 func (l *Lab) Describe(context.Context, bus.Ref) (bus.Deployed, error) {
 	deployed := l.Network.Describe()
-	deployed.Timers, deployed.Notices = l.Timers(), slices.Concat(l.notices, deployed.Notices)
+	deployed.Timers = l.Timers()
+	deployed.Notices = slices.Concat(l.notices, deployed.Notices)
 	return deployed, nil
 }
 
@@ -116,44 +89,46 @@ func (l *Lab) Refill(_ context.Context, request bus.RefillRequest) ([]bus.Batch,
 	return l.journal.refill(request.After), nil
 }
 
-// Sync implements bus.Sync.
+// Sync implements bus.Sync. It waits until an instant, and says what has happened by then.
 func (l *Lab) Sync(ctx context.Context, request bus.SyncRequest) (status bus.Status, err error) {
 	if request.Zero != 0 {
-		l.metered(func(m *meter.Meter) { l.zero = request.Zero; m.Fix(request.Zero) })
+		l.setZero(request.Zero)
 	}
 	if status.Now, err = l.Advance(ctx, 0); err != nil {
 		return status, err
 	}
 	if request.Until > status.Now {
-		l.metered(func(m *meter.Meter) { m.SweepsEnd(status.Now) })
+		l.withMeter(func(m *meter.Meter) { m.ReachabilityEnds(status.Now) })
 		if status.Now, err = l.Advance(ctx, request.Until); err != nil {
 			return status, err
 		}
 	}
-	if request.Census {
-		if status.Census, err = l.Census(ctx); err != nil {
+	if request.WithStats {
+		if status.Stats, err = l.Stats(ctx); err != nil {
 			return status, err
 		}
 	}
-	l.metered(func(m *meter.Meter) { status.LastUpdate, status.Lookups = m.LastUpdate(), l.lookups })
-	status.Batches, status.PathFrames = l.journal.flush(request.Have), l.paths.Sent()
+	l.withMeter(func(m *meter.Meter) { status.LastUpdate, status.Lookups = m.LastUpdate(), l.lookups })
+	status.Batches = l.journal.flush(request.Have)
+	status.PathFrames = l.paths.Sent()
 	return status, nil
 }
 
-// Report implements bus.Report.
+// Report implements bus.Report. It ends a step, and returns what this host measured in it.
 func (l *Lab) Report(ctx context.Context, request bus.ReportRequest) (m bus.Measurements, err error) {
 	if _, err := l.Advance(ctx, request.Quiet.Add(inFlight+l.Timers().Transit)); err != nil {
 		return m, err
 	}
 	var zero bus.Instant
-	l.metered(func(meter *meter.Meter) { zero, m.Traffic = l.zero, meter.End(request.LastUpdate) })
+	l.withMeter(func(meter *meter.Meter) { zero, m.Traffic = l.zero, meter.End(request.LastUpdate) })
 	if flows := l.endFlows(); flows != nil {
 		m.Stall = flows.Stall(zero, request.Settled)
 	}
-	m.Busy, m.PathLosses = l.Busy(zero, request.Settled), l.paths.Losses(ctx, request.PathFrames)
-	changing, err := l.Trouble(zero, request.Settled)
-	whole, failed := l.Trouble(zero, request.Quiet)
-	m.LineLate, m.LineDrops = changing.Late, whole.Dropped
+	m.Busy = l.Busy(zero, request.Settled)
+	m.PathLosses = l.paths.Losses(ctx, request.PathFrames)
+	whileChanging, err := l.Shortfall(zero, request.Settled)
+	whole, failed := l.Shortfall(zero, request.Quiet)
+	m.LineLate, m.LineDrops = whileChanging.Late, whole.Dropped
 	return m, errors.Join(err, failed)
 }
 
@@ -162,7 +137,8 @@ func (l *Lab) Logs(ctx context.Context, request bus.NodeRequest) ([]bus.LogLine,
 	if err := l.CheckHere(request.Node); err != nil {
 		return nil, err
 	}
-	// A live router's answer brings its latest events with it. A dead one's log matters all the more.
+	// Asking a live router makes it emit its latest events. If it is dead, its log is still wanted, so the error is
+	// ignored.
 	_, _ = l.Show(ctx, request.Node)
 	lines := []bus.LogLine{}
 	for _, entry := range l.journal.log(request.Node) {

@@ -1,4 +1,5 @@
-// Package lab measures one deployed lab, the same way whatever its runtime and protocol.
+// Package lab answers the coordinator's commands for one deployed lab, and measures it the same way whatever its
+// runtime and protocol. A runtime provides a Network, and reports what it sees to an Observer.
 package lab
 
 import (
@@ -11,20 +12,21 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/agent/internal/probe"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// A Runtime deploys a slice. If it fails, it leaves nothing behind.
-type Runtime func(ctx context.Context, slice *bus.Slice, observer Observer) (Network, error)
+// A Runtime deploys a deployment. If it fails, it leaves nothing behind.
+type Runtime func(ctx context.Context, deployment *bus.Deployment, observer Observer) (Network, error)
 
 // An Observer takes what a network sees. Any goroutine may call it.
 type Observer interface {
-	// Zero comes before a change is applied, with an instant that time zero will not precede.
-	Zero(at bus.Instant)
+	// CountFrom is called before a change is applied. Time zero, which is when the first host acts, will not be before
+	// the instant.
+	CountFrom(at bus.Instant)
 	Event(event bus.Event)
-	// Frame is a protocol frame that a router put on a link, and MissedFrames says that some went unseen.
+	// Frame reports a protocol frame that a router put on a link. MissedFrames says that some went unseen.
 	Frame(at bus.Instant, class meter.Class, size int)
 	MissedFrames()
 }
@@ -35,23 +37,23 @@ type Network interface {
 	// Describe fills in all but the timers.
 	Describe() bus.Deployed
 	Wall(at bus.Instant) time.Time
-	// Advance waits until an instant, passes on the frames so far, and returns the time.
+	// Advance waits until an instant, gives the observer the frames so far, and returns the time.
 	Advance(ctx context.Context, until bus.Instant) (bus.Instant, error)
-	// Census passes on the events so far.
-	Census(ctx context.Context) (bus.Census, error)
-	// Rehearse does the slow part of a later Apply of the faults, and disturbs nothing.
-	Rehearse(ctx context.Context, faults study.Faults) error
+	// Stats has every running router answer, gives the observer their events so far, and adds up their statistics.
+	Stats(ctx context.Context) (bus.RouterStats, error)
+	// Prepare does the slow part of a later Apply of the faults, and disturbs nothing.
+	Prepare(ctx context.Context, faults fault.Standing) error
 	// Apply makes one stage of a change.
 	Apply(ctx context.Context, request bus.ApplyRequest) (bus.Applied, error)
 	// Busy returns the share of the host's processor time in use over a part of the last step.
 	Busy(from, to bus.Instant) float64
-	// Trouble returns how far the delay line fell short in a span of time, if there is one.
-	Trouble(from, to bus.Instant) (delayline.Trouble, error)
+	// Shortfall returns how far the delay line fell short in a span of time, if there is one.
+	Shortfall(from, to bus.Instant) (delayline.Shortfall, error)
 
-	// Locate takes the addresses of other hosts' nodes that run as written, and returns them with its own.
+	// Locate takes the addresses of other hosts' unmanaged nodes, and returns them together with those of this host's.
 	Locate(known bus.Addresses) (bus.Addresses, error)
-	// Sweep runs a task to its end, and returns the probes that crossed the watched links.
-	Sweep(ctx context.Context, task probe.Task, watch []topology.LinkID) ([]probe.Mark, error)
+	// TestReachability runs a task to its end, and returns the probes that crossed the watched links.
+	TestReachability(ctx context.Context, task probe.Task, watch []topology.LinkID) ([]probe.Mark, error)
 	// Stream runs a task until stop is called.
 	Stream(task probe.Task) (stop func())
 
@@ -67,7 +69,7 @@ type Network interface {
 	Close() error
 }
 
-// Paths are the ways from this host to the others of a lab.
+// Paths are the network paths from this host to the other hosts of a lab.
 type Paths interface {
 	// Check returns once a frame of full size has come from each host, with notices for the user.
 	Check(ctx context.Context) ([]string, error)

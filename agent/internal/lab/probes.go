@@ -23,22 +23,22 @@ func (l *Lab) LocateNodes(_ context.Context, request bus.LocateRequest) (bus.Add
 	return l.Locate(request.Known)
 }
 
-// SweepPairs implements bus.Sweep.
-func (l *Lab) SweepPairs(ctx context.Context, request bus.SweepRequest) (bus.SweepResult, error) {
+// TestPairs implements bus.TestReachability.
+func (l *Lab) TestPairs(ctx context.Context, request bus.ReachabilityRequest) (bus.ReachabilityResult, error) {
 	if err := l.checkPairs(request.Pairs); err != nil {
-		return bus.SweepResult{}, err
+		return bus.ReachabilityResult{}, err
 	}
 	now, err := l.Advance(ctx, 0)
 	if err != nil {
-		return bus.SweepResult{}, err
+		return bus.ReachabilityResult{}, err
 	}
-	l.metered(func(m *meter.Meter) { m.SweepBegins(now) })
-	sweep := probe.NewSweep(request, l.share, l.Timers())
+	l.withMeter(func(m *meter.Meter) { m.ReachabilityBegins(now) })
+	reachability := probe.NewReachability(request, l.share, l.Timers())
 	l.probesMu.Lock()
-	l.sweep = sweep
+	l.reachability = reachability
 	l.probesMu.Unlock()
-	crossed, err := l.Sweep(ctx, sweep, request.Watch)
-	result := bus.SweepResult{Delivered: sweep.Delivered(), Crossed: make([]bool, len(request.Pairs))}
+	crossed, err := l.TestReachability(ctx, reachability, request.Watch)
+	result := bus.ReachabilityResult{Delivered: reachability.Delivered(), Crossed: make([]bool, len(request.Pairs))}
 	for _, mark := range crossed {
 		if int(mark.Pair) < len(result.Crossed) {
 			result.Crossed[mark.Pair] = true
@@ -63,13 +63,13 @@ func (l *Lab) StartFlows(_ context.Context, request bus.FlowsRequest) (bus.None,
 	return bus.None{}, nil
 }
 
-// endProbes stops what a coordinator that has gone left running.
+// endProbes stops any probes that a coordinator started and did not stop, because it has gone.
 func (l *Lab) endProbes() {
 	l.endFlows()
 	l.probesMu.Lock()
 	defer l.probesMu.Unlock()
-	if l.sweep != nil {
-		l.sweep.Abandon()
+	if l.reachability != nil {
+		l.reachability.Abandon()
 	}
 }
 
@@ -97,14 +97,14 @@ func (l *Lab) ReadFlow(_ context.Context, request bus.FlowRequest) (bus.FlowLog,
 	return bus.FlowLog{}, fmt.Errorf("no flow %d has ended", request.Flow)
 }
 
-// Exchange implements bus.Exchange.
-func (l *Lab) Exchange(_ context.Context, request bus.ExchangeRequest) (bus.SweepProgress, error) {
+// Exchange implements bus.ExchangeArrivals.
+func (l *Lab) Exchange(_ context.Context, request bus.ExchangeRequest) (bus.ReachabilityProgress, error) {
 	l.probesMu.Lock()
 	defer l.probesMu.Unlock()
-	if l.sweep == nil || l.sweep.ID() != request.Task {
-		return bus.SweepProgress{}, nil // its command is still on its way
+	if l.reachability == nil || l.reachability.ID() != request.Task {
+		return bus.ReachabilityProgress{}, nil // its command is still on its way
 	}
-	return l.sweep.Exchange(request), nil
+	return l.reachability.Exchange(request), nil
 }
 
 func (l *Lab) checkPairs(pairs []topology.Pair) error {

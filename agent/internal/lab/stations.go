@@ -10,16 +10,16 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// Stations is what a Network does besides, if it runs end hosts.
+// Stations is implemented by a Network that can run end hosts.
 type Stations interface {
-	// Forget empties the caches of the routers and stations that run.
-	Forget(ctx context.Context) error
+	// FlushCaches empties the caches of the routers and stations that run.
+	FlushCaches(ctx context.Context) error
 	Ping(ctx context.Context, pair topology.Pair, count int) ([]time.Duration, error)
 	// Transfer does the part of each station that is on this host.
 	Transfer(ctx context.Context, request bus.TransferRequest) (bus.Transferred, error)
 }
 
-// stations returns the network, once it has made sure that some ids are those of its stations.
+// stations returns the network as Stations, after checking that the ids are those of stations.
 func (l *Lab) stations(ids ...topology.NodeID) (Stations, error) {
 	for _, id := range ids {
 		if int(id) < l.routers || int(id) >= l.size {
@@ -32,13 +32,13 @@ func (l *Lab) stations(ids ...topology.NodeID) (Stations, error) {
 	return nil, errors.New("this runtime has no stations")
 }
 
-// Forget implements bus.Forget.
-func (l *Lab) Forget(ctx context.Context, _ bus.Ref) (bus.None, error) {
+// FlushCaches implements bus.FlushCaches.
+func (l *Lab) FlushCaches(ctx context.Context, _ bus.Ref) (bus.None, error) {
 	network, err := l.stations()
 	if err != nil {
 		return bus.None{}, err
 	}
-	return bus.None{}, network.Forget(ctx)
+	return bus.None{}, network.FlushCaches(ctx)
 }
 
 // Ping implements bus.Ping.
@@ -59,7 +59,7 @@ func (l *Lab) Transfer(ctx context.Context, request bus.TransferRequest) (bus.Tr
 	if err != nil {
 		return bus.Transferred{}, err
 	}
-	// It must not load the lab for a coordinator that has gone.
+	// A later change cancels the transfer, so that it does not go on loading the lab for a coordinator that has gone.
 	ctx, done := l.supersede(ctx)
 	defer done()
 	return network.Transfer(ctx, request)

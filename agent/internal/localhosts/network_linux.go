@@ -32,7 +32,8 @@ func newBridge() (*kernel.Namespace, error) {
 	}
 	err = ns.Do(func() error {
 		// With snooping on, a bridge sends reports of its own.
-		return netlink.LinkAdd(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "bridge", Index: bridgeIndex, Flags: net.FlagUp, MTU: underlayMTU}, MulticastSnooping: new(false)})
+		attributes := netlink.LinkAttrs{Name: "bridge", Index: bridgeIndex, Flags: net.FlagUp, MTU: underlayMTU}
+		return netlink.LinkAdd(&netlink.Bridge{LinkAttrs: attributes, MulticastSnooping: new(false)})
 	})
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("making the local hosts' bridge: %w", err), ns.Close())
@@ -58,19 +59,23 @@ func plugIn(bridge *kernel.Namespace, number int) (*kernel.Namespace, error) {
 	if err := wiring.AddVeth(hostEnd, bridgeEnd); err != nil {
 		return ns, err
 	}
-	raise := func(index int) error {
+	bringUp := func(index int) error {
 		return errors.Join(netlink.LinkSetMTU(link(index), underlayMTU), netlink.LinkSetUp(link(index)))
 	}
-	own := &netlink.Addr{IPNet: &net.IPNet{IP: address(number).Addr().AsSlice(), Mask: net.CIDRMask(address(number).Bits(), 32)}}
+	prefix := address(number)
+	own := &netlink.Addr{IPNet: &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), 32)}}
 	return ns, errors.Join(
-		bridge.Do(func() error { return errors.Join(netlink.LinkSetMasterByIndex(link(outer), bridgeIndex), raise(outer)) }),
+		bridge.Do(func() error {
+			return errors.Join(netlink.LinkSetMasterByIndex(link(outer), bridgeIndex), bringUp(outer))
+		}),
 		ns.Do(func() error {
-			return errors.Join(netlink.AddrAdd(link(inner), own), raise(inner), netlink.LinkSetUp(link(kernel.LoopbackIndex)))
+			return errors.Join(netlink.AddrAdd(link(inner), own), bringUp(inner),
+				netlink.LinkSetUp(link(kernel.LoopbackIndex)))
 		}),
 	)
 }
 
-// relay joins each connection to one to a server, until the listener closes.
+// relay forwards each connection that it accepts to a server, until the listener closes.
 func relay(listener net.Listener, server string) {
 	for {
 		client, err := listener.Accept()

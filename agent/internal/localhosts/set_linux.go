@@ -18,7 +18,7 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/agent/internal/kernel"
-	"github.com/tierlab/tierlab/agent/internal/owned"
+	"github.com/tierlab/tierlab/agent/internal/procs"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/settings"
 )
@@ -28,7 +28,7 @@ const folder = "hosts"
 // A Set is the local hosts of one agent.
 type Set struct {
 	Dir    string
-	Owner  owned.Owner
+	Owner  procs.Owner
 	Parent settings.Agent
 
 	mu     sync.Mutex
@@ -40,28 +40,29 @@ type host struct {
 	name      bus.HostName
 	namespace *kernel.Namespace
 	relay     net.Listener
-	// The agent ends when its lifeline closes, and so also when this process is killed.
-	lifeline *os.File
-	process  *owned.Process
-	ended    chan struct{}
+	// The host's agent ends when this pipe closes, and so also when this process is killed.
+	stdinPipe *os.File
+	process   *procs.Process
+	ended     chan struct{}
 }
 
-// Follow is for the agent of a local host. It returns its owner, and calls stop when its parent has gone.
-func Follow(dir string, stop context.CancelCauseFunc) owned.Owner {
+// FollowParent is called by the agent of a local host. It returns that agent's owner, and calls stop when the parent
+// agent has gone.
+func FollowParent(dir string, stop context.CancelCauseFunc) procs.Owner {
 	go func() {
 		_, _ = io.Copy(io.Discard, os.Stdin) // any end of it means the same
 		stop(nil)
 	}()
-	return owned.OwnerOf(Parent(dir)).Part(filepath.Base(filepath.Dir(dir)))
+	return procs.OwnerOf(Parent(dir)).Local(filepath.Base(filepath.Dir(dir)))
 }
 
 // Parent returns the folder of the agent that made a local host, given the host's own.
 func Parent(dir string) string { return filepath.Join(dir, "..", "..", "..") }
 
-// Forget removes the state of an agent's local hosts, which have ended.
-func Forget(dir string) error { return os.RemoveAll(filepath.Join(dir, folder)) }
+// RemoveState removes the state of an agent's local hosts, which have ended.
+func RemoveState(dir string) error { return os.RemoveAll(filepath.Join(dir, folder)) }
 
-// Ensure implements bus.Divide. It starts again any host whose agent has ended.
+// Ensure implements bus.MakeLocalHosts. It starts again any host whose agent has ended.
 func (s *Set) Ensure(_ context.Context, count int) (names []bus.HostName, err error) {
 	switch {
 	case !s.Parent.Transient || s.Parent.PartOf != "":
@@ -102,7 +103,7 @@ func (s *Set) wire(h *host, number int) (err error) {
 	if h.namespace, err = plugIn(s.bridge, number); err != nil {
 		return err
 	}
-	// NATS listens on the machine's loopback only, so it is brought to the namespace's.
+	// NATS listens only on the machine's loopback, so a relay brings it to the namespace's.
 	err = h.namespace.Do(func() (err error) {
 		h.relay, err = net.Listen("tcp4", "127.0.0.1:0")
 		return err
@@ -123,24 +124,33 @@ func (s *Set) start(h *host, number int) error {
 	if err := errors.Join(os.MkdirAll(dir, 0o700), os.WriteFile(token, []byte(s.Parent.Bus.Token), 0o600)); err != nil {
 		return err
 	}
-	input, lifeline, err := os.Pipe()
+	input, stdinPipe, err := os.Pipe()
 	if err != nil {
 		return err
 	}
 	defer input.Close()
-	_ = h.lifeline.Close() // that of an agent that has ended, if any
-	h.lifeline = lifeline
+	_ = h.stdinPipe.Close() // that of an agent that has ended, if any
+	h.stdinPipe = stdinPipe
 	args := []string{
-		self, "agent", "--state-dir=" + dir, "--host=" + string(h.name), "--part-of=" + string(s.Parent.Name), "--underlay=" + address(number).Addr().String(),
-		"--bus=nats://" + h.relay.Addr().String(), "--bus-token-file=" + token, "--routerd=" + s.Parent.Routerd,
+		self, "agent",
+		"--state-dir=" + dir,
+		"--host=" + string(h.name),
+		"--part-of=" + string(s.Parent.Name),
+		"--underlay=" + address(number).Addr().String(),
+		"--bus=nats://" + h.relay.Addr().String(),
+		"--bus-token-file=" + token,
+		"--routerd=" + s.Parent.Routerd,
 		"--keep-threads=" + strconv.FormatBool(s.Parent.KeepThreads),
-		"--allow-privileged=" + strconv.FormatBool(s.Parent.Consent.Privileged), "--allow-host-paths=" + strings.Join(s.Parent.Consent.HostPaths, ","),
+		"--allow-privileged=" + strconv.FormatBool(s.Parent.Consent.Privileged),
+		"--allow-host-paths=" + strings.Join(s.Parent.Consent.HostPaths, ","),
 	}
 	// No HOME, so that the user's own settings do not reach it.
-	environment := []string{"PATH=" + os.Getenv("PATH"), "DOCKER_HOST=" + os.Getenv("DOCKER_HOST"), s.Owner.Mark("host", h.namespace.Inode)}
-	var process *owned.Process
+	environment := []string{
+		"PATH=" + os.Getenv("PATH"), "DOCKER_HOST=" + os.Getenv("DOCKER_HOST"), s.Owner.Mark("host", h.namespace.Inode),
+	}
+	var process *procs.Process
 	err = h.namespace.Do(func() (err error) {
-		process, err = owned.Start(args, environment, owned.Descriptors(input, os.Stderr, os.Stderr))
+		process, err = procs.Start(args, environment, procs.Descriptors(input, os.Stderr, os.Stderr))
 		return err
 	})
 	if err != nil {
@@ -148,7 +158,10 @@ func (s *Set) start(h *host, number int) error {
 	}
 	ended := make(chan struct{})
 	h.process, h.ended = process, ended
-	go func() { process.Wait(); close(ended) }()
+	go func() {
+		process.Wait()
+		close(ended)
+	}()
 	return nil
 }
 
@@ -186,10 +199,11 @@ func (s *Set) Close() (err error) {
 		return nil
 	}
 	for _, h := range s.hosts {
-		_ = h.lifeline.Close() // it may never have been opened
+		_ = h.stdinPipe.Close() // it may never have been opened
 	}
 	for _, h := range s.hosts {
 		err = errors.Join(err, h.close())
 	}
-	return errors.Join(err, s.Owner.SweepAllBut(nil), s.bridge.Close(), Forget(s.Dir), kernel.AwaitReclaim())
+	_, killErr := s.Owner.KillAllBut(nil)
+	return errors.Join(err, killErr, s.bridge.Close(), RemoveState(s.Dir), kernel.AwaitReclaim())
 }

@@ -1,4 +1,6 @@
-// Package meter adds up the protocol traffic of a step.
+// Package meter adds up the control traffic of a step, from time zero to the last update on any host.
+//
+// Neither of those instants is known while frames arrive, so the meter holds back the frames that it cannot yet place.
 package meter
 
 import (
@@ -19,7 +21,7 @@ const (
 	Lookup
 )
 
-// maxHellos bounds the hellos that wait to learn whether an update follows them.
+// maxHellos bounds the frames that are held back. Beyond it, the step gets no figure for traffic.
 const maxHellos = 1 << 24
 
 const forever = bus.Instant(math.MaxInt64)
@@ -44,11 +46,12 @@ type Meter struct {
 	holding    bool
 	lastUpdate bus.Instant
 	sums       bus.Traffic
-	// later holds hellos that may lie after the last update. It is sifted when it reaches siftAt.
-	later  []hello
-	siftAt int
-	sweeps [][2]bus.Instant
-	missed bool
+	// pendingHellos holds the hellos that may lie after the last update. They are counted when their number passes
+	// countAt.
+	pendingHellos     []hello
+	countAt           int
+	reachabilityTests [][2]bus.Instant
+	missed            bool
 }
 
 // Begin starts a step whose time zero is not before an instant.
@@ -56,8 +59,8 @@ func (m *Meter) Begin(earliest bus.Instant) {
 	*m = Meter{counting: true, holding: true, zero: earliest}
 }
 
-// Fix gives the step its time zero. Later calls do nothing.
-func (m *Meter) Fix(zero bus.Instant) {
+// SetZero gives the step its time zero. Later calls do nothing.
+func (m *Meter) SetZero(zero bus.Instant) {
 	if !m.holding {
 		return
 	}
@@ -74,7 +77,8 @@ func (m *Meter) Add(at bus.Instant, class Class, size int) {
 		return
 	}
 	if m.holding {
-		if m.held = append(m.held, frame{at, class, int32(size)}); len(m.held) > maxHellos {
+		m.held = append(m.held, frame{at, class, int32(size)})
+		if len(m.held) > maxHellos {
 			m.held, m.missed = nil, true
 		}
 		return
@@ -84,44 +88,46 @@ func (m *Meter) Add(at bus.Instant, class Class, size int) {
 		m.sums.Control += int64(size)
 		m.lastUpdate = max(m.lastUpdate, at)
 	case Lookup:
-		if !slices.ContainsFunc(m.sweeps, func(s [2]bus.Instant) bool { return at >= s[0] && at < s[1] }) {
+		if !slices.ContainsFunc(m.reachabilityTests, func(s [2]bus.Instant) bool { return at >= s[0] && at < s[1] }) {
 			m.sums.Lookup += int64(size)
 		}
 	case Hello:
-		if m.later = append(m.later, hello{at, int32(size)}); len(m.later) > m.siftAt {
-			m.sift()
+		m.pendingHellos = append(m.pendingHellos, hello{at, int32(size)})
+		if len(m.pendingHellos) > m.countAt {
+			m.countHellos()
 		}
 	case Other:
 	}
 }
 
-func (m *Meter) sift() {
-	m.later = slices.DeleteFunc(m.later, func(h hello) bool {
+func (m *Meter) countHellos() {
+	m.pendingHellos = slices.DeleteFunc(m.pendingHellos, func(h hello) bool {
 		if h.at <= m.lastUpdate {
 			m.sums.Hello += int64(h.size)
 		}
 		return h.at <= m.lastUpdate
 	})
-	if len(m.later) > maxHellos {
-		m.later, m.missed = nil, true
+	if len(m.pendingHellos) > maxHellos {
+		m.pendingHellos, m.missed = nil, true
 	}
-	m.siftAt = 2*len(m.later) + 1024
+	m.countAt = 2*len(m.pendingHellos) + 1024
 }
 
 // Miss records that frames went by uncounted.
 func (m *Meter) Miss() { m.missed = true }
 
-// SweepBegins leaves out look-ups from now on, because the instrument causes them.
-func (m *Meter) SweepBegins(at bus.Instant) {
-	if n := len(m.sweeps); m.counting && (n == 0 || m.sweeps[n-1][1] != forever) {
-		m.sweeps = append(m.sweeps, [2]bus.Instant{at, forever})
+// ReachabilityBegins leaves look-ups out of the count from an instant on, because the reachability test itself causes
+// them.
+func (m *Meter) ReachabilityBegins(at bus.Instant) {
+	if n := len(m.reachabilityTests); m.counting && (n == 0 || m.reachabilityTests[n-1][1] != forever) {
+		m.reachabilityTests = append(m.reachabilityTests, [2]bus.Instant{at, forever})
 	}
 }
 
-// SweepsEnd counts look-ups again.
-func (m *Meter) SweepsEnd(at bus.Instant) {
-	if n := len(m.sweeps); n > 0 {
-		m.sweeps[n-1][1] = min(m.sweeps[n-1][1], at)
+// ReachabilityEnds counts look-ups again.
+func (m *Meter) ReachabilityEnds(at bus.Instant) {
+	if n := len(m.reachabilityTests); n > 0 {
+		m.reachabilityTests[n-1][1] = min(m.reachabilityTests[n-1][1], at)
 	}
 }
 
@@ -131,9 +137,10 @@ func (m *Meter) LastUpdate() bus.Instant { return m.lastUpdate }
 // End returns the traffic from time zero to the last update on any host, or nil if any went uncounted.
 func (m *Meter) End(lastUpdate bus.Instant) *bus.Traffic {
 	m.lastUpdate = max(m.lastUpdate, lastUpdate)
-	m.sift()
+	m.countHellos()
 	sums, missed := m.sums, m.missed
-	if *m = (Meter{}); missed {
+	*m = (Meter{})
+	if missed {
 		return nil
 	}
 	sums.Control += sums.Hello

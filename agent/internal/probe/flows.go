@@ -11,10 +11,12 @@ import (
 // the interval, and notes the arrivals of those that end here.
 type Flows struct {
 	request bus.FlowsRequest
-	own     []int
-	logs    []bus.FlowLog
-	began   bus.Instant
+	// local lists the flows whose sender is on this host.
+	local []int
+	logs  []bus.FlowLog
+	began bus.Instant
 
+	// due is when the next probe is to be sent, and turn is the index in local of its flow.
 	due   bus.Instant
 	turn  int
 	stall []stall
@@ -26,11 +28,11 @@ type stall struct {
 }
 
 // NewFlows returns flows that run until their runtime stops them.
-func NewFlows(request bus.FlowsRequest, share bus.Share) *Flows {
+func NewFlows(request bus.FlowsRequest, share bus.HostPart) *Flows {
 	f := &Flows{request: request, logs: make([]bus.FlowLog, len(request.Pairs))}
 	for i, pair := range request.Pairs {
 		if share.Here(pair[0]) {
-			f.own = append(f.own, i)
+			f.local = append(f.local, i)
 		}
 	}
 	return f
@@ -44,21 +46,22 @@ func (f *Flows) Step(now bus.Instant, send func(topology.Pair, Mark)) (bus.Insta
 	if f.began == 0 {
 		f.began = now
 	}
-	if len(f.own) == 0 {
+	if len(f.local) == 0 {
 		const listen = 100 * time.Millisecond
 		return now.Add(listen), false
 	}
 	if late := now.Sub(f.due); late > f.request.Interval {
-		// A sender that fell behind does not catch up: a burst would count as many losses.
+		// A sender that fell behind does not catch up, since a burst during an outage would count as many losses.
 		if f.due != 0 {
 			f.stall = append(f.stall, stall{now, late})
 		}
 		f.due = now
 	}
-	for ; f.due <= now; f.turn = (f.turn + 1) % len(f.own) {
-		flow := f.own[f.turn]
+	for ; f.due <= now; f.turn = (f.turn + 1) % len(f.local) {
+		flow := f.local[f.turn]
 		log := &f.logs[flow]
-		f.due, log.Sent = f.due.Add(f.request.Interval/time.Duration(len(f.own))), append(log.Sent, now)
+		f.due = f.due.Add(f.request.Interval / time.Duration(len(f.local)))
+		log.Sent = append(log.Sent, now)
 		send(f.request.Pairs[flow], Mark{Pair: uint32(flow), Serial: uint32(len(log.Sent) - 1)})
 	}
 	return f.due, false
@@ -66,9 +69,13 @@ func (f *Flows) Step(now bus.Instant, send func(topology.Pair, Mark)) (bus.Insta
 
 // Arrive implements Task.
 func (f *Flows) Arrive(at bus.Instant, node topology.NodeID, mark Mark) {
-	// Another host may have begun sooner, but not by this much.
+	// A serial far beyond what could have been sent is ignored. The sender's host may have begun sooner than this one,
+	// but not by this much.
 	const headStart = 10 * time.Minute
-	if int(mark.Pair) >= len(f.logs) || f.request.Pairs[mark.Pair][1] != node || int64(mark.Serial) > int64((at.Sub(f.began)+headStart)/f.request.Interval) {
+	if int(mark.Pair) >= len(f.logs) || f.request.Pairs[mark.Pair][1] != node {
+		return
+	}
+	if int64(mark.Serial) > int64((at.Sub(f.began)+headStart)/f.request.Interval) {
 		return
 	}
 	log := &f.logs[mark.Pair]

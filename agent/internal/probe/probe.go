@@ -1,4 +1,6 @@
-// Package probe decides which test packets to send and what their arrivals mean. A runtime carries them.
+// Package probe decides which test packets to send, and what their arrivals mean. A runtime carries them.
+//
+// There are two tasks: Reachability finds which pairs of nodes can reach each other, and Flows time an outage.
 package probe
 
 import (
@@ -19,6 +21,9 @@ type Task interface {
 	// Arrive takes a probe that reached a router, with the time at which it did.
 	Arrive(at bus.Instant, node topology.NodeID, mark Mark)
 }
+
+// Port is the UDP port of probes. It lies above the ports that Linux hands out by itself.
+const Port = 61999
 
 // PayloadSize is the size of a probe's UDP payload.
 const PayloadSize = len(magic) + 12

@@ -3,243 +3,115 @@ package process
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"maps"
-	"os"
 	"path/filepath"
 
 	"github.com/tierlab/tierlab/agent/internal/driver"
-	"github.com/tierlab/tierlab/agent/internal/kernel"
-	"github.com/tierlab/tierlab/agent/internal/lab"
-	"github.com/tierlab/tierlab/agent/internal/owned"
-	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/stored"
-	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/agent/internal/labnode"
+	"github.com/tierlab/tierlab/agent/internal/procs"
+	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// The files by which the next agent adopts a lab. They need not outlive the machine, since the lab does not.
-const (
-	sliceFile     = "slice.json"
-	standingFile  = "standing.json"
-	addressesFile = "addresses.json"
-	savedFormat   = 1
-	// firstKept is the keeper's descriptor for the first namespace.
-	firstKept = 3
-)
-
-type saved[T any] struct {
-	Format int `json:"format"`
-	Value  T   `json:"value"`
-}
-
-// standing is what changes while a lab runs. A lab has it once its gate has opened.
-type standing struct {
-	Keeper   int                       `json:"keeper"`
-	Line     int                       `json:"line,omitempty"`
-	Faults   study.Faults              `json:"faults"`
-	Programs map[topology.NodeID][]int `json:"programs"`
-	Statics  statics                   `json:"statics,omitempty"`
-}
-
-func save[T any](path string, value T) error {
-	data, err := json.Marshal(saved[T]{savedFormat, value})
-	if err == nil {
-		err = os.WriteFile(path+".new", data, 0o600)
-	}
-	if err == nil {
-		err = os.Rename(path+".new", path)
-	}
-	return err
-}
-
-func read[T any](path string) (T, error) {
-	var file saved[T]
-	data, err := os.ReadFile(path)
-	if err == nil {
-		err = stored.Unmarshal(data, savedFormat, &file)
-	}
-	if err != nil {
-		err = fmt.Errorf("reading %s: %w", path, err)
-	}
-	return file.Value, err
-}
-
-// refuseNewer keeps the labs of a newer agent from being taken for damaged ones, which are removed.
-func (r Runtime) refuseNewer(folders []os.DirEntry) error {
-	for _, folder := range folders {
-		for _, name := range []string{sliceFile, standingFile, addressesFile} {
-			if _, err := read[json.RawMessage](filepath.Join(r.Dir, folder.Name(), name)); stored.IsNewer(err) {
-				return fmt.Errorf("%w, or remove this host's labs with tierlab agent --clean", err)
-			}
-		}
-	}
-	return nil
-}
-
-// keep starts the process that holds the lab's namespaces. Without it, the namespace of a killed
-// router would end with the agent, and take its neighbours' links along.
-func (n *network) keep(command []string) error {
-	if command == nil {
+// saveState records what the next agent needs to adopt the lab as it is now. The caller holds routers.mu.
+func (n *network) saveState() error {
+	if n.keeper.process == nil {
 		return nil
 	}
-	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
-	if err != nil {
-		return err
-	}
-	defer null.Close()
-	descriptors := owned.Descriptors(null, null, null)
-	for _, node := range n.local {
-		descriptors = append(descriptors, node.namespace.Descriptor())
-	}
-	if n.board.namespace != nil {
-		descriptors = append(descriptors, n.board.namespace.Descriptor())
-	}
-	home := n.local[0].namespace
-	err = home.Do(func() (err error) {
-		n.keeper, err = owned.Start(append(command[:len(command):len(command)], n.dir), []string{n.owner.Mark(n.slice.Deployment, home.Inode), "GOMAXPROCS=1"}, descriptors)
-		return err
+	return saveRecord(filepath.Join(n.nodes.Dir, stateFile), savedState{
+		Keeper:   n.keeper.process.PID(),
+		Line:     n.shaper.Line.PID(),
+		Faults:   n.routers.state.Standing,
+		Programs: n.routers.pids(),
+		Routes:   n.routers.savedRoutes,
 	})
-	if err != nil {
-		return err
-	}
-	n.tasks.Go(func() { n.keeper.Wait() })
-	return save(filepath.Join(n.dir, sliceFile), n.slice)
 }
 
-func (n *network) saveStanding() error {
-	if n.keeper == nil {
-		return nil
-	}
-	s := standing{Keeper: n.keeper.PID(), Faults: n.faults.standing.Faults, Programs: map[topology.NodeID][]int{}, Statics: n.statics}
-	if n.shaping.line != nil {
-		s.Line = n.shaping.line.PID()
-	}
-	for _, node := range n.local {
-		for _, p := range node.programs {
-			if !p.killed.Load() {
-				s.Programs[node.ID] = append(s.Programs[node.ID], p.PID())
-			}
-		}
-	}
-	return save(filepath.Join(n.dir, standingFile), s)
-}
-
-// Left returns the slices that an earlier agent left running, and removes all else that it left.
-// If any record is of a newer format, it fails and removes nothing.
-func (r Runtime) Left() (slices []*bus.Slice, err error) {
-	folders, _ := os.ReadDir(r.Dir) // there may be no folder yet
-	if err := r.refuseNewer(folders); err != nil {
-		return nil, err
-	}
-	var spared []bus.ID
-	for _, folder := range folders {
-		dir := filepath.Join(r.Dir, folder.Name())
-		slice, unread := read[bus.Slice](filepath.Join(dir, sliceFile))
-		if _, closed := os.Stat(filepath.Join(dir, standingFile)); unread == nil && closed == nil && string(slice.Deployment) == folder.Name() {
-			slices, spared = append(slices, &slice), append(spared, slice.Deployment)
-		} else {
-			err = errors.Join(err, os.RemoveAll(dir))
-		}
-	}
-	err = errors.Join(err, r.Owner.SweepAllBut(spared))
-	r.removeContainersBut(spared)
-	r.RemoveEmptyCgroups()
-	if len(spared) < len(folders) {
-		err = errors.Join(err, kernel.AwaitReclaim())
-	}
-	return slices, err
-}
-
-// Adopt is the lab.Runtime that takes over a slice from Left. If it fails, it removes the slice.
-func (r Runtime) Adopt(ctx context.Context, slice *bus.Slice, observer lab.Observer) (lab.Network, error) {
-	// An agent that is told to stop must not take the lab with it.
-	ctx = context.WithoutCancel(ctx)
-	n, err := r.newNetwork(ctx, slice, observer)
-	if err == nil {
-		err = n.adopt(ctx)
-	}
-	if err != nil {
-		return nil, errors.Join(err, n.Close())
-	}
-	n.tasks.Go(n.drainTapsOften)
-	return n, nil
-}
-
+// adopt takes over a lab that an earlier agent left running, and disturbs none of its routers.
 func (n *network) adopt(ctx context.Context) error {
-	n.openCgroup()
-	s, err := read[standing](filepath.Join(n.dir, standingFile))
+	saved, err := readRecord[savedState](filepath.Join(n.nodes.Dir, stateFile))
 	if err != nil {
 		return err
 	}
-	if n.keeper, err = n.owner.Adopt(s.Keeper, n.slice.Deployment); err != nil {
-		return errors.New("its namespaces have gone")
-	}
-	n.tasks.Go(func() { n.keeper.Wait() })
-	for i, node := range n.local {
-		if node.namespace, err = kernel.OpenNamespace(fmt.Sprintf("/proc/%d/fd/%d", s.Keeper, firstKept+i)); err != nil {
-			return err
-		}
-	}
-	if len(n.slice.Graph.Stations) > 0 {
-		if n.board.namespace, err = kernel.OpenNamespace(fmt.Sprintf("/proc/%d/fd/%d", s.Keeper, firstKept+len(n.local))); err != nil {
-			return err
-		}
-	}
-	if n.containers != nil {
-		addresses, _ := read[bus.Addresses](filepath.Join(n.dir, addressesFile)) // a lab may have none
-		n.book.Learn(addresses)
-		maps.Copy(n.statics, s.Statics)
-		err = n.adoptBoxes(ctx)
-	}
-	if err = cmp.Or(err, n.findEnds(ctx)); err != nil {
+
+	// Find the namespaces, the sandboxes and the links.
+	if err := n.keeper.adopt(saved.Keeper); err != nil {
 		return err
 	}
-	if err := n.findCrossingEnds(); err != nil {
+	n.addresses.adopt()
+	if err := cmp.Or(n.sandboxes.Adopt(ctx), n.fabric.FindEnds(ctx)); err != nil {
 		return err
 	}
-	if s.Line != 0 {
-		err = n.adoptLine(s.Line)
-	}
-	if err := errors.Join(err, s.Faults.Check(&n.slice.Graph), n.probes.open()); err != nil {
+	if err := n.fabric.FindVXLANEnds(); err != nil {
 		return err
 	}
-	deployed := n.faults.standing
-	n.faults.standing = deployed.Under(s.Faults)
-	n.faults.places, _ = driver.Move(n.faults.places, deployed, n.faults.standing)
-	return n.each(ctx, workers(), func(node *node) error {
-		if node.wasAway = true; !node.station() {
-			node.place = n.faults.places[node.ID]
-		}
-		n.adoptRouter(node, s.Programs[node.ID])
+	if saved.Line != 0 {
+		err = n.shaper.AdoptLine(saved.Line)
+	}
+	if err := errors.Join(err, saved.Faults.Check(&n.nodes.Deployment.Graph), n.prober.Open()); err != nil {
+		return err
+	}
+
+	// Take over the routers, under the faults that stand, and measure them again.
+	n.routers.adoptState(saved)
+	return n.nodes.Each(ctx, labnode.Workers(), func(node *labnode.Node) error {
+		n.routers.adopt(n.routers.byID[node.ID], saved.Programs[node.ID])
 		return n.instrument(node)
 	})
 }
 
-// adoptRouter reports a router that has ended as crashed, and keeps its place.
-func (n *network) adoptRouter(node *node, pids []int) {
-	fault := n.faults.standing.Router(node.ID)
-	for _, pid := range pids {
-		if process, err := owned.AdoptIn(pid, node.namespace.Inode); err == nil {
-			n.supervise(node, process)
+// pids returns the process ids of each router's programs, except those that the agent has killed.
+func (s *routerSet) pids() map[topology.NodeID][]int {
+	pids := map[topology.NodeID][]int{}
+	for _, node := range s.nodes.Local {
+		for _, p := range s.byID[node.ID].programs {
+			if !p.killed.Load() {
+				pids[node.ID] = append(pids[node.ID], p.PID())
+			}
 		}
 	}
-	node.router = endedRouter{}
-	switch {
-	case len(node.programs) < len(pids), len(pids) == 0 && fault == "" && !node.written() && !n.plain(node):
-		n.crashed(node, "ended before this agent began")
-	case node.written(), n.plain(node), len(pids) > 0 && fault != study.NodeKill:
-		err := node.namespace.Do(func() error {
-			router, err := n.driverOf(node).Adopt(n.site(node))
-			if err == nil {
-				node.router = router
-			}
-			return err
-		})
-		if err != nil {
-			n.crashed(node, "cannot be adopted: "+err.Error())
+	return pids
+}
+
+func (s *routerSet) adoptState(saved savedState) {
+	deployed := s.state
+	s.state = deployed.Under(saved.Faults)
+	s.specs, _ = driver.UpdateNodes(s.specs, deployed, s.state)
+	maps.Copy(s.savedRoutes, saved.Routes)
+}
+
+// adopt takes over a router's processes. One that has ended is reported as crashed, and stays in the lab.
+func (s *routerSet) adopt(r *router, pids []int) {
+	r.interrupted = true
+	if !r.IsStation() {
+		r.spec = s.specs[r.ID]
+	}
+	for _, pid := range pids {
+		if process, err := procs.AdoptIn(pid, r.Namespace.Inode); err == nil {
+			s.supervise(r, process)
 		}
+	}
+
+	r.control = endedRouter{}
+	needsPrograms := !r.IsUnmanaged() && !s.drivers.isPlainStation(r.Node)
+	shouldRun := needsPrograms && s.state.Router(r.ID) == fault.RouterUp
+	if len(r.programs) < len(pids) || shouldRun && len(pids) == 0 {
+		s.reportCrash(r, "ended before this agent began")
+		return
+	}
+	// A dead router may have a process that waits at the gate. That is replaced when the router is restored.
+	if needsPrograms && (len(pids) == 0 || isKilled(s.state, r.ID)) {
+		return
+	}
+	err := r.Namespace.Do(func() error {
+		control, err := s.drivers.of(r.Node).Adopt(s.env(r))
+		if err == nil {
+			r.control = control
+		}
+		return err
+	})
+	if err != nil {
+		s.reportCrash(r, "cannot be adopted: "+err.Error())
 	}
 }

@@ -15,11 +15,13 @@ var errEnded = errors.New("the router's process has ended")
 // An endedRouter stands for one that had gone when its lab was adopted.
 type endedRouter struct{}
 
-func (endedRouter) Ready(context.Context, int) error                     { return errEnded }
-func (endedRouter) Release(bus.Instant) error                            { return errEnded }
-func (endedRouter) Reconfigure(driver.Node) error                        { return errEnded }
-func (endedRouter) Halt(bool) error                                      { return nil }
-func (endedRouter) Census(context.Context) (bus.Census, error)           { return bus.Census{}, errEnded }
+func (endedRouter) Ready(context.Context, int) error { return errEnded }
+func (endedRouter) Release(bus.Instant) error        { return errEnded }
+func (endedRouter) Reconfigure(driver.Node) error    { return errEnded }
+func (endedRouter) Halt(bool) error                  { return nil }
+func (endedRouter) Stats(context.Context) (bus.RouterStats, error) {
+	return bus.RouterStats{}, errEnded
+}
 func (endedRouter) Show(context.Context) (results.Router, error)         { return results.Router{}, errEnded }
 func (endedRouter) Trace(context.Context, topology.NodeID, uint32) error { return errEnded }
 func (endedRouter) Close() error                                         { return nil }

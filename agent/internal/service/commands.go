@@ -12,31 +12,32 @@ import (
 )
 
 func (s *Service) subscribe(ctx context.Context) error {
-	r := &bus.Responder{Conn: s.Conn, Host: s.name(), Boot: s.Host.Boot}
+	r := &bus.Responder{Conn: s.Conn, Host: s.name(), Incarnation: s.Host.Incarnation}
 	return errors.Join(
 		bus.Deploy.Handle(ctx, r, s.deploy),
-		bus.Describe.Handle(ctx, r, within(s, (*lab.Lab).Describe)),
+		bus.Describe.Handle(ctx, r, inLab(s, (*lab.Lab).Describe)),
 		bus.Clock.Handle(ctx, r, func(context.Context, bus.None) (bus.Instant, error) { return s.Clock(), nil }),
-		bus.Divide.Handle(ctx, r, s.Divide),
-		bus.Refill.Handle(ctx, r, within(s, (*lab.Lab).Refill)),
-		bus.Exchange.Handle(ctx, r, within(s, (*lab.Lab).Exchange)),
-		bus.ReadFlow.Handle(ctx, r, within(s, (*lab.Lab).ReadFlow)),
+		bus.MakeLocalHosts.Handle(ctx, r, s.MakeLocalHosts),
+		bus.Refill.Handle(ctx, r, inLab(s, (*lab.Lab).Refill)),
+		bus.ExchangeArrivals.Handle(ctx, r, inLab(s, (*lab.Lab).Exchange)),
+		bus.ReadFlow.Handle(ctx, r, inLab(s, (*lab.Lab).ReadFlow)),
 		bus.Remove.Handle(ctx, r, s.remove),
-		bus.Sync.Handle(ctx, r, within(s, (*lab.Lab).Sync)),
-		bus.Locate.Handle(ctx, r, within(s, (*lab.Lab).LocateNodes)),
-		bus.Sweep.Handle(ctx, r, within(s, (*lab.Lab).SweepPairs)),
-		bus.StartFlows.Handle(ctx, r, within(s, (*lab.Lab).StartFlows)),
-		bus.Apply.Handle(ctx, r, within(s, (*lab.Lab).Change)),
-		bus.Report.Handle(ctx, r, within(s, (*lab.Lab).Report)),
-		bus.Forget.Handle(ctx, r, within(s, (*lab.Lab).Forget)),
-		bus.Ping.Handle(ctx, r, within(s, (*lab.Lab).Ping)),
-		bus.Transfer.Handle(ctx, r, within(s, (*lab.Lab).Transfer)),
-		bus.Logs.Handle(ctx, r, within(s, (*lab.Lab).Logs)),
-		bus.Show.Handle(ctx, r, within(s, show)),
-		bus.Trace.Handle(ctx, r, within(s, trace)),
+		bus.Sync.Handle(ctx, r, inLab(s, (*lab.Lab).Sync)),
+		bus.Locate.Handle(ctx, r, inLab(s, (*lab.Lab).LocateNodes)),
+		bus.TestReachability.Handle(ctx, r, inLab(s, (*lab.Lab).TestPairs)),
+		bus.StartFlows.Handle(ctx, r, inLab(s, (*lab.Lab).StartFlows)),
+		bus.Apply.Handle(ctx, r, inLab(s, (*lab.Lab).Change)),
+		bus.Report.Handle(ctx, r, inLab(s, (*lab.Lab).Report)),
+		bus.FlushCaches.Handle(ctx, r, inLab(s, (*lab.Lab).FlushCaches)),
+		bus.Ping.Handle(ctx, r, inLab(s, (*lab.Lab).Ping)),
+		bus.Transfer.Handle(ctx, r, inLab(s, (*lab.Lab).Transfer)),
+		bus.Logs.Handle(ctx, r, inLab(s, (*lab.Lab).Logs)),
+		bus.Show.Handle(ctx, r, inLab(s, show)),
+		bus.Trace.Handle(ctx, r, inLab(s, trace)),
 		bus.Exec.Handle(ctx, r, func(term context.Context, request bus.ExecRequest) (bus.ExecResult, error) {
-			// The program's user went with the leader that started it.
-			return within(s, func(l *lab.Lab, ctx context.Context, request bus.ExecRequest) (bus.ExecResult, error) {
+			// The program's user is connected through the leader that started it, so the program ends with that
+			// leader's term.
+			return inLab(s, func(l *lab.Lab, ctx context.Context, request bus.ExecRequest) (bus.ExecResult, error) {
 				ctx, cancel := context.WithCancel(ctx)
 				defer cancel()
 				defer context.AfterFunc(term, cancel)()

@@ -7,41 +7,43 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/driver/trp"
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/routerd/control"
 )
 
-// Rehearse has nothing to do, since a simulated change takes no time.
-func (n *network) Rehearse(context.Context, study.Faults) error { return nil }
+// Prepare has nothing to do, since a simulated change takes no time.
+func (n *network) Prepare(context.Context, fault.Standing) error { return nil }
 
 func (n *network) Apply(ctx context.Context, request bus.ApplyRequest) (bus.Applied, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if err := errors.Join(request.Faults.Check(&n.slice.Graph), n.run(ctx, request.At)); err != nil {
+	if err := errors.Join(request.Faults.Check(&n.deployment.Graph), n.run(ctx, request.At)); err != nil {
 		return bus.Applied{}, err
 	}
 	if !request.Continues {
-		n.observer.Zero(n.now())
+		n.observer.CountFrom(n.now())
 	}
-	err := n.change(n.standing.Under(request.Faults))
+	err := n.change(n.state.Under(request.Faults))
 	for router := 0; request.OpenGate && router < len(n.nodes); router++ {
-		if n.standing.Router(topology.NodeID(router)) == "" {
+		if n.state.Router(topology.NodeID(router)) == "" {
 			n.sim.Start(router)
 		}
 	}
 	return bus.Applied{At: n.now(), Wall: n.Wall(n.now())}, err
 }
 
-// change goes in the same order as on real routers: things break before routers learn their new places, and come up after.
-func (n *network) change(to study.State) error {
-	from := n.standing
+// change is where faults reach the simulation. It keeps the order of real routers: things break before routers are
+// reconfigured, and come up after.
+func (n *network) change(to fault.LabState) error {
+	from := n.state
 	links, routers := from.Changes(to)
-	var news []topology.NodeID
-	n.standing = to
-	n.nodes, news = driver.Move(n.nodes, from, to)
+	var reconfigured []topology.NodeID
+	n.state = to
+	n.nodes, reconfigured = driver.UpdateNodes(n.nodes, from, to)
 	for _, id := range routers {
-		if n.sim.Pause(int(id), to.Router(id) != ""); to.Router(id) == study.NodeKill {
+		n.sim.Pause(int(id), to.Router(id) != fault.RouterUp)
+		if to.Router(id) == fault.Killed {
 			n.sim.Kill(int(id))
 		}
 	}
@@ -50,7 +52,7 @@ func (n *network) change(to study.State) error {
 			n.setLink(id)
 		}
 	}
-	for _, id := range news {
+	for _, id := range reconfigured {
 		n.ports[id].Add(n.nodes[id])
 		if err := n.sim.Configure(int(id), trp.Config(n.nodes[id])); err != nil {
 			return err
@@ -60,15 +62,16 @@ func (n *network) change(to study.State) error {
 		n.setLink(id)
 	}
 	for _, id := range routers {
-		if from.Router(id) == study.NodeKill && to.Router(id) != study.NodeKill {
+		if from.Router(id) == fault.Killed && to.Router(id) != fault.Killed {
 			n.sim.Start(int(id))
-			n.sim.Pause(int(id), to.Router(id) == study.NodePause)
+			n.sim.Pause(int(id), to.Router(id) == fault.Paused)
 		}
 	}
 	return nil
 }
 
 func (n *network) setLink(id topology.LinkID) {
-	loss := n.standing.Dropped(id)
-	n.sim.SetLink(int(id), control.LinkState{Down: n.standing.Down(id), Deaf: [2]bool{loss[0] == 1, loss[1] == 1}, Loss: loss})
+	loss := n.state.Dropped(id)
+	deaf := [2]bool{loss[0] == 1, loss[1] == 1}
+	n.sim.SetLink(int(id), control.LinkState{Down: n.state.Down(id), Deaf: deaf, Loss: loss})
 }

@@ -14,42 +14,48 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/lab"
 	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/routerd/control"
 )
 
-var errNoHost = errors.New("a simulated router has no namespace")
+var errNoNamespace = errors.New("a simulated router has no namespace")
 
 type network struct {
-	slice           *bus.Slice
+	deployment      *bus.Deployment
 	observer        lab.Observer
 	nodes           []driver.Node
 	ports           []trp.Ports
 	shaper          study.Shaper
 	transit, jitter time.Duration
 
-	// mu guards the simulation and all below it. The witness's methods run under it.
-	mu       sync.Mutex
-	sim      control.Simulation
-	standing study.State
-	probes   probes
+	// mu guards the simulation and all below it. The methods of simObserver run under it.
+	mu     sync.Mutex
+	sim    control.Simulation
+	state  fault.LabState
+	probes probes
 }
 
 // Runtime returns the runtime that uses a simulator.
 func Runtime(simulate control.Simulator) lab.Runtime {
-	return func(_ context.Context, slice *bus.Slice, observer lab.Observer) (lab.Network, error) {
-		if !slice.Protocol.Routerd() {
+	return func(_ context.Context, deployment *bus.Deployment, observer lab.Observer) (lab.Network, error) {
+		if !deployment.Protocol.Routerd() {
 			return nil, errors.New("only TRP can be simulated")
 		}
-		n := &network{slice: slice, observer: observer, nodes: driver.Nodes(slice), standing: study.Faults{}.In(&slice.Graph)}
+		n := &network{
+			deployment: deployment,
+			observer:   observer,
+			nodes:      driver.Nodes(deployment),
+			state:      fault.Standing{}.In(&deployment.Graph),
+		}
 		scenario, err := n.scenario()
 		if err != nil {
 			return nil, err
 		}
-		n.sim = simulate(scenario, witness{n})
-		for id := range topology.LinkID(len(slice.Graph.Links)) {
+		n.sim = simulate(scenario, simObserver{n})
+		for id := range topology.LinkID(len(deployment.Graph.Links)) {
 			n.setLink(id)
 		}
 		return n, nil
@@ -57,13 +63,16 @@ func Runtime(simulate control.Simulator) lab.Runtime {
 }
 
 func (n *network) scenario() (control.Scenario, error) {
-	g, settings := &n.slice.Graph, &n.slice.Study
+	g, settings := &n.deployment.Graph, &n.deployment.Settings
 	scenario := control.Scenario{
-		Seed: n.slice.Seed, Links: make([][2]control.End, len(g.Links)), Conditions: control.Conditions{Repeat: settings.Sim.Repeat, Reorder: settings.Sim.Reorder},
+		Seed:       n.deployment.Seed,
+		Links:      make([][2]control.End, len(g.Links)),
+		Conditions: control.Conditions{Repeat: settings.Sim.Repeat, Reorder: settings.Sim.Reorder},
 	}
 	shapes, err := settings.Conditions(g)
 	for _, s := range shapes {
-		scenario.Shapes = append(scenario.Shapes, control.Shape{Delay: s.Delay, Jitter: s.Jitter, Loss: s.Loss, Rate: int64(s.Rate), Backlog: s.Backlog()})
+		scenario.Shapes = append(scenario.Shapes,
+			control.Shape{Delay: s.Delay, Jitter: s.Jitter, Loss: s.Loss, Rate: int64(s.Rate), Backlog: s.Backlog()})
 	}
 	n.transit, n.jitter = study.Transit(g, shapes)
 	if own, _ := settings.Shapes(g); own != nil { // its error is the one above
@@ -71,7 +80,8 @@ func (n *network) scenario() (control.Scenario, error) {
 	}
 	for router, ports := range g.AllPorts() {
 		node := n.nodes[router]
-		scenario.Routers, n.ports = append(scenario.Routers, trp.Config(node)), append(n.ports, trp.Ports{}.Add(node))
+		scenario.Routers = append(scenario.Routers, trp.Config(node))
+		n.ports = append(n.ports, trp.Ports{}.Add(node))
 		for _, port := range ports {
 			scenario.Links[port.Link][node.Side(port.Link)] = control.End{Router: router, Interface: port.Interface}
 		}
@@ -82,29 +92,29 @@ func (n *network) scenario() (control.Scenario, error) {
 	return scenario, err
 }
 
-// A witness puts what the simulation sees in the bus's terms.
-type witness struct{ *network }
+// A simObserver translates what the simulation reports into the bus's terms.
+type simObserver struct{ *network }
 
-func (w witness) Event(router int, event control.Event) {
-	w.observer.Event(trp.Event(w.nodes[router], w.ports[router], event))
+func (o simObserver) Event(router int, event control.Event) {
+	o.observer.Event(trp.Event(o.nodes[router], o.ports[router], event))
 }
 
-func (w witness) Frame(at control.Instant, link, _ int, payload []byte) {
+func (o simObserver) Frame(at control.Instant, link, _ int, payload []byte) {
 	if class := trp.Class(payload); class != meter.Other {
-		w.observer.Frame(bus.Instant(at), class, trp.EthernetHeader+len(payload))
+		o.observer.Frame(bus.Instant(at), class, trp.EthernetHeader+len(payload))
 	} else {
-		w.probes.pass(topology.LinkID(link), payload)
+		o.probes.pass(topology.LinkID(link), payload)
 	}
 }
 
-func (w witness) Packet(at control.Instant, router int, packet []byte) {
-	w.probes.arrive(bus.Instant(at), topology.NodeID(router), packet)
+func (o simObserver) Packet(at control.Instant, router int, packet []byte) {
+	o.probes.arrive(bus.Instant(at), topology.NodeID(router), packet)
 }
 
 func (n *network) now() bus.Instant { return bus.Instant(n.sim.Now()) }
 
 func (n *network) Timers() bus.Timers {
-	timers := trp.Timers(n.slice)
+	timers := trp.Timers(n.deployment)
 	timers.Transit, timers.Jitter = n.transit, n.jitter
 	return timers
 }
@@ -116,8 +126,8 @@ func (n *network) Describe() bus.Deployed { return bus.Deployed{Shaper: n.shaper
 
 func (n *network) Locate(known bus.Addresses) (bus.Addresses, error) { return known, nil }
 
-func (n *network) Trouble(_, _ bus.Instant) (delayline.Trouble, error) {
-	return delayline.Trouble{}, nil
+func (n *network) Shortfall(_, _ bus.Instant) (delayline.Shortfall, error) {
+	return delayline.Shortfall{}, nil
 }
 
 func (n *network) Busy(_, _ bus.Instant) float64 { return 0 }
@@ -129,12 +139,12 @@ func (n *network) Advance(ctx context.Context, until bus.Instant) (bus.Instant, 
 	return n.now(), err
 }
 
-func (n *network) Census(context.Context) (sum bus.Census, _ error) {
+func (n *network) Stats(context.Context) (sum bus.RouterStats, _ error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for _, node := range n.nodes {
-		if n.standing.Router(node.ID) == "" {
-			sum.Add(trp.Census(node, n.sim.Status(int(node.ID))).Of(node.ID))
+		if n.state.Router(node.ID) == fault.RouterUp {
+			sum.Add(trp.Stats(node, n.sim.Status(int(node.ID))).Of(node.ID))
 		}
 	}
 	return sum, nil
@@ -145,13 +155,13 @@ func (n *network) Show(_ context.Context, id topology.NodeID) (results.Router, e
 	defer n.mu.Unlock()
 	view := trp.View(n.nodes[id], n.sim.Status(int(id)), n.sim.State(int(id)))
 	view.Simulated = true
-	return view, n.standing.Away(id)
+	return view, n.state.CheckUp(id)
 }
 
 func (n *network) Trace(ctx context.Context, from, to topology.NodeID, token uint32) error {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if err := n.standing.Away(from); err != nil {
+	if err := n.state.CheckUp(from); err != nil {
 		return err
 	}
 	n.sim.Trace(int(from), topology.Loopback(to), token)
@@ -162,11 +172,11 @@ func (n *network) Trace(ctx context.Context, from, to topology.NodeID, token uin
 func (n *network) Output(topology.NodeID) string { return "this router is simulated\n" }
 
 func (n *network) Exec(context.Context, topology.NodeID, bus.Program, lab.Terminal) (int, error) {
-	return 0, errNoHost
+	return 0, errNoNamespace
 }
 
 func (n *network) Capture(context.Context, topology.NodeID, topology.LinkID, lab.Terminal) error {
-	return errNoHost
+	return errNoNamespace
 }
 
 func (n *network) Close() error { return nil }

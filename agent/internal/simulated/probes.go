@@ -11,7 +11,7 @@ import (
 	"github.com/tierlab/tierlab/routerd/control"
 )
 
-// stride bounds the virtual time between looks at whether the lab is being taken down.
+// stride bounds the virtual time between checks of whether the lab is being taken down.
 const stride = 10 * time.Millisecond
 
 // probes carries probe tasks through the simulation.
@@ -65,7 +65,8 @@ func (p *probes) arrive(at bus.Instant, node topology.NodeID, packet []byte) {
 // datagram wraps a probe in as much of IPv4 and UDP as a router reads, at their real size.
 func datagram(pair topology.Pair, payload []byte) []byte {
 	const udpHeader = 8
-	from, to := topology.Loopback(pair[0]).As4(), topology.Loopback(pair[1]).As4()
+	from := topology.Loopback(pair[0]).As4()
+	to := topology.Loopback(pair[1]).As4()
 	return slices.Concat([]byte{0x45, 11: 0}, from[:], to[:], make([]byte, udpHeader), payload)
 }
 
@@ -102,7 +103,7 @@ func (n *network) Stream(t probe.Task) (stop func()) {
 	}
 }
 
-func (n *network) Sweep(ctx context.Context, t probe.Task, watch []topology.LinkID) ([]probe.Mark, error) {
+func (n *network) TestReachability(ctx context.Context, t probe.Task, watch []topology.LinkID) ([]probe.Mark, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	added := n.probes.add(t)

@@ -17,18 +17,18 @@ import (
 
 	"github.com/prometheus/procfs"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
-// A site is the built program, and a folder to run it in.
-type site struct {
+// An installation is the built program, and a folder to run it in.
+type installation struct {
 	testing.TB
 	dir          string
 	coordinators []*exec.Cmd
 }
 
-func newSite(t testing.TB) *site {
-	s := &site{TB: t, dir: t.TempDir()}
+func newInstallation(t testing.TB) *installation {
+	s := &installation{TB: t, dir: t.TempDir()}
 	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", s.dir, "./cmd/tierlab")
 	build.Dir, build.Env = Root(), append(os.Environ(), "CGO_ENABLED=0")
 	if output, err := build.CombinedOutput(); err != nil {
@@ -37,29 +37,29 @@ func newSite(t testing.TB) *site {
 	return s
 }
 
-func (s *site) path(name string) string { return filepath.Join(s.dir, name) }
+func (s *installation) path(name string) string { return filepath.Join(s.dir, name) }
 
 // command runs tierlab on a machine, which is only a state folder.
-func (s *site) command(machine string, args ...string) *exec.Cmd {
+func (s *installation) command(machine string, args ...string) *exec.Cmd {
 	cmd := exec.Command(s.path("tierlab"), args...)
 	cmd.Dir, cmd.Env = s.dir, []string{"HOME=" + s.dir, "TIERLAB_STATE_DIR=" + s.path(machine)}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} // a test that panics cleans nothing up
 	return cmd
 }
 
-func (s *site) do(machine string, args ...string) string {
+func (s *installation) do(machine string, args ...string) string {
 	s.Helper()
-	var said bytes.Buffer
+	var stderr bytes.Buffer
 	cmd := s.command(machine, args...)
-	cmd.Stderr = &said
+	cmd.Stderr = &stderr
 	output, err := cmd.Output()
 	if err != nil {
-		s.Fatalf("tierlab %v: %v\n%s%s", args, err, output, &said)
+		s.Fatalf("tierlab %v: %v\n%s%s", args, err, output, &stderr)
 	}
 	return strings.TrimSpace(string(output))
 }
 
-func (s *site) admin(args ...string) string {
+func (s *installation) admin(args ...string) string {
 	s.Helper()
 	return s.do("client", append(args, "--credentials", "admin.pem")...)
 }
@@ -77,23 +77,26 @@ func freeAddress() string {
 	}
 }
 
-// found starts a cluster's coordinators, each as a process of its own.
-func (s *site) found(coordinators int) {
+// startCluster starts a cluster's coordinators, each as a process of its own.
+func (s *installation) startCluster(coordinators int) {
 	for i := 1; i <= coordinators; i++ {
 		name, address, args := fmt.Sprint("c", i), freeAddress(), []string{"coordinator"}
-		if own := []string{"--host", name, "--address", address}; i == 1 {
+		own := []string{"--host", name, "--address", address}
+		if i == 1 {
 			s.do(name, append([]string{"cluster", "init", "--out", "admin.pem"}, own...)...)
 		} else {
-			args = append(append(args, own...), "--join", s.admin("cluster", "token", "create", "--role", "coordinator"))
+			token := s.admin("cluster", "token", "create", "--role", "coordinator")
+			args = slices.Concat(args, own, []string{"--join", token})
 		}
-		var said bytes.Buffer
+		var stderr bytes.Buffer
 		cmd := s.command(name, args...)
-		cmd.Stderr = &said
+		cmd.Stderr = &stderr
 		Must(0, cmd.Start())(s)
 		s.Cleanup(func() {
 			_ = cmd.Process.Signal(syscall.SIGKILL)
-			if _ = cmd.Wait(); s.Failed() {
-				s.Logf("%s said:\n%s", name, &said)
+			_ = cmd.Wait()
+			if s.Failed() {
+				s.Logf("%s said:\n%s", name, &stderr)
 			}
 		})
 		s.coordinators = append(s.coordinators, cmd)
@@ -105,7 +108,7 @@ func (s *site) found(coordinators int) {
 	s.await(0)
 }
 
-func (s *site) eventually(what string, holds func() bool) {
+func (s *installation) eventually(what string, holds func() bool) {
 	s.Helper()
 	for deadline := time.Now().Add(5 * time.Minute); !holds(); time.Sleep(50 * time.Millisecond) {
 		if time.Now().After(deadline) {
@@ -122,7 +125,7 @@ type status struct {
 }
 
 // await returns the cluster's status once every coordinator and so many hosts take part.
-func (s *site) await(hosts int) (now status) {
+func (s *installation) await(hosts int) (now status) {
 	s.Helper()
 	s.eventually("the cluster to be whole", func() bool {
 		Must(0, json.Unmarshal([]byte(s.admin("cluster", "status", "--json")), &now))(s)

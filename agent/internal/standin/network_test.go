@@ -10,26 +10,26 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/lab"
 	"github.com/tierlab/tierlab/agent/internal/probe"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
 // A network is one host's stand-in routers.
 type network struct {
-	hollow
+	noInspection
 	*agent
-	world    *world
-	share    bus.Share
-	timers   bus.Timers
-	observer lab.Observer
-	life     context.Context
+	sharedLab *sharedLab
+	share     bus.HostPart
+	timers    bus.Timers
+	observer  lab.Observer
+	serving   context.Context
 
 	mu sync.Mutex
 	// steps counts those begun, and due holds the last one's events that are still to come.
 	steps int
 	zero  time.Time
-	due   []cue
+	due   []scriptedEvent
 	link  topology.LinkID
 
 	tasksMu sync.Mutex
@@ -47,23 +47,23 @@ func sleepUntil(ctx context.Context, at time.Time) error {
 // Apply opens the gate, cuts one link, or restores it. Only the hosts of that link's ends act on those two.
 func (n *network) Apply(ctx context.Context, request bus.ApplyRequest) (bus.Applied, error) {
 	heard := n.now()
-	n.observer.Zero(heard)
+	n.observer.CountFrom(heard)
 	var cut *topology.Link
 	n.mu.Lock()
 	for id := range request.Faults.Links {
-		n.link, cut = id, &n.world.graph.Links[id]
+		n.link, cut = id, &n.sharedLab.graph.Links[id]
 	}
-	step, link := n.steps, n.world.graph.Links[n.link]
+	step, link := n.steps, n.sharedLab.graph.Links[n.link]
 	n.mu.Unlock()
 	if err := sleepUntil(ctx, n.Wall(request.At)); err != nil {
 		return bus.Applied{}, err
 	}
 	at, idle := time.Now(), !request.OpenGate && !n.share.Here(link.A) && !n.share.Here(link.B)
 	if !idle {
-		at = n.world.act(step, cut)
+		at = n.sharedLab.act(step, cut)
 	}
 	select {
-	case <-n.world.acted[step]:
+	case <-n.sharedLab.acted[step]:
 	case <-ctx.Done():
 		return bus.Applied{}, context.Cause(ctx)
 	}
@@ -72,9 +72,9 @@ func (n *network) Apply(ctx context.Context, request bus.ApplyRequest) (bus.Appl
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.steps, n.zero, n.due = step+1, n.world.zeros[step], n.world.scripts[n.share.Self][step]
+	n.steps, n.zero, n.due = step+1, n.sharedLab.zeros[step], n.sharedLab.scripts[n.share.Self][step]
 	go func() {
-		for next, more := n.emit(); more && sleepUntil(n.life, next) == nil; {
+		for next, more := n.emit(); more && sleepUntil(n.serving, next) == nil; {
 			next, more = n.emit()
 		}
 	}()
@@ -95,7 +95,7 @@ func (n *network) emit() (next time.Time, more bool) {
 		if event.Kind == bus.Lost {
 			event.Link = n.link
 		}
-		n.world.made[n.steps-1][c.node].add(c.Kind, c.Text, c.after())
+		n.sharedLab.made[n.steps-1][c.node].add(c.Kind, c.Text, c.after())
 		n.observer.Event(event)
 	}
 	return next, false
@@ -108,48 +108,48 @@ func (n *network) Advance(ctx context.Context, until bus.Instant) (bus.Instant, 
 	return now, err
 }
 
-func (n *network) Census(context.Context) (sum bus.Census, _ error) {
+func (n *network) Stats(context.Context) (sum bus.RouterStats, _ error) {
 	n.emit()
-	for id := range topology.NodeID(len(n.world.graph.Nodes)) {
+	for id := range topology.NodeID(len(n.sharedLab.graph.Nodes)) {
 		if n.share.Here(id) {
-			sum.Add(bus.Census{TableMax: 1}.Of(id))
+			sum.Add(bus.RouterStats{TableMax: 1}.Of(id))
 		}
 	}
 	return sum, nil
 }
 
-func (n *network) Timers() bus.Timers                           { return n.timers }
-func (n *network) Describe() bus.Deployed                       { return bus.Deployed{} }
-func (n *network) Rehearse(context.Context, study.Faults) error { return nil }
-func (n *network) Busy(_, _ bus.Instant) float64                { return 0 }
-func (n *network) Close() error                                 { return nil }
+func (n *network) Timers() bus.Timers                            { return n.timers }
+func (n *network) Describe() bus.Deployed                        { return bus.Deployed{} }
+func (n *network) Prepare(context.Context, fault.Standing) error { return nil }
+func (n *network) Busy(_, _ bus.Instant) float64                 { return 0 }
+func (n *network) Close() error                                  { return nil }
 
 func (n *network) Wall(at bus.Instant) time.Time { return n.booted.Add(time.Duration(at)) }
 
-func (n *network) Trouble(_, _ bus.Instant) (delayline.Trouble, error) {
-	return delayline.Trouble{}, nil
+func (n *network) Shortfall(_, _ bus.Instant) (delayline.Shortfall, error) {
+	return delayline.Shortfall{}, nil
 }
 
-var errHollow = errors.New("a stand-in router has no inside")
+var errNoInspection = errors.New("a stand-in router has no inside")
 
-// hollow is the part of a network that looks inside routers, which no study here does.
-type hollow struct{}
+// noInspection is the part of a network that looks inside routers, which no study here does.
+type noInspection struct{}
 
-func (hollow) Locate(known bus.Addresses) (bus.Addresses, error) { return known, nil }
-func (hollow) Output(topology.NodeID) string                     { return "" }
+func (noInspection) Locate(known bus.Addresses) (bus.Addresses, error) { return known, nil }
+func (noInspection) Output(topology.NodeID) string                     { return "" }
 
-func (hollow) Show(context.Context, topology.NodeID) (results.Router, error) {
-	return results.Router{}, errHollow
+func (noInspection) Show(context.Context, topology.NodeID) (results.Router, error) {
+	return results.Router{}, errNoInspection
 }
 
-func (hollow) Trace(context.Context, topology.NodeID, topology.NodeID, uint32) error {
-	return errHollow
+func (noInspection) Trace(context.Context, topology.NodeID, topology.NodeID, uint32) error {
+	return errNoInspection
 }
 
-func (hollow) Exec(context.Context, topology.NodeID, bus.Program, lab.Terminal) (int, error) {
-	return 0, errHollow
+func (noInspection) Exec(context.Context, topology.NodeID, bus.Program, lab.Terminal) (int, error) {
+	return 0, errNoInspection
 }
 
-func (hollow) Capture(context.Context, topology.NodeID, topology.LinkID, lab.Terminal) error {
-	return errHollow
+func (noInspection) Capture(context.Context, topology.NodeID, topology.LinkID, lab.Terminal) error {
+	return errNoInspection
 }

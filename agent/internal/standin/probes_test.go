@@ -11,7 +11,7 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// drive steps a task until it is done. A probe that passes is at once at the host of its receiver.
+// drive steps a task until it is done. A probe that passes reaches its receiver's host at once.
 func (n *network) drive(ctx context.Context, task probe.Task, passes func(topology.Pair, probe.Mark) bool) error {
 	type packet struct {
 		pair topology.Pair
@@ -24,11 +24,13 @@ func (n *network) drive(ctx context.Context, task probe.Task, passes func(topolo
 		var next bus.Instant
 		var done bool
 		n.withTasks(func() {
-			next, done = task.Step(n.now(), func(pair topology.Pair, mark probe.Mark) { sent = append(sent, packet{pair, mark}) })
+			next, done = task.Step(n.now(), func(pair topology.Pair, mark probe.Mark) {
+				sent = append(sent, packet{pair, mark})
+			})
 		})
 		for _, p := range sent {
 			if passes(p.pair, p.mark) {
-				n.world.hosts[n.world.layout.Home(p.pair[1])].Load().receive(task.ID(), p.pair[1], p.mark)
+				n.sharedLab.hosts[n.sharedLab.layout.HostIndex(p.pair[1])].Load().receive(task.ID(), p.pair[1], p.mark)
 			}
 		}
 		if err := sleepUntil(ctx, n.Wall(next)); done || err != nil {
@@ -51,10 +53,13 @@ func (n *network) receive(id bus.TaskID, node topology.NodeID, mark probe.Mark) 
 	})
 }
 
-// Sweep lets a probe cross a watched link if it goes between that link's routers.
-func (n *network) Sweep(ctx context.Context, task probe.Task, watch []topology.LinkID) (crossed []probe.Mark, err error) {
+// TestReachability lets a probe cross a watched link if it goes between that link's routers.
+func (n *network) TestReachability(
+	ctx context.Context, task probe.Task, watch []topology.LinkID,
+) (crossed []probe.Mark, err error) {
 	err = n.drive(ctx, task, func(pair topology.Pair, mark probe.Mark) bool {
-		if slices.ContainsFunc(watch, func(id topology.LinkID) bool { return joins(n.world.graph.Links[id].Pair(), pair) }) {
+		direct := func(id topology.LinkID) bool { return joins(n.sharedLab.graph.Links[id].Pair(), pair) }
+		if slices.ContainsFunc(watch, direct) {
 			crossed = append(crossed, mark)
 		}
 		return true
@@ -63,18 +68,22 @@ func (n *network) Sweep(ctx context.Context, task probe.Task, watch []topology.L
 }
 
 func (n *network) Stream(task probe.Task) (stop func()) {
-	ctx, cancel := context.WithCancel(n.life)
+	ctx, cancel := context.WithCancel(n.serving)
 	var ended sync.WaitGroup
 	ended.Go(func() {
-		_ = n.drive(ctx, task, func(pair topology.Pair, _ probe.Mark) bool { return !n.world.loses(pair) }) // it fails only by being stopped
+		passes := func(pair topology.Pair, _ probe.Mark) bool { return !n.sharedLab.loses(pair) }
+		_ = n.drive(ctx, task, passes) // it fails only by being stopped
 	})
-	return func() { cancel(); ended.Wait() }
+	return func() {
+		cancel()
+		ended.Wait()
+	}
 }
 
 // noPaths takes the place of the test frames between hosts, which need their kernels.
 type noPaths struct{}
 
-func watchNoPaths(context.Context, *bus.Slice) (lab.Paths, error) { return noPaths{}, nil }
+func watchNoPaths(context.Context, *bus.Deployment) (lab.Paths, error) { return noPaths{}, nil }
 
 func (noPaths) Check(context.Context) ([]string, error)         { return nil, nil }
 func (noPaths) Sent() uint64                                    { return 0 }

@@ -1,5 +1,6 @@
-// Package standin tests real coordinators at a size for which there are no hosts. Its agents are the real service, journal and
-// probes on the real bus. Their routers are stand-ins, which replay what the simulator's did on the same graph.
+// Package standin tests real coordinators at a size for which there are no hosts. Its agents are the real service,
+// journal and probes on the real bus. Their routers are stand-ins, which replay what the simulator's did on the same
+// graph.
 package standin
 
 import (
@@ -11,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // An outcome is what this test reads of results.json.
@@ -88,15 +89,15 @@ func readRecording(t testing.TB, dir string) *recording {
 	return r
 }
 
-// A tally sums up one router's events in one step, in any order.
-type tally struct {
+// An eventDigest sums up one router's events in one step, in any order.
+type eventDigest struct {
 	count    int
 	checksum uint64
 	times    time.Duration
 }
 
-func (t *tally) add(kind, text string, after time.Duration) {
+func (d *eventDigest) add(kind, text string, after time.Duration) {
 	hash := fnv.New64a()
 	_, _ = hash.Write([]byte(kind + " " + text)) // it cannot fail
-	t.count, t.checksum, t.times = t.count+1, t.checksum+hash.Sum64(), t.times+after
+	d.count, d.checksum, d.times = d.count+1, d.checksum+hash.Sum64(), d.times+after
 }

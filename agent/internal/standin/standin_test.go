@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tierlab/tierlab/internal/identity"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 // A scenario is a graph and a link of it to cut, as a study says them, and the cluster to run it on.
@@ -26,7 +26,7 @@ type scenario struct {
 
 // A replay is a scenario that has run.
 type replay struct {
-	*site
+	*installation
 	*fleet
 	outcome
 	before, after status
@@ -34,9 +34,10 @@ type replay struct {
 	pairs         int
 }
 
-func (s *site) replay(c scenario) *replay {
+func (s *installation) replay(c scenario) *replay {
 	slog.SetLogLoggerLevel(slog.LevelError) // flaky hosts warn of each batch that they lose
-	text := fmt.Sprintf("topology: %q\ntimers: {hello: %s}\nsteps: [{fault: link-down, link: %s}, {fault: restore}]\n", c.topology, c.hello, c.link)
+	text := fmt.Sprintf("topology: %q\ntimers: {hello: %s}\nsteps: [{fault: link-down, link: %s}, {fault: restore}]\n",
+		c.topology, c.hello, c.link)
 	Must(0, os.WriteFile(s.path("real.yml"), fmt.Appendf(nil, "%sprobes: {pairs: %d}\n", text, c.pairs), 0o600))(s)
 	Must(0, os.WriteFile(s.path("sim.yml"), []byte(text+"runtime: sim\nprobes: {flows: 0, pairs: 1}\n"), 0o600))(s)
 	dir := cmp.Or(c.recording, s.path("simulated"))
@@ -47,17 +48,20 @@ func (s *site) replay(c scenario) *replay {
 	}
 	recording := readRecording(s, dir)
 
-	s.found(c.coordinators)
+	s.startCluster(c.coordinators)
 	token := Must(identity.ParseToken(s.admin("cluster", "token", "create")))(s)
-	r := &replay{site: s, pairs: c.pairs, fleet: newFleet(s, token, c.hosts, recording)}
+	r := &replay{installation: s, pairs: c.pairs, fleet: newFleet(s, token, c.hosts, recording)}
 	r.before = s.await(c.hosts)
 	run, began := s.command("client", "run", "real.yml", "--out", "out", "--credentials", "admin.pem"), time.Now()
-	said := bufio.NewScanner(Must(run.StderrPipe())(s))
-	for Must(0, run.Start())(s); said.Scan(); {
-		s.Logf("%5.1f s  %s", time.Since(began).Seconds(), said.Text())
+	stderr := bufio.NewScanner(Must(run.StderrPipe())(s))
+	Must(0, run.Start())(s)
+	for stderr.Scan() {
+		s.Logf("%5.1f s  %s", time.Since(began).Seconds(), stderr.Text())
 	}
 	Must(0, run.Wait())(s)
-	r.took, r.outcome, r.after = time.Since(began), readOutcome(s, s.path("out")), s.await(c.hosts)
+	r.took = time.Since(began)
+	r.outcome = readOutcome(s, s.path("out"))
+	r.after = s.await(c.hosts)
 	return r
 }
 
@@ -72,13 +76,15 @@ func (r *replay) judge() (events int) {
 	}
 	for i, got := range trial.Steps {
 		want := simulated.Steps[i]
-		if !got.Converged || !slices.Equal(got.Target, want.Target) || got.Changed != want.Changed || got.Pairs.Delivered != r.pairs ||
-			want.Convergence == 0 || math.Abs(got.Convergence-want.Convergence) > got.ClockError+rounding {
+		sameChange := slices.Equal(got.Target, want.Target) && got.Changed == want.Changed
+		sameTime := want.Convergence != 0 && math.Abs(got.Convergence-want.Convergence) <= got.ClockError+rounding
+		if !got.Converged || !sameChange || !sameTime || got.Pairs.Delivered != r.pairs {
 			r.Errorf("got %+v, and the simulator %+v", got, want)
 		}
 	}
 	// A busy machine may leave a flow with no packet at an end of the step, and its losses then do not count.
-	if cut, dropped := trial.Steps[1], int(r.last.dropped.Load()); cut.Flows.Crossing != 2 || cut.Lost != dropped && cut.Flows.DownBefore+cut.Flows.Unrecovered == 0 {
+	cut, dropped := trial.Steps[1], int(r.last.dropped.Load())
+	if cut.Flows.Crossing != 2 || cut.Lost != dropped && cut.Flows.DownBefore+cut.Flows.Unrecovered == 0 {
 		r.Errorf("%d packets of 2 flows were dropped, and the cut has %+v", dropped, cut)
 	}
 	for i, a := range r.agents {
@@ -90,9 +96,9 @@ func (r *replay) judge() (events int) {
 }
 
 func (r *replay) judgeLog() (events int) {
-	trial, logged := r.Trials[len(r.Trials)-1], map[string][]tally{}
+	trial, logged := r.Trials[len(r.Trials)-1], map[string][]eventDigest{}
 	for _, node := range r.last.graph.Nodes {
-		logged[node.Name] = make([]tally, len(trial.Steps))
+		logged[node.Name] = make([]eventDigest, len(trial.Steps))
 	}
 	readEvents(r, r.path("out"), func(l line) {
 		if logged[l.Node] == nil {
@@ -102,17 +108,21 @@ func (r *replay) judgeLog() (events int) {
 			logged[l.Node][l.Step].add(l.Kind, l.Text, l.after())
 		}
 	})
-	for step, tallies := range r.last.made {
+	for step, digests := range r.last.made {
 		count := 0
-		for id, made := range tallies {
+		for id, made := range digests {
 			name := r.last.graph.Nodes[id].Name
 			got, bound := logged[name][step], float64(made.count)*(trial.Steps[step].ClockError+rounding)
-			if count += made.count; got.count != made.count || got.checksum != made.checksum || (got.times-made.times).Abs().Seconds() > bound {
+			count += made.count
+			timeError := (got.times - made.times).Abs().Seconds()
+			if got.count != made.count || got.checksum != made.checksum || timeError > bound {
 				r.Fatalf("in step %d, %s made %+v, and the log has %+v", step, name, made, got)
 			}
 		}
-		if events += count; count != len(r.recording.steps[step]) {
-			r.Errorf("in step %d the stand-ins made %d of the simulator's %d events", step, count, len(r.recording.steps[step]))
+		events += count
+		if count != len(r.recording.steps[step]) {
+			r.Errorf("in step %d the stand-ins made %d of the simulator's %d events",
+				step, count, len(r.recording.steps[step]))
 		}
 	}
 	return events
@@ -120,17 +130,33 @@ func (r *replay) judgeLog() (events int) {
 
 func TestStandInsLoseNoEvent(t *testing.T) {
 	NotInQuick(t, "builds tierlab, whose changes Go's test cache cannot see")
-	s := newSite(t)
+	s := newInstallation(t)
 	s.do("client", "topo", "generate", "power-law", "--nodes", "2000", "-o", "net.as-rel.txt")
-	r := s.replay(scenario{topology: "net.as-rel.txt", link: "[as64519, as64538]", hello: "100ms", coordinators: 1, hosts: 20, pairs: 200})
+	r := s.replay(scenario{
+		topology:     "net.as-rel.txt",
+		link:         "[as64519, as64538]",
+		hello:        "100ms",
+		coordinators: 1,
+		hosts:        20,
+		pairs:        200,
+	})
 	t.Logf("%d events", r.judge())
 }
 
-// BenchmarkStandInInternet puts every AS of 2024 on 100 stand-in hosts. The times and memory are real, and the hosts simulated.
+// BenchmarkStandInInternet puts every AS of 2024 on 100 stand-in hosts. The times and memory are real, and the hosts
+// simulated.
 func BenchmarkStandInInternet(b *testing.B) {
 	graph := Real(b, "caida-as-rel/20240801.as-rel2.txt.bz2")
 	for b.Loop() {
-		r := newSite(b).replay(scenario{topology: graph, link: "[as1299, as6939]", hello: "1s", coordinators: 3, hosts: 100, pairs: 2000, recording: os.Getenv("TIERLAB_TEST_RECORDING")})
+		r := newInstallation(b).replay(scenario{
+			topology:     graph,
+			link:         "[as1299, as6939]",
+			hello:        "1s",
+			coordinators: 3,
+			hosts:        100,
+			pairs:        2000,
+			recording:    os.Getenv("TIERLAB_TEST_RECORDING"),
+		})
 		report := func(value float64, unit string) { b.ReportMetric(value, "simulated-"+unit) }
 		seconds, mebibytes := usage(b, os.Getpid())
 		report(seconds, "hosts-cpu-s")
@@ -147,7 +173,8 @@ func BenchmarkStandInInternet(b *testing.B) {
 		var sent, received uint64
 		needless := int64(0)
 		for _, a := range r.agents {
-			if sent, received = sent+a.conn.Stats().OutBytes, received+a.conn.Stats().InBytes; !a.flaky {
+			sent, received = sent+a.conn.Stats().OutBytes, received+a.conn.Stats().InBytes
+			if !a.flaky {
 				needless += a.refills.Load()
 			}
 		}
@@ -168,7 +195,8 @@ func BenchmarkStandInInternet(b *testing.B) {
 		}
 		b.ReportMetric(0, "ns/op")
 		if trial.Attempt != 1 || r.after.Term != r.before.Term {
-			b.Errorf("the cluster did not keep up: %d attempts, and terms %d to %d", trial.Attempt, r.before.Term, r.after.Term)
+			b.Errorf("the cluster did not keep up: %d attempts, and terms %d to %d",
+				trial.Attempt, r.before.Term, r.after.Term)
 		}
 	}
 }

@@ -28,7 +28,9 @@ func subject(verb string, run, deployment bus.ID) string {
 func Serve(dir string, conn *nats.Conn) error {
 	subscription, err := conn.Subscribe(subjects+"*.*.*", func(m *nats.Msg) {
 		words := strings.Split(strings.TrimPrefix(m.Subject, subjects), ".")
-		verb, run, deployment := words[0], bus.ID(words[1]), bus.ID(words[2])
+		verb := words[0]
+		run := bus.ID(words[1])
+		deployment := bus.ID(words[2])
 		err := errors.Join(run.Check(), deployment.Check())
 		key := Key{Run: run, Deployment: deployment}
 		var data []byte

@@ -14,7 +14,7 @@ import (
 
 	"github.com/tierlab/tierlab/coordinator/internal/state"
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/statedir"
+	"github.com/tierlab/tierlab/internal/support/statedir"
 )
 
 // A Key names one trial's log.
@@ -51,20 +51,22 @@ func (k Key) Save(dir string, log []byte) error {
 	return statedir.WriteFile(k.Path(dir), log, 0o600)
 }
 
-// Fetch gives each log that some coordinator has to take, and returns the number that none gave.
+// Fetch asks the coordinators for each log, and calls take with it. It returns the number of logs that no coordinator
+// had.
 func Fetch(ctx context.Context, conn *nats.Conn, keys []Key, take func(Key, []byte) error) (missing int, err error) {
-	const patient, hasty = 10 * time.Second, time.Second
-	wait := patient
+	const longWait, shortWait = 10 * time.Second, time.Second
+	wait := longWait
 	for _, key := range keys {
 		log, err := Get(ctx, conn, key.Run, key.Deployment, wait)
 		if ctx.Err() != nil {
 			return missing, context.Cause(ctx)
 		}
 		if err != nil {
-			missing, wait = missing+1, hasty // where one is missing, many are
+			missing++
+			wait = shortWait // if one log is missing, others probably are too
 			continue
 		}
-		wait = patient
+		wait = longWait
 		if err := take(key, log); err != nil {
 			return missing, err
 		}
@@ -72,7 +74,8 @@ func Fetch(ctx context.Context, conn *nats.Conn, keys []Key, take func(Key, []by
 	return missing, nil
 }
 
-// Backfill copies the logs that a coordinator lacks, because it was down or had not joined. So they outlive the coordinators that first had them.
+// Backfill copies the logs that a coordinator lacks, because it was down or had not joined. So they outlive the
+// coordinators that first had them.
 func Backfill(ctx context.Context, dir string, conn *nats.Conn, wanted func() []Key) {
 	lacking := slices.DeleteFunc(wanted(), func(key Key) bool {
 		_, err := os.Stat(key.Path(dir))

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/tierlab/tierlab/internal/results"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func decodeLines(t *testing.T, text []byte) (lines []Line) {

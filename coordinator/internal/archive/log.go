@@ -8,11 +8,12 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/study"
 )
 
-// Format is the version of a log, which is JSON lines under gzip. Each line has it, so that logs can be joined and filtered.
+// Format is the version of a log, which is JSON lines under gzip. Each line has it, so that logs can be joined and
+// filtered.
 const Format = 1
 
 // A log ends at either bound, and its last line then says how much it leaves out.
@@ -26,19 +27,20 @@ const Omitted = "omitted"
 
 // A Line is an event, and the trial that it is from.
 type Line struct {
-	Format   int            `json:"format"`
-	Protocol study.Protocol `json:"protocol"`
-	Trial    int            `json:"trial"`
-	Attempt  int            `json:"attempt"`
-	Sweep    string         `json:"sweep,omitempty"`
+	Format   int           `json:"format"`
+	Protocol protocol.Name `json:"protocol"`
+	Trial    int           `json:"trial"`
+	Attempt  int           `json:"attempt"`
+	Sweep    string        `json:"sweep,omitempty"`
 	// Simulated marks the times of a virtual clock.
 	Simulated bool `json:"simulated,omitempty"`
 	results.Event
 }
 
-// Missing returns the line that stands for a whole log. It begins as the given one does.
+// Missing returns the line that is written in place of a lost log. heading says which trial it is of.
 func Missing(heading Line) []byte {
-	heading.Format, heading.Event = Format, results.Event{Kind: Omitted, Text: "no coordinator that answers has the events of this trial"}
+	heading.Format = Format
+	heading.Event = results.Event{Kind: Omitted, Text: "no coordinator that answers has the events of this trial"}
 	line, _ := json.Marshal(heading) // it always encodes
 	return append(line, '\n')
 }
@@ -47,17 +49,17 @@ func Missing(heading Line) []byte {
 type Log struct {
 	line          Line
 	data          bytes.Buffer
-	packer        *gzip.Writer
+	compressor    *gzip.Writer
 	buffer        *bufio.Writer
 	kept, omitted int
 }
 
-// NewLog returns a log whose lines begin as the given one does.
+// NewLog returns a log. heading says which trial its lines are of.
 func NewLog(heading Line) *Log {
 	heading.Format = Format
 	l := &Log{line: heading}
-	l.packer, _ = gzip.NewWriterLevel(&l.data, gzip.BestSpeed) // the level exists
-	l.buffer = bufio.NewWriterSize(l.packer, 1<<16)
+	l.compressor, _ = gzip.NewWriterLevel(&l.data, gzip.BestSpeed) // the level exists
+	l.buffer = bufio.NewWriterSize(l.compressor, 1<<16)
 	return l
 }
 
@@ -79,8 +81,13 @@ func (l *Log) write(event results.Event) {
 // Close returns the compressed log.
 func (l *Log) Close() ([]byte, error) {
 	if l.omitted > 0 {
-		l.write(results.Event{Step: l.line.Step, At: l.line.At, Kind: Omitted, Text: fmt.Sprintf("%d later events of this trial are over the limit of its log", l.omitted)})
+		l.write(results.Event{
+			Step: l.line.Step,
+			At:   l.line.At,
+			Kind: Omitted,
+			Text: fmt.Sprintf("%d later events of this trial are over the limit of its log", l.omitted),
+		})
 	}
-	err := errors.Join(l.buffer.Flush(), l.packer.Close())
+	err := errors.Join(l.buffer.Flush(), l.compressor.Close())
 	return l.data.Bytes(), err
 }

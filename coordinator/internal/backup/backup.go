@@ -13,7 +13,7 @@ import (
 
 	"github.com/tierlab/tierlab/coordinator/internal/archive"
 	"github.com/tierlab/tierlab/coordinator/internal/state"
-	"github.com/tierlab/tierlab/internal/stored"
+	"github.com/tierlab/tierlab/internal/support/stored"
 )
 
 const (
@@ -28,7 +28,7 @@ type Backup struct {
 	State *state.State `json:"state"`
 }
 
-// A Take is given one event log. Together they may be far larger than memory.
+// A Take is called with one event log at a time, since together they may be far larger than memory.
 type Take = func(archive.Key, []byte) error
 
 type log struct {
@@ -48,13 +48,15 @@ func (b Backup) Write(w io.Writer, logs func(Take) error) error {
 	if err := encoder.Encode(b); err != nil {
 		return err
 	}
-	if err := logs(func(key archive.Key, data []byte) error { return encoder.Encode(log{key, archive.Format, data}) }); err != nil {
+	err := logs(func(key archive.Key, data []byte) error { return encoder.Encode(log{key, archive.Format, data}) })
+	if err != nil {
 		return err
 	}
 	return packer.Close()
 }
 
-// Read reads a backup's file, and refuses one that is not whole. That is known only after its logs were taken.
+// Read reads a backup file, and refuses one that is damaged or cut short. It may have called take before it finds that
+// out.
 func Read(r io.Reader, take Take) (Backup, error) {
 	buffered := bufio.NewReader(r)
 	line, _ := buffered.ReadSlice('\n') // a line that is cut short or too long is no title
@@ -63,14 +65,16 @@ func Read(r io.Reader, take Take) (Backup, error) {
 		return Backup{}, errors.New("this is not a tierlab backup")
 	}
 	if fileFormat != format || stateFormat != state.Format {
-		return Backup{}, fmt.Errorf("the backup has format %d and state %d, and this version of tierlab reads format %d and state %d; use the version that wrote it",
+		return Backup{}, fmt.Errorf("the backup has format %d and state %d, and this version of tierlab reads format "+
+			"%d and state %d; use the version that wrote it",
 			fileFormat, stateFormat, format, state.Format)
 	}
 	unpacker, err := gzip.NewReader(buffered)
 	if err != nil {
 		return Backup{}, damaged(err)
 	}
-	b, decoder := Backup{State: state.New()}, json.NewDecoder(unpacker)
+	b := Backup{State: state.New()}
+	decoder := json.NewDecoder(unpacker)
 	if err := decoder.Decode(&b); err != nil {
 		return Backup{}, damaged(err)
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/tierlab/tierlab/coordinator/internal/archive"
 	"github.com/tierlab/tierlab/coordinator/internal/state"
 	"github.com/tierlab/tierlab/internal/bus"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestNoDamageGoesUnnoticed(t *testing.T) {
@@ -22,7 +22,10 @@ func TestNoDamageGoesUnnoticed(t *testing.T) {
 	whole := file.Bytes()
 	read := func(file []byte) (string, error) {
 		logs := map[archive.Key]string{}
-		b, err := Read(bytes.NewReader(file), func(key archive.Key, data []byte) error { logs[key] = string(data); return nil })
+		b, err := Read(bytes.NewReader(file), func(key archive.Key, data []byte) error {
+			logs[key] = string(data)
+			return nil
+		})
 		return fmt.Sprint(b.Taken, b.Term, b.State, logs), err
 	}
 	want := fmt.Sprint(original.Taken, original.Term, original.State, map[archive.Key]string{key: "events"})

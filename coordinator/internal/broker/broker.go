@@ -14,17 +14,24 @@ import (
 	"github.com/tierlab/tierlab/internal/bus"
 )
 
-// Start starts a server on its own that admits only those with the token. Port 0 picks a free one.
+// Start starts a standalone server that admits only clients with the token. Port 0 picks a free one.
 func Start(address netip.AddrPort, token string) (*server.Server, error) {
-	options := basics(address.Addr().String(), int(address.Port()))
-	if options.Authorization = token; options.Port == 0 {
+	options := baseOptions(address.Addr().String(), int(address.Port()))
+	options.Authorization = token
+	if options.Port == 0 {
 		options.Port = server.RANDOM_PORT
 	}
 	return start(options)
 }
 
-func basics(host string, port int) *server.Options {
-	return &server.Options{Host: host, Port: port, MaxPayload: bus.MaxPayload, MaxPending: 4 * bus.MaxPayload, NoSigs: true}
+func baseOptions(host string, port int) *server.Options {
+	return &server.Options{
+		Host:       host,
+		Port:       port,
+		MaxPayload: bus.MaxPayload,
+		MaxPending: 4 * bus.MaxPayload,
+		NoSigs:     true,
+	}
 }
 
 func start(options *server.Options) (*server.Server, error) {
@@ -58,11 +65,11 @@ func (logger) Warnf(string, ...any)   {}
 func (logger) Debugf(string, ...any)  {}
 func (logger) Tracef(string, ...any)  {}
 
-// routine matches what NATS repeats while a coordinator is down, or agents wait for a leader.
-var routine = regexp.MustCompile(`Error trying to connect to route|authentication error`)
+// routineError matches the errors that NATS repeats while a coordinator is down, or while agents wait for a leader.
+var routineError = regexp.MustCompile(`Error trying to connect to route|authentication error`)
 
 func (logger) Errorf(format string, args ...any) {
-	if message := fmt.Sprintf(format, args...); !routine.MatchString(message) {
+	if message := fmt.Sprintf(format, args...); !routineError.MatchString(message) {
 		slog.Error("NATS: " + message)
 	}
 }

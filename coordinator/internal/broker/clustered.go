@@ -12,11 +12,11 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"github.com/tierlab/tierlab/coordinator/internal/store"
-	"github.com/tierlab/tierlab/internal/identity"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
-// leaderlessLimit is how long a coordinator with no leader keeps its agents. It may be cut off from
-// a leader that they could reach through another, and an election is usually over sooner.
+// leaderlessLimit is how long a coordinator with no leader keeps its agents connected. After that it may be cut off
+// from a leader that they could reach through another coordinator. An election is usually over sooner.
 const leaderlessLimit = 2500 * time.Millisecond
 
 // A Clustered server is one of those that the coordinators join into a NATS cluster.
@@ -24,23 +24,38 @@ type Clustered struct {
 	*server.Server
 	self    *identity.Credentials
 	store   *store.Store
-	gate    *gate
+	auth    *authenticator
 	options *server.Options
 }
 
 // StartClustered starts a server on the coordinator's ports at host. It admits members by their certificates.
 func StartClustered(host string, self *identity.Credentials, s *store.Store) (c *Clustered, err error) {
-	c = &Clustered{self: self, store: s, gate: &gate{access: s.Access, clients: map[uint64]identity.Holder{}}}
-	o := basics(host, self.Address.PortOf(identity.Bus))
-	o.ServerName, o.ClientAdvertise = self.Name+"-"+self.Key.Short(), self.Address.Of(identity.Bus)
-	o.TLS, o.TLSVerify, o.TLSConfig, o.TLSTimeout, o.AuthTimeout = true, true, self.ServerTLS(tls.RequireAndVerifyClientCert), 5, 6
-	o.CustomClientAuthentication, o.CustomRouterAuthentication = c.gate, routeGate{c.gate}
-	o.PingInterval, o.MaxPingsOut = 2*time.Second, 5
+	auth := &authenticator{access: s.Access, clients: map[uint64]identity.Holder{}}
+	c = &Clustered{self: self, store: s, auth: auth}
+	o := baseOptions(host, self.Address.PortOf(identity.Bus))
+	o.ServerName = self.Name + "-" + self.Key.Short()
+	o.ClientAdvertise = self.Address.Of(identity.Bus)
+	o.TLS = true
+	o.TLSVerify = true
+	o.TLSConfig = self.ServerTLS(tls.RequireAndVerifyClientCert)
+	o.TLSTimeout = 5
+	o.AuthTimeout = 6
+	o.CustomClientAuthentication = c.auth
+	o.CustomRouterAuthentication = routeAuthenticator{c.auth}
+	o.PingInterval = 2 * time.Second
+	o.MaxPingsOut = 5
 	o.Cluster = server.ClusterOpts{
-		Name: "tierlab-" + self.Cluster().Short(), Host: host, Port: self.Address.PortOf(identity.Routes), Advertise: self.Address.Of(identity.Routes),
-		TLSConfig: self.PeerTLS(c.gate.admitCoordinator), TLSTimeout: 5, PingInterval: time.Second, MaxPingsOut: 5,
+		Name:         "tierlab-" + self.Cluster().Short(),
+		Host:         host,
+		Port:         self.Address.PortOf(identity.Routes),
+		Advertise:    self.Address.Of(identity.Routes),
+		TLSConfig:    self.PeerTLS(c.auth.admitCoordinator),
+		TLSTimeout:   5,
+		PingInterval: time.Second,
+		MaxPingsOut:  5,
 		// One connection to each peer keeps all messages in order.
-		PoolSize: -1, Compression: server.CompressionOpts{Mode: server.CompressionOff},
+		PoolSize:    -1,
+		Compression: server.CompressionOpts{Mode: server.CompressionOff},
 	}
 	o.Routes = c.routes()
 	c.options = o.Clone()
@@ -62,18 +77,18 @@ func (c *Clustered) routes() (routes []*url.URL) {
 	return routes
 }
 
-// Follow keeps the server's routes and clients to the cluster's members, until ctx ends.
-func (c *Clustered) Follow(ctx context.Context) {
+// TrackMembers keeps the server's routes and clients in step with the cluster's members, until ctx ends.
+func (c *Clustered) TrackMembers(ctx context.Context) {
 	var leaderless <-chan time.Time
 	for {
 		changed := c.store.Changed()
 		if c.store.Leader() != "" {
 			leaderless = nil
-			c.gate.setOpen(true)
+			c.auth.allowAgents(true)
 		} else if leaderless == nil {
 			leaderless = time.After(leaderlessLimit)
 		}
-		for _, id := range c.gate.unwelcome(c.connected) {
+		for _, id := range c.auth.evict(c.connected) {
 			_ = c.DisconnectClientByID(id) // it may have gone by itself
 		}
 		if err := c.reroute(); err != nil {
@@ -82,7 +97,7 @@ func (c *Clustered) Follow(ctx context.Context) {
 		select {
 		case <-changed:
 		case <-leaderless:
-			c.gate.setOpen(false)
+			c.auth.allowAgents(false)
 		case <-ctx.Done():
 			return
 		}

@@ -9,8 +9,8 @@ import (
 	"github.com/tierlab/tierlab/internal/bus"
 )
 
-// An Offset says that at an instant of the coordinator's clock, a host's was ahead by from Low to High.
-// The zero value is that of a clock to itself.
+// An Offset says how far a host's clock was ahead of the coordinator's at the instant At: by at least Low, and at most
+// High. The zero value is the offset of a clock from itself.
 type Offset struct {
 	At        bus.Instant
 	Low, High time.Duration
@@ -21,10 +21,11 @@ func Sample(sent, read, received bus.Instant) Offset {
 	return Offset{At: received, Low: read.Sub(received), High: read.Sub(sent)}
 }
 
-// Narrow returns what two samples from one burst show together. Each bounds the offset on both sides,
-// so the quickest trip each way counts. If they disagree the clocks have drifted, and the later holds.
+// Narrow combines two samples from one burst. Each bounds the offset on both sides, so the quickest trip in each
+// direction counts. If they disagree, the clocks have drifted, and the later one is used.
 func (o Offset) Narrow(later Offset) Offset {
-	if both := (Offset{later.At, max(o.Low, later.Low), min(o.High, later.High)}); o != (Offset{}) && both.Low <= both.High {
+	both := Offset{At: later.At, Low: max(o.Low, later.Low), High: min(o.High, later.High)}
+	if o != (Offset{}) && both.Low <= both.High {
 		return both
 	}
 	return later
@@ -51,7 +52,8 @@ func (o Offset) FromHost(at bus.Instant) bus.Instant {
 	return at.Add(-o.estimate())
 }
 
-// ErrorUntil bounds the error of using o up to an instant before a later measurement, for a clock that drifts steadily.
+// ErrorUntil bounds the error of using o up to the instant at, given a later measurement. It assumes that the clock
+// drifts at a steady rate.
 func (o Offset) ErrorUntil(at bus.Instant, later Offset) time.Duration {
 	share := 1.0
 	if later.At > o.At {

@@ -28,7 +28,8 @@ func TestTheBoundHoldsForAnyDelaysAndSteadyDrift(t *testing.T) {
 		event := now + bus.Instant(rapid.Int64Range(0, 300e9).Draw(t, "event"))
 		now = event + bus.Instant(rapid.Int64Range(0, 300e9).Draw(t, "rest"))
 		// A burst takes at most 8 ms, in which the clock drifts by under a microsecond.
-		if got, bound := before.FromHost(host(event)).Sub(event).Abs(), before.ErrorUntil(event, burst()); got > bound+time.Microsecond {
+		got, bound := before.FromHost(host(event)).Sub(event).Abs(), before.ErrorUntil(event, burst())
+		if got > bound+time.Microsecond {
 			t.Fatalf("the error is %v, and the bound %v", got, bound)
 		}
 	})

@@ -9,14 +9,17 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/coordinator/internal/archive"
-	"github.com/tierlab/tierlab/coordinator/internal/news"
 	"github.com/tierlab/tierlab/coordinator/internal/state"
 	"github.com/tierlab/tierlab/coordinator/internal/trial"
+	"github.com/tierlab/tierlab/coordinator/internal/updates"
+	"github.com/tierlab/tierlab/coordinator/internal/validity"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/report"
 	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/runtimes"
 	"github.com/tierlab/tierlab/internal/study"
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/version"
 )
 
 // attempt runs a trial once, records it and removes its lab, unless that is to stay.
@@ -26,63 +29,93 @@ func (r *run) attempt(ctx context.Context, slot study.Slot, number int) error {
 	if err != nil {
 		return err
 	}
-	heading, name := archive.Line{Protocol: slot.Protocol, Trial: slot.Trial, Attempt: number, Simulated: plan.Study.Runtime == study.Sim}, string(slot.Protocol)
-	if point != nil {
-		heading.Sweep, name = point.Value, fmt.Sprintf("%s with %s %s,", name, point.Parameter, point.Value)
+
+	// Tell the user, and open the trial's event log.
+	heading := archive.Line{
+		Protocol:  slot.Protocol,
+		Trial:     slot.Trial,
+		Attempt:   number,
+		Simulated: plan.Study.Runtime.Simulated(),
 	}
-	r.say("%s trial %d of %d: deploying %s", name, slot.Trial, plan.Study.Trials, describePlacement(plan, placement.Layout))
-	log, t := archive.NewLog(heading), newTrial(state.Lab{Name: r.stored.Lab, Run: r.stored.ID, Plan: r.plan, Placement: placement}, number)
-	t.Requested, t.Hooks = r.requested, hooks{cluster: r.Cluster, run: r.stored.ID, runtime: plan.Study.Runtime, say: r.say, log: log.Add}
-	ctx, agents, done := r.reach(ctx, placement.Layout.Members...)
+	name := string(slot.Protocol)
+	if point != nil {
+		heading.Sweep = point.Value
+		name = fmt.Sprintf("%s with %s %s,", name, point.Parameter, point.Value)
+	}
+	r.report("%s trial %d of %d: deploying %s",
+		name, slot.Trial, plan.Study.Trials, describePlacement(plan, placement.Layout))
+	log := archive.NewLog(heading)
+
+	// Run the trial. It is interrupted if any of its hosts is lost.
+	t := newTrial(state.Lab{Name: r.stored.Lab, Run: r.stored.ID, Plan: r.plan, Placement: placement}, number)
+	t.Requested = r.requested
+	t.Hooks = trialHooks{
+		cluster: r.Cluster,
+		run:     r.stored.ID,
+		runtime: plan.Study.Runtime,
+		report:  r.report,
+		log:     log.Add,
+	}
+	ctx, agents, done := r.hosts.Callers(ctx, placement.Layout.Members...)
 	defer done()
 	t.Agents = agents
 	result, outcome := t.Run(ctx)
 	if _, refused := errors.AsType[*bus.Refusal](outcome); refused && len(agents) > 1 {
-		if lost := absentee(ctx, agents); lost != nil {
-			outcome, result.Reason = lost, lost.Error()
+		if lost := unresponsiveHost(ctx, agents); lost != nil {
+			outcome = lost
+			result.Reason = lost.Error()
 		}
 	}
 	if r.leading.Err() != nil {
 		return errDeposed
 	}
 
-	void, again := trial.Void(outcome)
-	record := state.Record{Run: r.stored.ID, Trial: state.Trial{Slot: slot, Deployment: placement.Deployment, Done: outcome == nil || void && !again}}
+	// Store the log, and then commit the result.
+	invalid, retry := validity.Classify(outcome)
+	isFinal := outcome == nil || invalid && !retry
+	record := state.Record{
+		Run:   r.stored.ID,
+		Trial: state.Trial{Slot: slot, Deployment: placement.Deployment, Done: isFinal},
+	}
 	events, err := log.Close()
 	if err == nil {
 		err = archive.Put(r.leading, r.conn, r.stored.ID, placement.Deployment, events)
 	}
-	if record.Trial.Logged = err == nil; err != nil {
-		r.say("the trial's events could not be stored: %v", err)
+	record.Trial.Logged = err == nil
+	if err != nil {
+		r.report("the trial's events could not be stored: %v", err)
 	}
 	stays := r.stored.Keep && outcome == nil && result.Steps[0].Converged
 	if stays {
 		record.UpAt = time.Now().UTC()
 	}
-	if err = r.record(r.plan, record, placement.Layout, result); err == nil && stays {
+	err = r.record(r.plan, record, placement.Layout, result)
+	if err == nil && stays {
 		return nil
 	}
-	r.say("removing the lab")
-	if failed := r.remove(placement.Deployment, placement.Layout.Members...); failed != nil {
+
+	r.report("removing the lab")
+	if failed := r.removeDeployment(placement.Deployment, placement.Layout.Members...); failed != nil {
 		err = errors.Join(err, fmt.Errorf("removing the lab: %w", failed))
 	}
-	if err != nil && void {
+	if err != nil && invalid {
 		return err
 	}
 	return errors.Join(outcome, err)
 }
 
-// absentee returns the error for a host that is lost, or slow to answer. The others miss its VXLAN
-// packets sooner than its heartbeats are missed, and their complaint is then not the cause.
-func absentee(ctx context.Context, agents []bus.Caller) error {
-	const prompt = 500 * time.Millisecond
+// unresponsiveHost returns an error if any host is lost, or is slow to answer. When a host fails, the others miss its
+// VXLAN packets and refuse a command well before its heartbeats time out. The failed host is then the real cause, and
+// the trial should run again.
+func unresponsiveHost(ctx context.Context, agents []bus.Caller) error {
+	const slow = 500 * time.Millisecond
 	for _, agent := range agents {
 		asked := time.Now()
 		if _, err := bus.Clock.Call(ctx, agent, bus.None{}); err != nil {
 			return err
 		}
-		if took := time.Since(asked); took > prompt {
-			return trial.Interrupted("host %s did not answer for %v", agent.Host, took.Round(time.Millisecond))
+		if took := time.Since(asked); took > slow {
+			return validity.Interrupted("host %s did not answer for %v", agent.Host, took.Round(time.Millisecond))
 		}
 	}
 	return nil
@@ -97,7 +130,8 @@ func describePlacement(plan *study.Plan, layout bus.Layout) string {
 	routers, crossing := layout.Spread(&plan.Lab)
 	const mostNamed = 8
 	if len(routers) > mostNamed {
-		return fmt.Sprintf("%s on %d hosts (%d to %d each), with %d links between hosts", size, len(routers), slices.Min(routers), slices.Max(routers), crossing)
+		return fmt.Sprintf("%s on %d hosts (%d to %d each), with %d links between hosts",
+			size, len(routers), slices.Min(routers), slices.Max(routers), crossing)
 	}
 	var hosts []string
 	for i, member := range layout.Members {
@@ -106,16 +140,17 @@ func describePlacement(plan *study.Plan, layout bus.Layout) string {
 	return fmt.Sprintf("%s on hosts %s, with %d links between hosts", size, strings.Join(hosts, ", "), crossing)
 }
 
-// record commits a trial's result, with what the state knows of its point and its hosts.
+// record commits a trial's result, after adding its point of the sweep and the descriptions of its hosts.
 func (c *Cluster) record(plan *study.Plan, record state.Record, layout bus.Layout, result results.Trial) (err error) {
 	at, point := plan.At(record.Trial.Slot)
-	if result.Sweep = point; len(at.Lab.Nodes) != len(plan.Lab.Nodes) || len(at.Lab.Links) != len(plan.Lab.Links) {
+	result.Sweep = point
+	if len(at.Lab.Nodes) != len(plan.Lab.Nodes) || len(at.Lab.Links) != len(plan.Lab.Links) {
 		result.Lab = new(trial.DescribeLab(at.Lab.Present()))
 	}
 	if point != nil {
 		record.Trial.Sweep = point.Value
 	}
-	hosts := c.view().Hosts
+	hosts := c.snapshot().Hosts
 	record.Version = version.Version
 	for _, member := range layout.Members {
 		if host, ok := hosts[member.Name]; ok {
@@ -128,36 +163,39 @@ func (c *Cluster) record(plan *study.Plan, record state.Record, layout bus.Layou
 	return err
 }
 
-// hooks are a lab's trial.Hooks.
-type hooks struct {
-	cluster      *Cluster
-	run, request bus.ID
-	runtime      study.Runtime
-	say          func(format string, args ...any)
-	log          func(results.Event)
+// trialHooks implements trial.Hooks.
+type trialHooks struct {
+	cluster *Cluster
+	run     bus.ID
+	// request is the id of a fault by hand.
+	request bus.ID
+	runtime runtimes.Name
+	// report and log are nil for a lab that is up.
+	report func(format string, args ...any)
+	log    func(results.Event)
 }
 
-func (h hooks) Commit(standing study.Faults) error {
+func (h trialHooks) Commit(standing fault.Standing) error {
 	return h.cluster.commit(state.Change{Faults: &state.Faults{Run: h.run, Request: h.request, Standing: standing}})
 }
 
-func (h hooks) Progress(format string, args ...any) {
-	if h.say != nil {
-		h.say(format, args...)
+func (h trialHooks) Progress(format string, args ...any) {
+	if h.report != nil {
+		h.report(format, args...)
 	}
 }
 
-func (h hooks) Publish(item news.Item) { h.cluster.publish(item) }
+func (h trialHooks) Publish(update updates.Update) { h.cluster.publish(update) }
 
-func (h hooks) Log(event results.Event) {
+func (h trialHooks) Log(event results.Event) {
 	if h.log != nil {
 		h.log(event)
 	}
 }
 
-func (h hooks) Measured(step results.Step) {
+func (h trialHooks) Measured(step results.Step) {
 	outcome := report.Outcome(step)
-	if h.runtime == study.Sim {
+	if h.runtime.Simulated() {
 		outcome += " (simulated)"
 	}
 	h.Progress("  %s: %s", step.Label(), outcome)

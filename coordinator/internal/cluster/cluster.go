@@ -1,4 +1,16 @@
-// Package cluster makes the hosts match the replicated state: it admits studies, runs them, and takes labs down.
+// Package cluster is the leader's work. It makes the hosts match the replicated state: it admits studies, runs them,
+// repairs labs that are up, and takes labs down.
+//
+// Every change is committed to raft before any agent is told of it, so the next leader finds all that it needs in the
+// state. The files, by job:
+//
+//   - Hosts: heartbeats.go registers them, and hosts.go lists, drains and removes them.
+//   - Studies: submit.go admits one, run.go orders its trials, placement.go chooses hosts, and attempt.go runs and
+//     records one trial. progress.go and runs.go report on them.
+//   - Labs that are up: fault.go applies a fault by hand, and repair.go recovers from a lost host. operations.go lets
+//     only one of those act on a lab at a time.
+//   - Removal: labs.go takes a lab down, and cleanup.go removes deployments from hosts.
+//   - Inspection: inspect.go, exec.go and labview.go.
 package cluster
 
 import (
@@ -10,10 +22,10 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/tierlab/tierlab/coordinator/internal/news"
-	"github.com/tierlab/tierlab/coordinator/internal/place"
+	"github.com/tierlab/tierlab/coordinator/internal/liveness"
 	"github.com/tierlab/tierlab/coordinator/internal/state"
 	"github.com/tierlab/tierlab/coordinator/internal/store"
+	"github.com/tierlab/tierlab/coordinator/internal/updates"
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/bus"
 )
@@ -26,48 +38,63 @@ var (
 
 // A Cluster is a leader's working state, for one raft term.
 type Cluster struct {
-	store  *store.Store
-	conn   *nats.Conn
-	news   *news.Hub
-	beats  *nats.Subscription
-	term   uint64
-	opened time.Time
+	store      *store.Store
+	conn       *nats.Conn
+	heartbeats *nats.Subscription
 	// leading ends with the term.
 	leading context.Context
 	depose  context.CancelCauseFunc
 
-	// placing makes the choice of hosts and its commit one act. admitting does so for a run's start.
-	placing, admitting sync.Mutex
-	publishing         sync.Mutex
-	working            sync.WaitGroup
-	placer             place.Placer
+	// Each part has its own lock.
+	hosts      *liveness.Monitor
+	runs       runTable
+	operations operationTable
+	cleanups   cleanupTable
+	placement  placementLock
+	publisher  publisher
+	workers    workerGroup
 
-	mu     sync.Mutex
-	runs   map[bus.ID]*run
-	agents map[bus.HostName]*agent
-	// dismissed holds the lives of the agents that were removed, whose last heartbeats may still come.
-	dismissed map[bus.ID]bool
-	// chores holds the work under way on labs that are up, by run.
-	chores map[bus.ID]*chore
+	// admitMu is held from checking a run until it has started, so that a repeated request cannot start it twice.
+	admitMu sync.Mutex
 }
 
-// Open takes over from the last leader, and goes on with its studies.
-func Open(store *store.Store, conn *nats.Conn, hub *news.Hub) (*Cluster, error) {
+// A publisher sends a term's updates.
+type publisher struct {
+	// mu keeps any update from following the term's last one, which is Deposed.
+	mu  sync.Mutex
+	hub *updates.Hub
+}
+
+// A workerGroup holds the goroutines that Close waits for.
+type workerGroup struct {
+	// mu keeps a goroutine from being added once Close has begun to wait. No other lock is taken while it is held.
+	mu      sync.Mutex
+	running sync.WaitGroup
+}
+
+// Open takes over from the last leader, and continues its studies.
+func Open(store *store.Store, conn *nats.Conn, hub *updates.Hub) (*Cluster, error) {
 	c := &Cluster{
-		store: store, conn: conn, news: hub, term: store.Term(), opened: time.Now(),
-		runs: map[bus.ID]*run{}, agents: map[bus.HostName]*agent{}, dismissed: map[bus.ID]bool{}, chores: map[bus.ID]*chore{},
+		store:      store,
+		conn:       conn,
+		runs:       runTable{byID: map[bus.ID]*run{}},
+		operations: operationTable{byRun: map[bus.ID]*operation{}},
+		cleanups:   cleanupTable{underWay: map[cleanup]bool{}},
+		publisher:  publisher{hub: hub},
 	}
 	c.leading, c.depose = context.WithCancelCause(context.Background())
+	c.hosts = liveness.NewMonitor(c.leading, conn, store.Term(), func(work func()) { c.background(work) })
 	if err := c.forgetTransients(); err != nil {
 		return nil, err
 	}
-	// What is published before NATS has the subscription is only a heartbeat missed.
+
 	var err error
-	if c.beats, err = bus.Heartbeats(bus.EveryHost).Subscribe(conn, c.hear); err != nil {
+	if c.heartbeats, err = bus.Heartbeats(bus.EveryHost).Subscribe(conn, c.onHeartbeat); err != nil {
 		return nil, fmt.Errorf("subscribing to heartbeats: %w", err)
 	}
-	_ = conn.FlushTimeout(time.Second)
-	s := c.view()
+	_ = conn.FlushTimeout(time.Second) // if NATS is slow to subscribe, the worst is a missed heartbeat
+
+	s := c.snapshot()
 	for _, lab := range s.Labs {
 		if !s.IsUp(lab) {
 			c.start(s.Runs[lab.Run], lab.Plan, time.Now())
@@ -76,9 +103,9 @@ func Open(store *store.Store, conn *nats.Conn, hub *news.Hub) (*Cluster, error) 
 	return c, nil
 }
 
-// forgetTransients ends what the last local cluster had, since its routers went with it.
+// forgetTransients drops the labs and hosts of the last local cluster, whose routers ended with it.
 func (c *Cluster) forgetTransients() (err error) {
-	s := c.view()
+	s := c.snapshot()
 	for _, lab := range s.Labs {
 		switch stored := s.Runs[lab.Run]; {
 		case !stored.Transient:
@@ -86,7 +113,9 @@ func (c *Cluster) forgetTransients() (err error) {
 			err = errors.Join(err, c.store.Commit(state.Change{DropLab: lab.Run}))
 		default:
 			_, failed := c.recordLost(stored, lab, errStopped)
-			err = errors.Join(err, failed, c.store.Commit(state.Change{End: &state.End{Run: lab.Run, At: time.Now().UTC(), Error: errStopped.Error()}}))
+			err = errors.Join(err, failed, c.store.Commit(state.Change{
+				End: &state.End{Run: lab.Run, At: time.Now().UTC(), Error: errStopped.Error()},
+			}))
 		}
 	}
 	for name, host := range s.Hosts {
@@ -97,37 +126,39 @@ func (c *Cluster) forgetTransients() (err error) {
 	return err
 }
 
-// Close ends the term's work, and changes nothing. The next leader finds it all in the state.
+// Close ends the term's work without changing the state, from which the next leader continues.
 func (c *Cluster) Close() {
-	c.mu.Lock()
+	c.workers.mu.Lock()
 	c.depose(errDeposed)
-	c.mu.Unlock()
-	bus.Cancel(c.beats)
-	c.working.Wait()
-	c.publishing.Lock()
-	defer c.publishing.Unlock()
-	c.news.Publish(news.Deposed{})
+	c.workers.mu.Unlock()
+	bus.Cancel(c.heartbeats)
+	c.workers.running.Wait()
+
+	c.publisher.mu.Lock()
+	defer c.publisher.mu.Unlock()
+	c.publisher.hub.Publish(updates.Deposed{})
 }
 
-// publish makes news, but none after the term's last. A fault by hand may outlast Close.
-func (c *Cluster) publish(item news.Item) {
-	c.publishing.Lock()
-	defer c.publishing.Unlock()
+// publish sends an update, unless the term is over. That can happen because Close does not wait for a fault by hand.
+func (c *Cluster) publish(update updates.Update) {
+	c.publisher.mu.Lock()
+	defer c.publisher.mu.Unlock()
 	if c.leading.Err() == nil {
-		c.news.Publish(item)
+		c.publisher.hub.Publish(update)
 	}
 }
 
-// Deposed is closed once raft has refused a change. This coordinator may still lead, and must then open anew.
+// Deposed is closed once raft has refused a change, or after Close. If this coordinator still leads, it must then open
+// a new Cluster.
 func (c *Cluster) Deposed() <-chan struct{} { return c.leading.Done() }
 
-// view returns the state as it is now.
-func (c *Cluster) view() (now *state.State) {
+// snapshot returns a copy of the state as it is now.
+func (c *Cluster) snapshot() (now *state.State) {
 	c.store.View(func(s *state.State) { now = s.Clone() })
 	return now
 }
 
-// commit makes a change in this term only.
+// commit commits a change to raft, unless the term is over. It publishes the end of a lab.
 func (c *Cluster) commit(change state.Change) error {
 	if c.leading.Err() != nil {
 		return errDeposed
@@ -140,19 +171,21 @@ func (c *Cluster) commit(change state.Change) error {
 	switch {
 	case err != nil:
 	case change.End != nil:
-		c.publish(news.Gone{Run: change.End.Run})
+		c.publish(updates.LabGone{Run: change.End.Run})
 	case change.DropLab != "":
-		c.publish(news.Gone{Run: change.DropLab})
+		c.publish(updates.LabGone{Run: change.DropLab})
 	}
 	return err
 }
 
-// background runs work that Close waits for, unless the term is over. The caller holds mu.
-func (c *Cluster) background(work func()) bool {
+// background runs work in a goroutine that Close waits for. It does nothing once the term is over.
+func (c *Cluster) background(work func()) (started bool) {
+	c.workers.mu.Lock()
+	defer c.workers.mu.Unlock()
 	if c.leading.Err() != nil {
 		return false
 	}
-	c.working.Go(work)
+	c.workers.running.Go(work)
 	return true
 }
 
@@ -161,7 +194,8 @@ const pollInterval = 20 * time.Millisecond
 
 // await returns once a condition holds, or ctx ends.
 func await(ctx context.Context, interval time.Duration, holds func() bool) error {
-	for ticks := time.Tick(interval); !holds(); {
+	ticks := time.Tick(interval)
+	for !holds() {
 		select {
 		case <-ticks:
 		case <-ctx.Done():

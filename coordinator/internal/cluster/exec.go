@@ -27,26 +27,29 @@ func (c *Cluster) Exec(ctx context.Context, lab string, request api.Exec, sessio
 			return bus.ExecResult{}, err
 		}
 	}
-	v, err := c.visit(ctx, lab, request.Node)
+	target, err := c.accessNode(ctx, lab, request.Node)
 	if err != nil {
 		return bus.ExecResult{}, err
 	}
-	defer v.done()
-	if v.simulated {
-		return bus.ExecResult{}, api.Errorf(api.BadInput, "lab %s is simulated, and has no namespaces to run a program or a capture in", lab)
+	defer target.done()
+	if target.simulated {
+		return bus.ExecResult{}, api.Errorf(api.BadInput,
+			"lab %s is simulated, and has no namespaces to run a program or a capture in", lab)
 	}
 	stream := bus.NewID()
-	output, input, signals := bus.Pipes(v.caller.Host, stream)
+	output, input, signals := bus.Pipes(target.caller.Host, stream)
 	subscription, err := output.Receive(c.conn, func(chunk bus.Chunk) {
-		if session.Write(chunk); chunk.Started {
-			go v.relay(session, input, signals)
+		session.Write(chunk)
+		if chunk.Started {
+			go target.relay(session, input, signals)
 		}
 	})
 	if err != nil {
 		return bus.ExecResult{}, err
 	}
 	defer bus.Cancel(subscription)
-	return bus.Exec.Call(v.ctx, v.caller, bus.ExecRequest{NodeRequest: v.request, Program: request.Program, Capture: capture, Stream: stream})
+	return bus.Exec.Call(target.ctx, target.caller,
+		bus.ExecRequest{NodeRequest: target.request, Program: request.Program, Capture: capture, Stream: stream})
 }
 
 // findPort reads NODE:PORT, or a NODE with one port.
@@ -66,7 +69,8 @@ func (c *Cluster) findPort(labName, end string) (string, *topology.LinkID, error
 	}
 	name := g.Nodes[node].Name
 	if len(ports) != 1 {
-		return "", nil, api.Errorf(api.BadInput, "%s has %d ports; name one, as in %s:%s", name, len(ports), name, ports[0].Interface)
+		return "", nil, api.Errorf(api.BadInput, "%s has %d ports; name one, as in %s:%s",
+			name, len(ports), name, ports[0].Interface)
 	}
 	return name, &ports[0].Link, nil
 }
@@ -83,18 +87,19 @@ func findLAN(g *topology.Graph, end string) (name string, ok bool) {
 
 // relay passes on what the user sends. The user sends more input only once the last was taken,
 // so input that the program never reads does not hold up a signal.
-func (v *visit) relay(session Session, input, signals bus.Pipe) {
+func (target *nodeAccess) relay(session Session, input, signals bus.Pipe) {
 	for {
 		chunk, err := session.Read()
 		switch {
 		case err != nil:
-			_ = signals.Send(v.ctx, v.caller.Conn, bus.Chunk{Signal: int(syscall.SIGKILL)}) // it may have ended
+			kill := bus.Chunk{Signal: int(syscall.SIGKILL)}
+			_ = signals.Send(target.ctx, target.caller.Conn, kill) // the program may have ended
 			return
 		case chunk.Signal != 0:
-			_ = signals.Send(v.ctx, v.caller.Conn, chunk)
+			_ = signals.Send(target.ctx, target.caller.Conn, chunk)
 		default:
 			go func() {
-				if input.Send(v.ctx, v.caller.Conn, chunk) == nil {
+				if input.Send(target.ctx, target.caller.Conn, chunk) == nil {
 					session.Write(bus.Chunk{Taken: true})
 				}
 			}()

@@ -7,6 +7,7 @@ import (
 	"github.com/tierlab/tierlab/coordinator/internal/trial"
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/study/schedule"
 )
 
 // Fault applies a fault to a lab that is up, and measures it like a step.
@@ -15,39 +16,43 @@ func (c *Cluster) Fault(ctx context.Context, name string, request api.FaultReque
 	if err != nil {
 		return nil, err
 	}
-	if err := c.awaitRollCall(ctx); err != nil {
+	if err := c.awaitHosts(ctx); err != nil {
 		return nil, err
 	}
-	// The step goes on if its client goes, so that the lab is never left halfway.
-	ctx, release, err := c.claim(ctx, lab.Run, false)
+
+	// The step continues if its client goes, so that the lab is never left halfway.
+	ctx, end, err := c.beginOperation(ctx, lab.Run, waitForOther)
 	if err != nil {
 		return nil, err
 	}
 	defer func() {
-		release()
-		if c.mu.Lock(); err != nil {
-			c.tendSoon(lab.Run)
+		end()
+		if err != nil {
+			c.startReconcile(lab.Run)
 		}
-		c.mu.Unlock()
 	}()
-	s := c.view()
+
+	// The lab may have changed during the wait.
+	s := c.snapshot()
 	now, ok := s.LabOf(lab.Run)
 	switch {
 	case !ok:
-		return nil, errClaimed
+		return nil, errLabDown
 	case !s.IsUp(now):
-		return nil, api.Errorf(api.BadInput, "lab %s is running a study; faults by hand are for labs from tierlab up", name)
+		return nil, api.Errorf(api.BadInput, "lab %s is running a study; faults by hand are for labs from tierlab up",
+			name)
 	case request.ID != "" && now.Request == request.ID:
 		return nil, errors.New("the fault was applied, but its figures were lost with the coordinator that measured it")
 	}
-	actions, err := now.Plan.ByHand(now.Faults, request.Step, now.Steps)
+
+	actions, err := schedule.Manual(now.Plan, now.Faults, request.Step, now.Steps)
 	if err != nil {
 		return nil, api.Errorf(api.BadInput, "%v", err)
 	}
 	if len(actions) == 0 {
 		return []results.Step{}, nil
 	}
-	err = c.inLab(ctx, now, request.ID, func(ctx context.Context, t *trial.Trial) (err error) {
+	err = c.withTrial(ctx, now, request.ID, func(ctx context.Context, t *trial.Trial) (err error) {
 		steps, err = t.Measure(ctx, now.Steps, actions)
 		return err
 	})

@@ -7,45 +7,43 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tierlab/tierlab/coordinator/internal/liveness"
 	"github.com/tierlab/tierlab/coordinator/internal/state"
-	"github.com/tierlab/tierlab/coordinator/internal/trial"
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/capacity"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/source"
-	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 // Hosts lists the hosts with a live agent.
-func (c *Cluster) Hosts() []bus.Host {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	hosts := []bus.Host{}
-	for _, name := range slices.Sorted(maps.Keys(c.agents)) {
-		if a := c.agents[name]; a.live() {
-			hosts = append(hosts, a.latest())
-		}
-	}
-	return hosts
-}
+func (c *Cluster) Hosts() []bus.Host { return c.hosts.LiveHosts() }
 
-// HostStatus lists every host that the cluster knows, by name.
+// HostStats returns the latest measurements of each live host.
+func (c *Cluster) HostStats() map[bus.HostName]liveness.HostStats { return c.hosts.Stats() }
+
+// HostStatus lists every host that the cluster knows, in order of name.
 func (c *Cluster) HostStatus() []api.HostStatus {
-	s, all := c.view(), []api.HostStatus{}
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	s := c.snapshot()
+	all := []api.HostStatus{}
 	for _, name := range slices.Sorted(maps.Keys(s.Hosts)) {
-		a := c.agents[name]
-		status := api.HostStatus{Host: s.Hosts[name].Host, Live: a.live(), Drained: s.Hosts[name].Drained, Routers: routersOn(s, name), Labs: labsOn(s, name)}
-		if status.Live {
-			status.Limits = a.limits
+		heard := c.hosts.Status(name)
+		status := api.HostStatus{
+			Host:      s.Hosts[name].Host,
+			Live:      heard.Live,
+			Drained:   s.Hosts[name].Drained,
+			Routers:   routersOn(s, name),
+			Labs:      labsOn(s, name),
+			Duplicate: heard.Duplicate,
 		}
-		status.MaxRouters = candidate(s, status.Host, "").Alone().Largest(capacity.Typical(study.TRP, 1))
-		if status.Live && a.offset.At != 0 {
-			status.ClockError = results.Measured(a.offset.Error())
+		if heard.Live {
+			status.Limits = heard.Limits
 		}
-		status.Twin = status.Live && a.twinBeats > 1 && time.Since(a.twinHeard) < hostTimeout
+		if heard.Live && heard.Offset.At != 0 {
+			status.ClockError = results.Measured(heard.Offset.Error())
+		}
+		status.MaxRouters = candidate(s, status.Host, "").Alone().Largest(capacity.Typical(protocol.TRP, 1))
 		all = append(all, status)
 	}
 	return all
@@ -73,7 +71,7 @@ func labsOn(s *state.State, host bus.HostName) []string {
 }
 
 func (c *Cluster) knownHost(name bus.HostName) error {
-	hosts := c.view().Hosts
+	hosts := c.snapshot().Hosts
 	if _, ok := hosts[name]; ok {
 		return nil
 	}
@@ -82,7 +80,8 @@ func (c *Cluster) knownHost(name bus.HostName) error {
 		names = append(names, string(known))
 	}
 	slices.Sort(names)
-	return api.Errorf(api.NotFound, "there is no host %s%s", source.Excerpt(string(name)), source.Suggest(string(name), names))
+	return api.Errorf(api.NotFound, "there is no host %s%s",
+		wording.Excerpt(string(name)), wording.Suggest(string(name), names))
 }
 
 // Drain keeps new labs off a host, or lets them on again. A study leaves the host with its next trial.
@@ -98,27 +97,24 @@ func (c *Cluster) RemoveHost(ctx context.Context, name bus.HostName, force bool)
 	if err := c.knownHost(name); err != nil {
 		return err
 	}
-	if err := c.awaitRollCall(ctx); err != nil {
+	if err := c.awaitHosts(ctx); err != nil {
 		return err
 	}
-	c.placing.Lock()
-	defer c.placing.Unlock()
-	s := c.view()
+	c.placement.mu.Lock()
+	defer c.placement.mu.Unlock()
+	s := c.snapshot()
 	if labs := labsOn(s, name); len(labs) > 0 && !force {
-		return api.Errorf(api.BadInput, "host %s holds routers of %s; drain it and take those labs down, or add --force to deploy them anew on the other hosts", name, strings.Join(labs, ", "))
+		return api.Errorf(api.BadInput,
+			"host %s holds routers of %s; drain it and take those labs down, or add --force to deploy them anew on "+
+				"the other hosts", name, strings.Join(labs, ", "))
 	}
-	a := c.agent(name)
-	answers := a.live()
-	c.mu.Lock()
-	c.dismissed[s.Hosts[name].Boot] = true
-	c.mu.Unlock()
-	if answers {
-		a.lose(trial.Interrupted("host %s was removed", name))
+
+	if caller, wasLive := c.hosts.Remove(name, s.Hosts[name].Incarnation); wasLive {
 		limit, cancel := context.WithTimeout(ctx, time.Minute)
 		defer cancel()
 		for _, lab := range labsOn(s, name) {
-			// What it fails to remove, its operator does with agent --clean.
-			_, _ = bus.Remove.Call(limit, c.caller(a), bus.Ref{Deployment: s.Labs[lab].Placement.Deployment})
+			// If this fails, the host's operator can remove the routers with agent --clean.
+			_, _ = bus.Remove.Call(limit, caller, bus.Ref{DeploymentID: s.Labs[lab].Placement.Deployment})
 		}
 	}
 	return c.commit(state.Change{DropHost: name})

@@ -8,15 +8,14 @@ import (
 
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// traceWait outlasts a look-up that fails.
+// traceWait is how long a trace waits for its hops. It is longer than a failing look-up takes.
 const traceWait = 3 * time.Second
 
-// A visit is a way to one router of a lab.
-type visit struct {
+// A nodeAccess has what is needed to send commands about one router. Its ctx ends if the router's host is lost.
+type nodeAccess struct {
 	ctx       context.Context
 	caller    bus.Caller
 	graph     *topology.Graph
@@ -25,49 +24,55 @@ type visit struct {
 	done      context.CancelFunc
 }
 
-func (c *Cluster) visit(ctx context.Context, labName, nodeName string) (*visit, error) {
+func (c *Cluster) accessNode(ctx context.Context, labName, nodeName string) (*nodeAccess, error) {
 	lab, err := c.lab(labName)
 	if err != nil {
 		return nil, err
 	}
 	plan, _ := lab.Plan.At(lab.Placement.Slot)
-	v := &visit{graph: &plan.Lab, simulated: plan.Study.Runtime == study.Sim, request: bus.NodeRequest{Ref: bus.Ref{Deployment: lab.Placement.Deployment}}}
-	if v.request.Node, err = v.find(nodeName); err != nil {
+	target := &nodeAccess{
+		graph:     &plan.Lab,
+		simulated: plan.Study.Runtime.Simulated(),
+		request:   bus.NodeRequest{Ref: bus.Ref{DeploymentID: lab.Placement.Deployment}},
+	}
+	if target.request.Node, err = target.find(nodeName); err != nil {
 		return nil, err
 	}
 	if lab.Placement.Deployment == "" {
 		return nil, fmt.Errorf("lab %s is not deployed yet", labName)
 	}
-	if err := c.awaitRollCall(ctx); err != nil {
+	if err := c.awaitHosts(ctx); err != nil {
 		return nil, err
 	}
 	layout := lab.Placement.Layout
 	var callers []bus.Caller
-	v.ctx, callers, v.done = c.reach(ctx, layout.Members[layout.Home(v.request.Node)])
-	v.caller = callers[0]
-	return v, nil
+	target.ctx, callers, target.done = c.hosts.Callers(ctx, layout.Members[layout.HostIndex(target.request.Node)])
+	target.caller = callers[0]
+	return target, nil
 }
 
-func (v *visit) find(name string) (topology.NodeID, error) {
-	node, err := v.graph.FindMember(name)
+func (target *nodeAccess) find(name string) (topology.NodeID, error) {
+	node, err := target.graph.FindMember(name)
 	if err != nil {
 		return 0, api.Errorf(api.NotFound, "%v", err)
 	}
 	return node, nil
 }
 
-// Ask puts a question to one router of a lab.
-func Ask[Reply any](ctx context.Context, c *Cluster, verb bus.Verb[bus.NodeRequest, Reply], lab, node string) (reply Reply, err error) {
-	v, err := c.visit(ctx, lab, node)
+// Ask sends a command about one router to that router's host.
+func Ask[Reply any](
+	ctx context.Context, c *Cluster, verb bus.Command[bus.NodeRequest, Reply], lab, node string,
+) (reply Reply, err error) {
+	target, err := c.accessNode(ctx, lab, node)
 	if err != nil {
 		return reply, err
 	}
-	defer v.done()
-	return verb.Call(v.ctx, v.caller, v.request)
+	defer target.done()
+	return verb.Call(target.ctx, target.caller, target.request)
 }
 
-// firstRouter returns a router's or a station's name as the lab spells it, and that of the router at which its packets start.
-// It leaves a name that it cannot find for visit to refuse.
+// firstRouter returns a router's or a station's name as the lab spells it, and the name of the router at which its
+// packets start. An unknown name is returned unchanged, and accessNode then refuses it.
 func (c *Cluster) firstRouter(labName, name string) (own, router string) {
 	if lab, err := c.lab(labName); err == nil {
 		plan, _ := lab.Plan.At(lab.Placement.Slot)
@@ -81,38 +86,46 @@ func (c *Cluster) firstRouter(labName, name string) (own, router string) {
 // Trace sends a real packet, and gathers the routers' reports of it.
 func (c *Cluster) Trace(ctx context.Context, lab, from, to string) (api.Trace, error) {
 	from, start := c.firstRouter(lab, from)
-	v, err := c.visit(ctx, lab, start)
+	target, err := c.accessNode(ctx, lab, start)
 	if err != nil {
 		return api.Trace{}, err
 	}
-	defer v.done()
-	request := bus.TraceRequest{NodeRequest: v.request, Token: rand.Uint32()}
-	if request.To, err = v.find(to); err != nil {
+	defer target.done()
+	request := bus.TraceRequest{NodeRequest: target.request, Token: rand.Uint32()}
+	if request.To, err = target.find(to); err != nil {
 		return api.Trace{}, err
 	}
 	reports := make(chan bus.Hop, 256)
-	subscription, err := bus.Events(bus.EveryHost, request.Deployment).Subscribe(c.conn, func(_ bus.HostName, batch bus.Batch) {
-		for _, event := range batch.Events {
-			if event.Hop != nil && event.Hop.Token == request.Token && len(reports) < cap(reports) {
-				reports <- *event.Hop
+	subscription, err := bus.Events(bus.EveryHost, request.DeploymentID).Subscribe(c.conn,
+		func(_ bus.HostName, batch bus.Batch) {
+			for _, event := range batch.Events {
+				if event.Hop != nil && event.Hop.Token == request.Token && len(reports) < cap(reports) {
+					reports <- *event.Hop
+				}
 			}
-		}
-	})
+		})
 	if err != nil {
 		return api.Trace{}, err
 	}
 	defer bus.Cancel(subscription)
-	if _, err := bus.Trace.Call(v.ctx, v.caller, request); err != nil {
+	if _, err := bus.Trace.Call(target.ctx, target.caller, request); err != nil {
 		return api.Trace{}, err
 	}
-	trace := api.Trace{From: from, To: v.graph.Name(request.To), Simulated: v.simulated, Path: []string{}, Hops: []bus.Hop{}}
-	return trace, gather(v.ctx, &trace, reports)
+	trace := api.Trace{
+		From:      from,
+		To:        target.graph.Name(request.To),
+		Simulated: target.simulated,
+		Path:      []string{},
+		Hops:      []bus.Hop{},
+	}
+	return trace, gatherHops(target.ctx, &trace, reports)
 }
 
-// gather puts the reports in order, until the last one or a silence.
-func gather(ctx context.Context, trace *api.Trace, reports <-chan bus.Hop) error {
+// gatherHops adds the reports to a trace in the order of their hops, until the last hop or a timeout.
+func gatherHops(ctx context.Context, trace *api.Trace, reports <-chan bus.Hop) error {
 	early := map[int]bus.Hop{}
-	for timeout := time.After(traceWait); ; {
+	timeout := time.After(traceWait)
+	for {
 		select {
 		case hop := <-reports:
 			early[hop.Index] = hop
@@ -122,12 +135,17 @@ func gather(ctx context.Context, trace *api.Trace, reports <-chan bus.Hop) error
 			return context.Cause(ctx)
 		}
 		for hop, ok := early[len(trace.Hops)]; ok; hop, ok = early[len(trace.Hops)] {
+			trace.Delivered = hop.Delivered
 			// A router that sees only labels cannot say what the packet's addresses were.
-			if trace.Delivered = hop.Delivered; hop.Forwarding != "" {
-				trace.Source, trace.Destination, trace.Forwarding = hop.Source, hop.Destination, hop.Forwarding
+			if hop.Forwarding != "" {
+				trace.Source = hop.Source
+				trace.Destination = hop.Destination
+				trace.Forwarding = hop.Forwarding
 			}
 			hop.Token, hop.Source, hop.Destination, hop.Forwarding = 0, "", "", ""
-			if trace.Path, trace.Hops = append(trace.Path, hop.Node), append(trace.Hops, hop); hop.Last {
+			trace.Path = append(trace.Path, hop.Node)
+			trace.Hops = append(trace.Hops, hop)
+			if hop.Last {
 				return nil
 			}
 		}

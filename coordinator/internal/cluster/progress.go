@@ -11,38 +11,41 @@ import (
 	"github.com/tierlab/tierlab/internal/bus"
 )
 
-// progress is a run's messages so far, and who follows them.
+// progress holds a run's messages so far, and counts the clients that follow them.
 type progress struct {
+	// id is part of each cursor, so that a cursor from another leader is not mistaken for one of ours.
+	id bus.ID
+
 	mu       sync.Mutex
 	messages []string
-	// grown is closed, and replaced, at each message.
-	grown     chan struct{}
+	// added is closed, and replaced, at each message.
+	added     chan struct{}
 	followers int
 	// followed says that the run's owner has followed it.
 	followed bool
-	id       bus.ID
 }
 
-func newProgress() *progress { return &progress{id: bus.NewID(), grown: make(chan struct{})} }
+func newProgress() *progress { return &progress{id: bus.NewID(), added: make(chan struct{})} }
 
 func (p *progress) add(message string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.messages = append(p.messages, message)
-	close(p.grown)
-	p.grown = make(chan struct{})
+	close(p.added)
+	p.added = make(chan struct{})
 }
 
 func (p *progress) since(index int) ([]string, <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.messages[min(index, len(p.messages)):], p.grown
+	return p.messages[min(index, len(p.messages)):], p.added
 }
 
 func (p *progress) follow(change int, role api.Role) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.followers, p.followed = p.followers+change, p.followed || role != api.Watcher
+	p.followers += change
+	p.followed = p.followed || role != api.Watcher
 }
 
 // abandoned reports whether the run's client has gone.
@@ -52,9 +55,10 @@ func (p *progress) abandoned() bool {
 	return p.followed && p.followers == 0
 }
 
-// Follow passes on a run's messages until it has ended. Each leader has its own, and after is the cursor of the last one seen.
+// Follow sends a run's messages until it has ended. after is the cursor of the last message that the client has seen.
+// Messages are not replicated, so a new leader starts from its own first one.
 func (c *Cluster) Follow(ctx context.Context, id bus.ID, role api.Role, after string, send func(api.Progress)) error {
-	if r := c.live(id); r != nil {
+	if r := c.runs.get(id); r != nil {
 		r.progress.follow(+1, role)
 		defer r.progress.follow(-1, role)
 		prefix := string(r.progress.id) + "-"
@@ -78,13 +82,13 @@ func (c *Cluster) Follow(ctx context.Context, id bus.ID, role api.Role, after st
 			}
 		}
 	}
-	switch stored, err := c.stored(id); {
+	switch stored, err := c.storedRun(id); {
 	case err != nil:
 		return err
 	case !stored.Ended.IsZero():
 		send(api.Progress{Done: true})
 		return nil
-	case c.leading.Err() != nil || c.live(id) != nil:
+	case c.leading.Err() != nil || c.runs.get(id) != nil:
 		return errDeposed
 	default:
 		return errors.New("the end of the run could not be stored; see the coordinator's log")

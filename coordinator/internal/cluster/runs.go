@@ -15,20 +15,14 @@ import (
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/source"
 	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
-func (c *Cluster) live(id bus.ID) *run {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.runs[id]
-}
-
-func (c *Cluster) stored(id bus.ID) (stored state.Run, err error) {
+func (c *Cluster) storedRun(id bus.ID) (stored state.Run, err error) {
 	c.store.View(func(s *state.State) { stored = s.Runs[id] })
 	if stored.ID == "" {
-		err = api.Errorf(api.NotFound, "there is no run %s; tierlab results lists them", source.Excerpt(string(id)))
+		err = api.Errorf(api.NotFound, "there is no run %s; tierlab results lists them", wording.Excerpt(string(id)))
 	}
 	return stored, err
 }
@@ -36,12 +30,22 @@ func (c *Cluster) stored(id bus.ID) (stored state.Run, err error) {
 // Runs lists the runs, oldest first.
 func (c *Cluster) Runs() []api.Run {
 	runs := []api.Run{}
-	for _, stored := range c.view().Runs {
+	for _, stored := range c.snapshot().Runs {
 		h := stored.Header
 		_, done := stored.Attempts()
 		r := api.Run{
-			ID: stored.ID, Lab: stored.Lab, Study: h.Study.Name, State: api.Finished, Error: h.Error, Runtime: h.Runtime, Protocols: h.Study.Protocols,
-			Nodes: h.Lab.Nodes, Done: len(done), Trials: stored.Slots, Started: h.Started, Ended: stored.Ended,
+			ID:        stored.ID,
+			Lab:       stored.Lab,
+			Study:     h.Study.Name,
+			State:     api.Finished,
+			Error:     h.Error,
+			Runtime:   h.Runtime,
+			Protocols: h.Study.Protocols,
+			Nodes:     h.Lab.Nodes,
+			Done:      len(done),
+			Trials:    stored.Slots,
+			Started:   h.Started,
+			Ended:     stored.Ended,
 		}
 		switch {
 		case stored.Ended.IsZero():
@@ -53,13 +57,15 @@ func (c *Cluster) Runs() []api.Run {
 		}
 		runs = append(runs, r)
 	}
-	slices.SortFunc(runs, func(a, b api.Run) int { return cmp.Or(a.Started.Compare(b.Started), cmp.Compare(a.ID, b.ID)) })
+	slices.SortFunc(runs, func(a, b api.Run) int {
+		return cmp.Or(a.Started.Compare(b.Started), cmp.Compare(a.ID, b.ID))
+	})
 	return runs
 }
 
 // Results returns a run's results so far.
 func (c *Cluster) Results(id bus.ID) (*results.File, error) {
-	stored, err := c.stored(id)
+	stored, err := c.storedRun(id)
 	if err != nil {
 		return nil, err
 	}
@@ -70,24 +76,30 @@ func (c *Cluster) Results(id bus.ID) (*results.File, error) {
 	return file, err
 }
 
-// Events returns what writes the events of a run's first trials. A line stands for each log that no coordinator has.
+// Events returns a function that writes the event logs of a run's first trials. For a log that no coordinator has, it
+// writes one line that says so.
 func (c *Cluster) Events(id bus.ID, trials int) (func(context.Context, io.Writer) error, error) {
-	stored, err := c.stored(id)
+	stored, err := c.storedRun(id)
 	return func(ctx context.Context, w io.Writer) error {
-		attempts, wait := map[study.Slot]int{}, 10*time.Second
+		attempts := map[study.Slot]int{}
+		wait := 10 * time.Second
 		for _, t := range stored.Trials[:min(max(trials, 0), len(stored.Trials))] {
 			attempts[t.Slot]++
 			var log io.Reader
 			if t.Logged {
 				if data, err := archive.Get(ctx, c.conn, id, t.Deployment, wait); err != nil {
-					wait = 500 * time.Millisecond // where one is missing, many are
+					wait = 500 * time.Millisecond // if one log is missing, others probably are too
 				} else if log, err = gzip.NewReader(bytes.NewReader(data)); err != nil {
 					return err
 				}
 			}
 			if log == nil {
 				log = bytes.NewReader(archive.Missing(archive.Line{
-					Protocol: t.Slot.Protocol, Trial: t.Slot.Trial, Attempt: attempts[t.Slot], Sweep: t.Sweep, Simulated: stored.Header.Simulated,
+					Protocol:  t.Slot.Protocol,
+					Trial:     t.Slot.Trial,
+					Attempt:   attempts[t.Slot],
+					Sweep:     t.Sweep,
+					Simulated: stored.Header.Simulated,
 				}))
 			}
 			if _, err := io.Copy(w, log); err != nil || ctx.Err() != nil {
@@ -100,10 +112,10 @@ func (c *Cluster) Events(id bus.ID, trials int) (func(context.Context, io.Writer
 
 // RemoveRun removes a run that has no lab, with its results.
 func (c *Cluster) RemoveRun(ctx context.Context, id bus.ID) error {
-	if _, err := c.stored(id); err != nil {
+	if _, err := c.storedRun(id); err != nil {
 		return err
 	}
-	if lab, held := c.view().LabOf(id); held {
+	if lab, held := c.snapshot().LabOf(id); held {
 		return api.Errorf(api.BadInput, "run %s still has its lab; first run tierlab down %s", id, lab.Name)
 	}
 	if err := c.commit(state.Change{DropRun: id}); err != nil {

@@ -11,10 +11,11 @@ import (
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/source"
-	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/study/schedule"
+	"github.com/tierlab/tierlab/internal/study/validate"
+	"github.com/tierlab/tierlab/internal/support/version"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
-	"github.com/tierlab/tierlab/internal/version"
 )
 
 // Submit checks a study, commits it and starts it.
@@ -23,19 +24,32 @@ func (c *Cluster) Submit(ctx context.Context, request api.Submission) (api.Start
 	if err := request.Check(); err != nil {
 		return api.Started{}, api.Errorf(api.BadInput, "%v", err)
 	}
+	if err := validate.Plan(&request.Plan); err != nil {
+		return api.Started{}, api.Errorf(api.BadInput, "%v", err)
+	}
 	checking := time.Since(requested)
-	if err := errors.Join(c.awaitRollCall(ctx), c.makeLocalHosts(ctx, request.LocalHosts)); err != nil {
+	if err := errors.Join(c.awaitHosts(ctx), c.startLocalHosts(ctx, request.LocalHosts)); err != nil {
 		return api.Started{}, err
 	}
-	requested = time.Now().Add(-checking) // the wait for hosts is no part of deploying
-	c.admitting.Lock()
-	defer c.admitting.Unlock()
-	if earlier, ok := c.view().Runs[request.ID]; ok {
+	requested = time.Now().Add(-checking) // the deployment time leaves out the wait for hosts
+
+	c.admitMu.Lock()
+	defer c.admitMu.Unlock()
+	// A client repeats its request if the reply was lost.
+	if earlier, ok := c.snapshot().Runs[request.ID]; ok {
 		return api.Started{Run: earlier.ID, Lab: earlier.Lab}, nil
 	}
-	stored := state.Run{ID: request.ID, Slots: len(request.Plan.Order()), Header: header(&request, requested), Options: state.Options{
-		Keep: request.Keep, Queue: request.Queue, LocalHosts: request.LocalHosts, Transient: slices.ContainsFunc(c.Hosts(), func(h bus.Host) bool { return h.Transient }),
-	}}
+	stored := state.Run{
+		ID:     request.ID,
+		Slots:  len(schedule.Order(&request.Plan)),
+		Header: resultsHeader(&request, requested),
+		Options: state.Options{
+			Keep:       request.Keep,
+			Queue:      request.Queue,
+			LocalHosts: request.LocalHosts,
+			Transient:  slices.ContainsFunc(c.Hosts(), func(h bus.Host) bool { return h.Transient }),
+		},
+	}
 	if stored.ID == "" {
 		stored.ID = bus.NewID()
 	}
@@ -49,15 +63,15 @@ func (c *Cluster) Submit(ctx context.Context, request api.Submission) (api.Start
 	if err != nil {
 		return api.Started{}, err
 	}
-	c.start(c.view().Runs[stored.ID], &request.Plan, requested)
+	c.start(c.snapshot().Runs[stored.ID], &request.Plan, requested)
 	return api.Started{Run: stored.ID, Lab: stored.Lab}, nil
 }
 
-// Resume takes up a run that ended early, at its first trial that is not done.
+// Resume continues a run that ended early, from its first trial that is not done.
 func (c *Cluster) Resume(id bus.ID) (api.Started, error) {
-	c.admitting.Lock()
-	defer c.admitting.Unlock()
-	stored, err := c.stored(id)
+	c.admitMu.Lock()
+	defer c.admitMu.Unlock()
+	stored, err := c.storedRun(id)
 	switch {
 	case err != nil:
 		return api.Started{}, err
@@ -66,16 +80,19 @@ func (c *Cluster) Resume(id bus.ID) (api.Started, error) {
 	case stored.Unfinished == nil:
 		return api.Started{}, api.Errorf(api.BadInput, "run %s has no trials left to run", id)
 	}
-	err = underFreeName("", stored.Lab, func(name string) error { return c.commit(state.Change{Resume: &state.Resume{Run: id, Lab: name}}) })
+	err = underFreeName("", stored.Lab, func(name string) error {
+		return c.commit(state.Change{Resume: &state.Resume{Run: id, Lab: name}})
+	})
 	if err != nil {
 		return api.Started{}, err
 	}
-	resumed := c.view().Runs[id]
+	resumed := c.snapshot().Runs[id]
 	c.start(resumed, stored.Unfinished, time.Now())
 	return api.Started{Run: id, Lab: resumed.Lab}, nil
 }
 
-// underFreeName commits a lab under the user's name for it, or else one that gets a number if it is taken.
+// underFreeName commits a lab under the name that the user chose. With none, it uses base, and adds a number if that
+// name is taken.
 func underFreeName(chosen, base string, commit func(name string) error) error {
 	for attempt := 1; ; attempt++ {
 		name := chosen
@@ -86,18 +103,27 @@ func underFreeName(chosen, base string, commit func(name string) error) error {
 			return err
 		}
 		if chosen != "" {
-			return api.Errorf(api.BadInput, "a lab named %s exists; take it down, or choose another --name", source.Excerpt(name))
+			return api.Errorf(api.BadInput, "a lab named %s exists; take it down, or choose another --name",
+				wording.Excerpt(name))
 		}
 	}
 }
 
-func header(request *api.Submission, at time.Time) results.File {
+// resultsHeader returns the results file of a run that has no trials yet.
+func resultsHeader(request *api.Submission, at time.Time) results.File {
 	plan := &request.Plan
 	g := plan.Lab.Present()
 	file := results.File{
-		Format: results.Format, Runtime: plan.Study.Runtime, Simulated: plan.Study.Runtime == study.Sim, Started: at.UTC(),
-		Seed: plan.Study.Seed, Study: plan.Study, Input: plan.Input, Lab: trial.DescribeLab(g),
-		Versions: map[string]string{"tierlab": request.Version, "coordinator": version.Version}, Hosts: []results.Host{},
+		Format:    results.Format,
+		Runtime:   plan.Study.Runtime,
+		Simulated: plan.Study.Runtime.Simulated(),
+		Started:   at.UTC(),
+		Seed:      plan.Study.Seed,
+		Study:     plan.Study,
+		Input:     plan.Input,
+		Lab:       trial.DescribeLab(g),
+		Versions:  map[string]string{"tierlab": request.Version, "coordinator": version.Version},
+		Hosts:     []results.Host{},
 	}
 	if len(g.Links) <= results.MaxMapped {
 		file.Lab.Map = &results.Map{Tiers: g.Adjacency(nil).Tiers(g.Core())}

@@ -1,4 +1,5 @@
-// Package converge decides when a lab has converged. It has no clock: events, sweeps and the time go in.
+// Package converge decides when a lab has converged. It has no clock: it is given events, the results of reachability
+// tests, and the time.
 package converge
 
 import (
@@ -13,7 +14,8 @@ import (
 // A Step is what the detector must know of the fault that it follows.
 type Step struct {
 	Zero bus.Instant
-	// Ended is when a fault that ends or repeats by itself made its last move. Quiet and the timeout count from then.
+	// Ended is the time of the last stage, for a fault that ends or repeats by itself. The quiet time and the timeout
+	// count from then.
 	Ended bus.Instant
 	// Slack is how far before Zero the hosts' clocks may put an event that followed it.
 	Slack   time.Duration
@@ -21,11 +23,11 @@ type Step struct {
 	Timers  bus.Timers
 	// Silent says that the fault gives no sign, so that only the dead interval finds it.
 	Silent bool
-	// Lossy says that links lose frames by chance. Any message may then be missing for the dead
-	// interval, and sweeps need not agree.
+	// Lossy says that links lose frames by chance. Any message may then be missing for the dead interval, and
+	// reachability tests need not agree.
 	Lossy bool
-	// Hit reports whether a router's loss of a neighbour is due to a standing fault.
-	Hit func(bus.Event) bool
+	// DueToFault reports whether a router's loss of a neighbour is due to a standing fault.
+	DueToFault func(bus.Event) bool
 }
 
 // A Verdict says what to do next.
@@ -34,22 +36,22 @@ type Verdict int
 // The verdicts.
 const (
 	Wait Verdict = iota
-	Sweep
+	TestReachability
 	Converged
 	TimedOut
 )
 
-// A Detector follows one step. The lab has converged when it has been quiet for longer than the
-// slowest timer that could still fire, and two sweeps since then agree.
+// A Detector follows one step. The lab has converged when it has been quiet for longer than the slowest timer that
+// could still fire, and two reachability tests since then agree.
 type Detector struct {
 	step Step
-	// active is the last change or update.
-	active bus.Instant
-	// swept is the last sweep since then. quietAt is when the first such sweep began.
-	swept    []bool
-	quietAt  bus.Instant
-	agreed   bool
-	differed bool
+	// lastActive is the last change or update.
+	lastActive bus.Instant
+	// delivered is the result of the last test since then. quietAt is when the first such test began.
+	delivered []bool
+	quietAt   bus.Instant
+	agreed    bool
+	differed  bool
 
 	Findings
 }
@@ -73,7 +75,11 @@ type Findings struct {
 // New returns a detector at time zero.
 func New(step Step) *Detector {
 	step.Ended = max(step.Ended, step.Zero)
-	return &Detector{step: step, active: step.Ended, Findings: Findings{Settled: step.Zero, Changed: map[topology.NodeID]time.Duration{}}}
+	return &Detector{
+		step:       step,
+		lastActive: step.Ended,
+		Findings:   Findings{Settled: step.Zero, Changed: map[topology.NodeID]time.Duration{}},
+	}
 }
 
 // Observe takes an event. Events may come in any order.
@@ -88,10 +94,12 @@ func (d *Detector) Observe(e bus.Event) {
 		d.Early++
 		return
 	case e.Kind == bus.Changed:
-		// What waited for a paused router did not wait for a processor.
+		// Any wait before time zero was for a paused router, and not for a processor.
 		since := e.At.Sub(d.step.Zero)
-		d.Settled, d.Changed[e.Node], d.Lag = max(d.Settled, e.At), max(d.Changed[e.Node], since), max(d.Lag, min(e.Lag, since))
-	case !d.step.Hit(e):
+		d.Settled = max(d.Settled, e.At)
+		d.Changed[e.Node] = max(d.Changed[e.Node], since)
+		d.Lag = max(d.Lag, min(e.Lag, since))
+	case !d.step.DueToFault(e):
 		d.FalseLosses++
 	case d.Detected == 0 || e.At < d.Detected:
 		d.Detected = e.At
@@ -99,64 +107,72 @@ func (d *Detector) Observe(e bus.Event) {
 	d.Update(e.At)
 }
 
-// Update takes the time of a message that was not periodic. While those flow, more may change.
+// Update takes the time of a routing message that was not periodic. While those are being sent, more routes may change.
 func (d *Detector) Update(at bus.Instant) {
-	if at > d.active {
-		d.active, d.swept, d.agreed, d.differed = at, nil, false, false
+	if at > d.lastActive {
+		d.lastActive = at
+		// The tests so far no longer count.
+		d.delivered = nil
+		d.agreed, d.differed = false, false
 	}
 }
 
-// Swept takes a sweep that Next asked for. The events up to its end must follow before the next call of Next.
-func (d *Detector) Swept(began bus.Instant, delivered []bool) {
+// Tested takes the result of a reachability test that Next asked for. The events up to the test's end must be observed
+// before Next is called again.
+func (d *Detector) Tested(began bus.Instant, delivered []bool) {
 	switch {
-	case d.swept == nil:
+	case d.delivered == nil:
 		d.quietAt = began
 	case d.step.Lossy:
 		for i := range delivered {
-			d.swept[i] = d.swept[i] || delivered[i]
+			d.delivered[i] = d.delivered[i] || delivered[i]
 		}
 		d.agreed = true
 		return
 	default:
-		d.agreed = slices.Equal(d.swept, delivered)
+		d.agreed = slices.Equal(d.delivered, delivered)
 		d.differed = !d.agreed
 	}
-	d.swept = append([]bool{}, delivered...)
+	d.delivered = append([]bool{}, delivered...)
 }
 
-// Delivered returns the last sweep, and when the quiet time before the sweeps ended.
-func (d *Detector) Delivered() ([]bool, bus.Instant) { return d.swept, d.quietAt }
+// Delivered returns the result of the last reachability test, and when the quiet time before the tests ended.
+func (d *Detector) Delivered() ([]bool, bus.Instant) { return d.delivered, d.quietAt }
 
+// quietUntil returns when the lab will have been quiet for long enough, if nothing more happens.
 func (d *Detector) quietUntil() bus.Instant {
 	timers := d.step.Timers
 	// What was sent last may still be on its way.
-	active, ended := d.active.Add(timers.Transit), d.step.Ended.Add(timers.Transit)
+	active := d.lastActive.Add(timers.Transit)
+	ended := d.step.Ended.Add(timers.Transit)
 	if !d.step.Silent && !d.step.Lossy {
 		return active.Add(timers.Hold)
 	}
 	return max(active.Add(max(timers.Dead, timers.Hold)), ended.Add(timers.Dead+timers.Hold))
 }
 
-// Next says what to do at an instant up to which all events are in, and for Wait, until when.
+// Next says what to do now. All events up to now must have been observed. With Wait, it also says until when.
 func (d *Detector) Next(now bus.Instant) (Verdict, bus.Instant) {
-	deadline, quiet := d.step.Ended.Add(d.step.Timeout), d.quietUntil()
+	deadline := d.step.Ended.Add(d.step.Timeout)
+	quiet := d.quietUntil()
 	switch {
 	case d.agreed:
 		return Converged, 0
 	case now >= deadline && (quiet > deadline || d.differed):
 		return TimedOut, 0
 	case now >= quiet:
-		return Sweep, 0
+		return TestReachability, 0
 	default:
 		return Wait, min(quiet, deadline)
 	}
 }
 
-// Why says what kept a step that timed out from converging.
-func (d *Detector) Why() string {
+// TimeoutReason says what kept a step that timed out from converging.
+func (d *Detector) TimeoutReason() string {
 	if d.differed {
 		return fmt.Sprintf("after %v, reachability still differed from one sweep to the next", d.step.Timeout)
 	}
 	return fmt.Sprintf("the timeout is %v; the routers were last active after %v, and must then be quiet for %v",
-		d.step.Timeout, d.active.Sub(d.step.Zero).Round(time.Millisecond), d.quietUntil().Sub(d.active).Round(time.Millisecond))
+		d.step.Timeout, d.lastActive.Sub(d.step.Zero).Round(time.Millisecond),
+		d.quietUntil().Sub(d.lastActive).Round(time.Millisecond))
 }

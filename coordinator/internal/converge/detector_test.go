@@ -13,18 +13,19 @@ const second = bus.Instant(time.Second)
 func start(silent bool) *Detector {
 	return New(Step{
 		Zero: 100 * second, Timeout: 30 * time.Second, Timers: bus.Timers{Dead: 4 * time.Second, Hold: 2 * time.Second},
-		Silent: silent, Hit: func(e bus.Event) bool { return e.Link == 1 },
+		Silent: silent, DueToFault: func(e bus.Event) bool { return e.Link == 1 },
 	})
 }
 
 func expect(t *testing.T, d *Detector, now bus.Instant, want Verdict, wantUntil bus.Instant) {
 	t.Helper()
 	if got, until := d.Next(now * second); got != want || until != wantUntil*second {
-		t.Fatalf("at %d s: got verdict %d until %v, want %d until %d s", now, got, time.Duration(until), want, wantUntil)
+		t.Fatalf("at %d s: got verdict %d until %v, want %d until %d s",
+			now, got, time.Duration(until), want, wantUntil)
 	}
 }
 
-func TestQuietAndTwoSweeps(t *testing.T) {
+func TestQuietAndTwoReachabilityTests(t *testing.T) {
 	d := start(false)
 	d.Observe(bus.Event{At: 101 * second, Node: 1, Kind: bus.Changed})
 	d.Observe(bus.Event{At: 100*second + 9, Node: 2, Kind: bus.Lost, Link: 1})
@@ -34,8 +35,8 @@ func TestQuietAndTwoSweeps(t *testing.T) {
 	d.Update(102 * second)
 	expect(t, d, 103, Wait, 104)
 	for _, delivered := range [][]bool{{true, false}, {false, true}, {false, true}} {
-		expect(t, d, 104, Sweep, 0)
-		d.Swept(104*second, delivered)
+		expect(t, d, 104, TestReachability, 0)
+		d.Tested(104*second, delivered)
 	}
 	expect(t, d, 105, Converged, 0)
 	if d.Settled != 101*second || d.Detected != 100*second+5 || len(d.Changed) != 1 || d.FalseLosses != 1 {
@@ -43,14 +44,14 @@ func TestQuietAndTwoSweeps(t *testing.T) {
 	}
 }
 
-func TestAChangeDuringTheSweepsStartsAgain(t *testing.T) {
+func TestAChangeDuringTheTestsStartsAgain(t *testing.T) {
 	d := start(false)
-	d.Swept(102*second, []bool{true})
-	d.Swept(103*second, []bool{true})
+	d.Tested(102*second, []bool{true})
+	d.Tested(103*second, []bool{true})
 	d.Observe(bus.Event{At: 103 * second, Kind: bus.Changed})
 	expect(t, d, 104, Wait, 105)
-	d.Swept(105*second, []bool{true})
-	expect(t, d, 106, Sweep, 0)
+	d.Tested(105*second, []bool{true})
+	expect(t, d, 106, TestReachability, 0)
 }
 
 func TestSilenceIsNotConvergence(t *testing.T) {
@@ -67,7 +68,7 @@ func TestTimeouts(t *testing.T) {
 	expect(t, restless, 130, TimedOut, 0)
 
 	wavering := start(false)
-	wavering.Swept(102*second, []bool{true})
-	wavering.Swept(129*second, []bool{false})
+	wavering.Tested(102*second, []bool{true})
+	wavering.Tested(129*second, []bool{false})
 	expect(t, wavering, 131, TimedOut, 0)
 }

@@ -7,20 +7,21 @@ import (
 	"strings"
 
 	"github.com/tierlab/tierlab/internal/api"
-	"github.com/tierlab/tierlab/internal/identity"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 const (
 	linksPath   = "/v1/page/links"
 	sessionPath = "/v1/page/session"
-	// keyScheme marks a session's key in the header Authorization. A cookie would also go to every other port of the host.
+	// keyScheme marks a session's key in the header Authorization. A cookie would also go to every other port of the
+	// host.
 	keyScheme = "Tierlab-Page "
 
 	faultsRoute = "POST /v1/labs/{lab}/faults"
 )
 
-// forBrowsers holds all that a session can reach.
-var forBrowsers = routeSet(
+// browserRoutes holds every route that a browser's session may use.
+var browserRoutes = routeSet(
 	"GET "+sessionPath, "DELETE "+sessionPath, "GET "+statusPath,
 	"GET /v1/runs", "GET /v1/runs/{id}/report",
 	"GET /v1/labs", "GET /v1/labs/{lab}/map", "GET /v1/labs/{lab}/live", "GET /v1/labs/{lab}/steps/{step}",
@@ -41,15 +42,16 @@ func sessionKey(r *http.Request) (string, bool) {
 
 func signsIn(r *http.Request) bool { return r.Method == http.MethodPost && r.URL.Path == sessionPath }
 
-// fromPage reports whether a request is to be judged by a link or a session, whatever certificate came with it.
+// fromPage reports whether a request is to be checked by its link or session, whatever certificate came with it.
 func fromPage(r *http.Request) bool {
 	_, keyed := sessionKey(r)
 	return keyed || signsIn(r)
 }
 
-// sameOrigin refuses what another site has a browser send. A browser adds by itself a certificate that was imported into it.
-func sameOrigin(r *http.Request) error {
-	// The check lets any GET pass, and a trace is one.
+// checkOrigin refuses a request that another site has made a browser send. A client certificate is no defence, since a
+// browser that has imported one sends it by itself.
+func checkOrigin(r *http.Request) error {
+	// The standard check allows any GET, but a trace is a GET that sends a packet. So check every request as a POST.
 	unsafe := *r
 	unsafe.Method = http.MethodPost
 	if new(http.CrossOriginProtection).Check(&unsafe) != nil {
@@ -59,8 +61,9 @@ func sameOrigin(r *http.Request) error {
 	return nil
 }
 
-// ownName refuses a name that another site may have pointed at loopback. With TLS, the certificate sees to that.
-func ownName(r *http.Request) error {
+// checkHostName guards against DNS rebinding, in which another site points its own name at loopback. With TLS, the
+// certificate already prevents that.
+func checkHostName(r *http.Request) error {
 	name := (&url.URL{Host: r.Host}).Hostname()
 	if ip, _ := netip.ParseAddr(name); r.TLS != nil || ip.IsLoopback() || name == "localhost" {
 		return nil
@@ -70,35 +73,37 @@ func ownName(r *http.Request) error {
 
 // serveFile needs no credentials, since the page's own files say nothing of the cluster.
 func serveFile(w http.ResponseWriter, r *http.Request, file http.Handler) {
-	if err := ownName(r); err != nil {
+	if err := checkHostName(r); err != nil {
 		fail(w, err)
 		return
 	}
 	file.ServeHTTP(w, r)
 }
 
-// admitPage judges what any coordinator can of the page's request: its route.
-func (s *server) admitPage(w http.ResponseWriter, r *http.Request) (c caller, err error) {
+// authenticatePage makes the checks of a browser's request that any coordinator can: its route and its host name.
+func (s *server) authenticatePage(w http.ResponseWriter, r *http.Request) (c caller, err error) {
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	c.page = true
 	if peer, _ := identity.Peer(r.TLS); peer.Role == identity.Coordinator && r.Header.Get(forHeader) != "" {
 		c.via = peer
 	}
-	if _, pattern := forBrowsers.Handler(r); pattern == "" && !signsIn(r) {
-		return c, api.Errorf(api.Forbidden, "a browser's session can only watch and inject faults; this needs the credentials themselves")
+	if _, pattern := browserRoutes.Handler(r); pattern == "" && !signsIn(r) {
+		return c, api.Errorf(api.Forbidden,
+			"a browser's session can only watch and inject faults; this needs the credentials themselves")
 	}
-	return c, ownName(r)
+	return c, checkHostName(r)
 }
 
-// knownSession is the leader's judgement of the page's request.
-func (s *server) knownSession(r *http.Request) error {
+// authoriseSession makes the leader's check of a browser's request: its session must be valid, and must allow the
+// route.
+func (s *server) authoriseSession(r *http.Request) error {
 	if signsIn(r) {
 		return nil
 	}
 	key, _ := sessionKey(r)
-	session, err := s.desk.Session(key)
-	if _, pattern := forBrowsers.Handler(r); err == nil && session.ReadOnly && pattern == faultsRoute {
+	session, err := s.logins.Session(key)
+	if _, pattern := browserRoutes.Handler(r); err == nil && session.ReadOnly && pattern == faultsRoute {
 		return api.Errorf(api.Forbidden, "this browser's session is read-only")
 	}
 	return err

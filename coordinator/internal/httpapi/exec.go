@@ -19,25 +19,25 @@ import (
 
 const maxLine = 4 << 20
 
-// A session is an upgraded connection that carries lines of JSON both ways.
-type session struct {
+// An execSession is an upgraded connection that carries lines of JSON both ways.
+type execSession struct {
 	lines *bufio.Scanner
 
 	mu   sync.Mutex
 	conn net.Conn
 }
 
-func read[T any](s *session) (value T, err error) {
+func read[T any](s *execSession) (value T, err error) {
 	if !s.lines.Scan() {
 		return value, cmp.Or(s.lines.Err(), io.EOF)
 	}
 	return value, json.Unmarshal(s.lines.Bytes(), &value)
 }
 
-func (s *session) Read() (bus.Chunk, error) { return read[bus.Chunk](s) }
-func (s *session) Write(chunk bus.Chunk)    { s.send(api.ExecOutput{Chunk: chunk}) }
+func (s *execSession) Read() (bus.Chunk, error) { return read[bus.Chunk](s) }
+func (s *execSession) Write(chunk bus.Chunk)    { s.send(api.ExecOutput{Chunk: chunk}) }
 
-func (s *session) send(output api.ExecOutput) {
+func (s *execSession) send(output api.ExecOutput) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	_ = json.NewEncoder(s.conn).Encode(output) // Read finds out if the client has gone
@@ -54,10 +54,12 @@ func exec(c *cluster.Cluster, w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer conn.Close()
-	if _, err := fmt.Fprintf(conn, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: %s\r\n\r\n", api.ExecProtocol); err != nil {
+	_, err = fmt.Fprintf(conn, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: %s\r\n\r\n",
+		api.ExecProtocol)
+	if err != nil {
 		return
 	}
-	s := &session{conn: conn, lines: bufio.NewScanner(buffered)}
+	s := &execSession{conn: conn, lines: bufio.NewScanner(buffered)}
 	s.lines.Buffer(nil, maxLine)
 	var result bus.ExecResult
 	request, err := read[api.Exec](s)

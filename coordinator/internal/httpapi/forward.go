@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/internal/api"
-	"github.com/tierlab/tierlab/internal/identity"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 const (
@@ -25,16 +25,19 @@ const (
 
 var (
 	errNoLeader = api.Errorf(api.Unavailable,
-		"the cluster has no leader that this coordinator can reach, and needs more than half of its coordinators for one; tierlab cluster status shows which answer")
+		"the cluster has no leader that this coordinator can reach, and needs more than half of its coordinators for "+
+			"one; tierlab cluster status shows which answer")
 	errLeaderChanged = api.Errorf(api.Unavailable, "the cluster's leader changed during the request")
 )
 
-// dispatch serves a request here if this coordinator leads, and otherwise passes it on, though never a second time.
+// dispatch serves a request here if this coordinator leads, and otherwise forwards it to the leader. A request that has
+// already been forwarded is not forwarded again.
 func (s *server) dispatch(w http.ResponseWriter, r *http.Request, c caller) {
 	failure := errNoLeader
-	for deadline := time.Now().Add(leaderWait); time.Now().Before(deadline) && r.Context().Err() == nil; time.Sleep(leaderPoll) {
+	deadline := time.Now().Add(leaderWait)
+	for ; time.Now().Before(deadline) && r.Context().Err() == nil; time.Sleep(leaderPoll) {
 		if term := s.Term(); term != nil && s.Store.Verify() == nil {
-			s.lead(w, r, c, term)
+			s.serveAsLeader(w, r, c, term)
 			return
 		}
 		name := s.Store.Leader()
@@ -46,25 +49,28 @@ func (s *server) dispatch(w http.ResponseWriter, r *http.Request, c caller) {
 		}
 		failure = errNoLeader
 		if leader, ok := s.Store.Access().ByName(identity.Coordinator, name); ok {
-			if failure = s.forward(w, r, c, leader); failure == nil {
+			failure = s.forward(w, r, c, leader)
+			if failure == nil {
 				return
 			}
 		}
 	}
-	s.unled(w, r, c, failure)
+	s.serveWithoutLeader(w, r, c, failure)
 }
 
-// unled answers a request that no leader will. Only the cluster's status can be had, as far as this coordinator sees it.
-func (s *server) unled(w http.ResponseWriter, r *http.Request, c caller, err error) {
-	if r.Method == http.MethodGet && r.URL.Path == statusPath && s.knownHere(c) == nil {
+// serveWithoutLeader answers a request for which no leader was found. It serves only the cluster's status, as far as
+// this coordinator knows it.
+func (s *server) serveWithoutLeader(w http.ResponseWriter, r *http.Request, c caller, err error) {
+	if r.Method == http.MethodGet && r.URL.Path == statusPath && s.authoriseLocally(c) == nil {
 		write(w, http.StatusOK, s.status(r.Context(), nil))
 	} else {
 		fail(w, err)
 	}
 }
 
-// forward also carries streams and upgraded connections. It breaks them off when another coordinator takes the lead.
-// If it could not connect it returns the reason, and has neither read the request nor answered it.
+// forward proxies a request to the leader, including streams and upgraded connections. It breaks them off when another
+// coordinator takes the lead. If it could not connect it returns the reason, and has neither read the request nor
+// answered it.
 func (s *server) forward(w http.ResponseWriter, r *http.Request, c caller, leader api.Member) (unsent error) {
 	ctx, cancel := context.WithCancelCause(r.Context())
 	defer cancel(nil)
@@ -90,18 +96,20 @@ func (s *server) forward(w http.ResponseWriter, r *http.Request, c caller, leade
 			return nil
 		},
 		ErrorHandler: func(w http.ResponseWriter, _ *http.Request, err error) {
-			failure := api.Errorf(api.Unavailable, "coordinator %s could not pass the request to the leader, %s: %v", s.Store.Name(), leader.Name, err)
+			failure := api.Errorf(api.Unavailable, "coordinator %s could not pass the request to the leader, %s: %v",
+				s.Store.Name(), leader.Name, err)
 			switch _, over := errors.AsType[*http.MaxBytesError](err); {
 			case over:
 				fail(w, errTooLarge)
 			case connected.Load():
-				s.unled(w, r, c, failure)
+				s.serveWithoutLeader(w, r, c, failure)
 			default:
 				unsent = failure
 			}
 		},
 	}
-	passed := r.WithContext(httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }}))
+	passed := r.WithContext(httptrace.WithClientTrace(ctx,
+		&httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }}))
 	passed.Body = io.NopCloser(r.Body)
 	proxy.ServeHTTP(w, passed)
 	return unsent

@@ -18,15 +18,18 @@ const maxSubmission = bus.MaxPayload - 1<<20
 
 const maxFault = 1 << 20
 
-// labRoutes adds the routes of runs and labs. Those that change anything are not GET.
+// labRoutes adds the routes of runs and labs. No GET changes anything.
 func labRoutes(mux *http.ServeMux, c *cluster.Cluster) {
 	mux.Handle("GET /v1/hosts", reply(func(*http.Request) ([]bus.Host, error) { return c.Hosts(), nil }))
-	mux.Handle("POST /v1/runs", http.MaxBytesHandler(reply(func(r *http.Request) (api.Started, error) { return submit(c, r) }), maxSubmission))
-	mux.Handle("GET /v1/runs/{id}/results", reply(func(r *http.Request) (*results.File, error) { return c.Results(bus.ID(r.PathValue("id"))) }))
+	mux.Handle("POST /v1/runs",
+		http.MaxBytesHandler(reply(func(r *http.Request) (api.Started, error) { return submit(c, r) }), maxSubmission))
+	mux.Handle("GET /v1/runs/{id}/results",
+		reply(func(r *http.Request) (*results.File, error) { return c.Results(bus.ID(r.PathValue("id"))) }))
 	mux.HandleFunc("GET /v1/runs/{id}/progress", func(w http.ResponseWriter, r *http.Request) { follow(c, w, r) })
 	mux.HandleFunc("GET /v1/runs/{id}/events", func(w http.ResponseWriter, r *http.Request) { events(c, w, r) })
 	mux.Handle("GET /v1/runs", reply(func(*http.Request) ([]api.Run, error) { return c.Runs(), nil }))
-	mux.Handle("POST /v1/runs/{id}/resume", reply(func(r *http.Request) (api.Started, error) { return c.Resume(bus.ID(r.PathValue("id"))) }))
+	mux.Handle("POST /v1/runs/{id}/resume",
+		reply(func(r *http.Request) (api.Started, error) { return c.Resume(bus.ID(r.PathValue("id"))) }))
 	mux.Handle("DELETE /v1/runs/{id}", reply(func(r *http.Request) (bus.None, error) {
 		return bus.None{}, c.RemoveRun(r.Context(), bus.ID(r.PathValue("id")))
 	}))
@@ -38,7 +41,8 @@ func labRoutes(mux *http.ServeMux, c *cluster.Cluster) {
 		return c.Fault(r.Context(), r.PathValue("lab"), request)
 	}), maxFault))
 	mux.Handle("GET /v1/labs", reply(func(*http.Request) ([]api.Lab, error) { return c.Labs(), nil }))
-	mux.Handle("DELETE /v1/labs/{lab}", reply(func(r *http.Request) (bus.None, error) { return bus.None{}, c.Down(r.Context(), r.PathValue("lab")) }))
+	mux.Handle("DELETE /v1/labs/{lab}",
+		reply(func(r *http.Request) (bus.None, error) { return bus.None{}, c.Down(r.Context(), r.PathValue("lab")) }))
 	mux.Handle("GET /v1/labs/{lab}/router", ask(c, bus.Show))
 	mux.Handle("GET /v1/labs/{lab}/logs", ask(c, bus.Logs))
 	mux.Handle("GET /v1/labs/{lab}/trace", reply(func(r *http.Request) (api.Trace, error) {
@@ -47,7 +51,7 @@ func labRoutes(mux *http.ServeMux, c *cluster.Cluster) {
 	mux.HandleFunc("POST /v1/labs/{lab}/exec", func(w http.ResponseWriter, r *http.Request) { exec(c, w, r) })
 }
 
-func ask[Reply any](c *cluster.Cluster, verb bus.Verb[bus.NodeRequest, Reply]) http.HandlerFunc {
+func ask[Reply any](c *cluster.Cluster, verb bus.Command[bus.NodeRequest, Reply]) http.HandlerFunc {
 	return reply(func(r *http.Request) (Reply, error) {
 		return cluster.Ask(r.Context(), c, verb, r.PathValue("lab"), r.FormValue("node"))
 	})
@@ -77,16 +81,20 @@ func submit(c *cluster.Cluster, r *http.Request) (api.Started, error) {
 	return c.Submit(r.Context(), submission)
 }
 
-// follow ends with no last line if this coordinator stops leading. The client then asks the next.
+// follow streams a run's progress. If this coordinator stops leading, the stream ends without a last line, and the
+// client then asks the next leader.
 func follow(c *cluster.Cluster, w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	began := false
 	send := func(p api.Progress) {
-		if began = true; json.NewEncoder(w).Encode(p) == nil {
+		began = true
+		if json.NewEncoder(w).Encode(p) == nil {
 			_ = http.NewResponseController(w).Flush() // the request's context ends if the client has gone
 		}
 	}
-	switch err := c.Follow(r.Context(), bus.ID(r.PathValue("id")), api.Role(r.FormValue("role")), r.FormValue("after"), send); {
+	run := bus.ID(r.PathValue("id"))
+	err := c.Follow(r.Context(), run, api.Role(r.FormValue("role")), r.FormValue("after"), send)
+	switch {
 	case err == nil:
 	case !began:
 		fail(w, err)

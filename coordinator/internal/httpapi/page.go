@@ -13,35 +13,37 @@ import (
 func (s *server) pageRoutes(mux *http.ServeMux, c *cluster.Cluster) {
 	mux.HandleFunc("POST "+linksPath, func(w http.ResponseWriter, r *http.Request) {
 		asker, _ := r.Context().Value(callerKey{}).(caller)
-		posted(func(request api.LinkRequest) (api.Link, error) { return s.desk.Link(asker.Holder, request) })(w, r)
+		withBody(func(request api.LinkRequest) (api.Link, error) { return s.logins.Link(asker.Holder, request) })(w, r)
 	})
-	mux.Handle("POST "+sessionPath, posted(s.desk.SignIn))
+	mux.Handle("POST "+sessionPath, withBody(s.logins.SignIn))
 	mux.Handle("GET "+sessionPath, reply(func(r *http.Request) (api.Session, error) {
 		key, _ := sessionKey(r)
-		return s.desk.Session(key)
+		return s.logins.Session(key)
 	}))
 	mux.Handle("DELETE "+sessionPath, reply(func(r *http.Request) (bus.None, error) {
 		key, keyed := sessionKey(r)
 		if !keyed {
 			return bus.None{}, api.Errorf(api.BadInput, "only a browser has a session to end")
 		}
-		return bus.None{}, s.desk.SignOut(key)
+		return bus.None{}, s.logins.SignOut(key)
 	}))
 
-	mux.Handle("GET /v1/labs/{lab}/map", reply(func(r *http.Request) (api.Map, error) { return c.Map(r.PathValue("lab")) }))
+	mux.Handle("GET /v1/labs/{lab}/map",
+		reply(func(r *http.Request) (api.Map, error) { return c.Map(r.PathValue("lab")) }))
 	mux.Handle("GET /v1/labs/{lab}/live", reply(func(r *http.Request) (api.Live, error) {
 		lab := r.PathValue("lab")
-		live, err := s.board.Watch(r.Context(), lab, r.FormValue("after"), func() (api.Scene, error) { return c.Scene(lab) }, c.Deposed())
+		live, err := s.history.Watch(r.Context(), lab, r.FormValue("after"),
+			func() (api.LabView, error) { return c.LabView(lab) }, c.Deposed())
 		if err == nil && fromPage(r) {
-			err = s.knownSession(r) // it may have been revoked during the wait
+			err = s.authoriseSession(r) // it may have been revoked during the wait
 		}
 		return live, err
 	}))
 	mux.Handle("GET /v1/labs/{lab}/steps/{step}", reply(func(r *http.Request) (api.Settling, error) {
-		return s.board.Settling(r.PathValue("lab"), r.PathValue("step"))
+		return s.history.Settling(r.PathValue("lab"), r.PathValue("step"))
 	}))
 	mux.HandleFunc("GET /v1/runs/{id}/report", func(w http.ResponseWriter, r *http.Request) {
-		drawn, err := drawReport(c, bus.ID(r.PathValue("id")))
+		drawn, err := renderReport(c, bus.ID(r.PathValue("id")))
 		if err != nil {
 			fail(w, err)
 			return
@@ -51,7 +53,7 @@ func (s *server) pageRoutes(mux *http.ServeMux, c *cluster.Cluster) {
 	})
 }
 
-func drawReport(c *cluster.Cluster, run bus.ID) (*report.Report, error) {
+func renderReport(c *cluster.Cluster, run bus.ID) (*report.Report, error) {
 	file, err := c.Results(run)
 	if err != nil {
 		return nil, err

@@ -1,4 +1,8 @@
 // Package httpapi serves the coordinator's HTTP API. docs/api.md lists its routes.
+//
+// The coordinator that receives a request checks its certificate and role (auth.go, and browser.go for the page). It
+// serves the routes about itself, and forwards the others to the leader (forward.go). The leader then checks that the
+// caller is still a member, since only its state is sure to be current.
 package httpapi
 
 import (
@@ -11,45 +15,55 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tierlab/tierlab/coordinator/internal/leadership"
 	"github.com/tierlab/tierlab/coordinator/internal/live"
 	"github.com/tierlab/tierlab/coordinator/internal/login"
-	"github.com/tierlab/tierlab/coordinator/internal/office"
 	"github.com/tierlab/tierlab/coordinator/internal/store"
 	"github.com/tierlab/tierlab/coordinator/internal/web"
 	"github.com/tierlab/tierlab/internal/api"
-	"github.com/tierlab/tierlab/internal/identity"
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/version"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
-// A server judges each request, and serves it here or passes it to the leader.
+// A server checks each request, and serves it here or forwards it to the leader.
 type server struct {
-	*office.Office
-	// token is what a coordinator with no authority asks for.
+	*leadership.Manager
+	// token is what a coordinator on loopback asks for, in place of a certificate.
 	token string
-	// own holds the routes that any coordinator serves.
-	own   *http.ServeMux
-	peers http.RoundTripper
-	desk  *login.Desk
-	board *live.Board
+	// localRoutes are served by any coordinator, with or without a leader.
+	localRoutes *http.ServeMux
+	peers       http.RoundTripper
+	logins      *login.Service
+	history     *live.StepHistory
 
 	mu sync.Mutex
-	// routes are those of the term.
-	term   *office.Term
+	// routes are the leader's, and were made for term.
+	term   *leadership.Term
 	routes *http.ServeMux
 }
 
 type connKey struct{}
 
-// NewServer returns the API's server. It asks for a member's certificate, or in a cluster with no authority for the token.
-func NewServer(o *office.Office, token string) *http.Server {
-	s := &server{Office: o, token: token, own: http.NewServeMux(), desk: login.New(o.Store, o.Roster.Self != nil, time.Now), board: live.NewBoard()}
-	o.News.Follow(s.board.Take)
-	if self := o.Roster.Self; self != nil {
+// NewServer returns the API's server. It asks for a member's certificate, or in a cluster with no authority for the
+// token.
+func NewServer(manager *leadership.Manager, token string) *http.Server {
+	s := &server{
+		Manager:     manager,
+		token:       token,
+		localRoutes: http.NewServeMux(),
+		logins:      login.New(manager.Store, manager.Members.Self != nil, time.Now),
+		history:     live.NewStepHistory(),
+	}
+	manager.Updates.Subscribe(s.history.Apply)
+	if self := manager.Members.Self; self != nil {
 		s.peers = api.Transport(self.ClientTLS())
 	}
-	s.monitoringRoutes(s.own)
+	s.monitoringRoutes(s.localRoutes)
 	return &http.Server{
-		Handler: s, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 32 << 10,
+		Handler:           s,
+		ReadHeaderTimeout: 10 * time.Second,
+		IdleTimeout:       2 * time.Minute,
+		MaxHeaderBytes:    32 << 10,
 		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
 			return context.WithValue(ctx, connKey{}, conn)
 		},
@@ -68,9 +82,9 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		serveFile(w, r, file)
 		return
 	}
-	caller, err := s.admit(w, r)
+	caller, err := s.authenticate(w, r)
 	if err == nil {
-		err = limit(w, r)
+		err = limitBody(w, r)
 	}
 	if err != nil {
 		if s.token != "" && api.AsError(err).Kind == api.Unauthorized {
@@ -80,24 +94,24 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer s.dropIfRevoked(r, caller)()
-	if _, pattern := s.own.Handler(r); pattern != "" {
-		s.serveOwn(w, r, caller)
+	if _, pattern := s.localRoutes.Handler(r); pattern != "" {
+		s.serveLocally(w, r, caller)
 	} else {
 		s.dispatch(w, r, caller)
 	}
 }
 
-func (s *server) serveOwn(w http.ResponseWriter, r *http.Request, caller caller) {
-	if err := s.knownHere(caller); err != nil {
+func (s *server) serveLocally(w http.ResponseWriter, r *http.Request, caller caller) {
+	if err := s.authoriseLocally(caller); err != nil {
 		fail(w, err)
 		return
 	}
-	s.own.ServeHTTP(w, r)
+	s.localRoutes.ServeHTTP(w, r)
 }
 
-// lead serves a request as the leader, once a majority has confirmed that this coordinator still is.
-func (s *server) lead(w http.ResponseWriter, r *http.Request, caller caller, term *office.Term) {
-	if err := s.known(r, caller); err != nil {
+// serveAsLeader serves a request as the leader, once a majority has confirmed that this coordinator still is.
+func (s *server) serveAsLeader(w http.ResponseWriter, r *http.Request, caller caller, term *leadership.Term) {
+	if err := s.authorise(r, caller); err != nil {
 		fail(w, err)
 		return
 	}
@@ -108,22 +122,23 @@ func (s *server) lead(w http.ResponseWriter, r *http.Request, caller caller, ter
 	if caller.Key != "" {
 		w.Header().Set(api.CoordinatorsHeader, strings.Join(coordinators, ","))
 	}
-	if caller.Role == identity.ReadOnly { // its coming and going must not mark a run as abandoned
+	if caller.Role == identity.ReadOnly { // such a user cannot own a run, so its leaving must not abandon one
 		query := r.URL.Query()
 		query.Set("role", string(api.Watcher))
 		r.URL.RawQuery = query.Encode()
 	}
 	ctx, cancel := context.WithCancelCause(context.WithValue(r.Context(), callerKey{}, caller))
 	defer cancel(nil)
-	defer context.AfterFunc(term.Tenure, func() { cancel(errLeaderChanged) })()
+	defer context.AfterFunc(term.Leading, func() { cancel(errLeaderChanged) })()
 	s.routesOf(term).ServeHTTP(w, r.WithContext(ctx))
 }
 
-func (s *server) routesOf(term *office.Term) *http.ServeMux {
+func (s *server) routesOf(term *leadership.Term) *http.ServeMux {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.term != term {
-		s.term, s.routes = term, http.NewServeMux()
+		s.term = term
+		s.routes = http.NewServeMux()
 		labRoutes(s.routes, term.Cluster)
 		s.clusterRoutes(s.routes, term.Cluster)
 		s.pageRoutes(s.routes, term.Cluster)

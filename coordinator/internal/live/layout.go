@@ -8,9 +8,13 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// Layout orders a graph's routers as the report's picture does.
+// Layout orders a graph's routers as the report's chart does.
 func Layout(g *topology.Graph) api.Map {
-	m := api.Map{Labels: map[topology.NodeID]string{}, Links: make([]topology.Pair, len(g.Links)), Absent: []topology.LinkID{}}
+	m := api.Map{
+		Labels: map[topology.NodeID]string{},
+		Links:  make([]topology.Pair, len(g.Links)),
+		Absent: []topology.LinkID{},
+	}
 	for n, node := range g.Nodes {
 		m.Names = append(m.Names, node.Name)
 		if node.City == node.Label {
@@ -22,7 +26,8 @@ func Layout(g *topology.Graph) api.Map {
 	}
 	network := chart.Network{Names: m.Names, Tiers: g.Adjacency(nil).Tiers(g.Core())}
 	for id, link := range g.Links {
-		if m.Links[id] = (topology.Pair{link.A, link.B}); link.Absent {
+		m.Links[id] = topology.Pair{link.A, link.B}
+		if link.Absent {
 			m.Absent = append(m.Absent, topology.LinkID(id))
 		} else {
 			network.Links = append(network.Links, m.Links[id])
@@ -43,9 +48,11 @@ func Layout(g *topology.Graph) api.Map {
 	return m
 }
 
-// parallelPorts gives what a fault must name to tell a link from those beside it.
+// parallelPorts returns the interfaces at both ends of each parallel link, which a fault must name to tell it from the
+// others.
 func parallelPorts(g *topology.Graph) map[topology.LinkID][2]string {
-	named, joining := map[topology.LinkID][2]string{}, make(map[topology.Pair]int, len(g.Links))
+	named := map[topology.LinkID][2]string{}
+	joining := make(map[topology.Pair]int, len(g.Links))
 	for _, link := range g.Links {
 		joining[link.Pair()]++
 	}
@@ -54,7 +61,8 @@ func parallelPorts(g *topology.Graph) map[topology.LinkID][2]string {
 	}
 	for n, ports := range g.Ports() {
 		for _, port := range ports {
-			if link, ends := g.Links[port.Link], named[port.Link]; joining[link.Pair()] > 1 {
+			if link := g.Links[port.Link]; joining[link.Pair()] > 1 {
+				ends := named[port.Link]
 				if link.A == topology.NodeID(n) {
 					ends[0] = port.Interface
 				} else {

@@ -1,11 +1,11 @@
 package metrics
 
 import (
-	"github.com/tierlab/tierlab/coordinator/internal/cluster"
+	"github.com/tierlab/tierlab/coordinator/internal/liveness"
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/version"
 )
 
 var (
@@ -25,15 +25,18 @@ var (
 	hostUp         = gauge("host_up", "1 if the host's heartbeats arrive.", "host")
 	hostDrained    = gauge("host_drained", "1 if the host gets no new labs.", "host")
 	hostRouters    = gauge("host_routers", "Router processes placed on the host.", "host")
-	hostProcessors = counter("host_cpu_seconds_total", "Time that the host's processors were busy, and idle.", "host", "mode")
+	hostProcessors = counter("host_cpu_seconds_total", "Time that the host's processors were busy, and idle.", "host",
+		"mode")
 	hostMemory     = gauge("host_memory_bytes", "The host's memory.", "host")
 	hostAvailable  = gauge("host_memory_available_bytes", "The host's memory that programs could still have.", "host")
-	hostClockError = gauge("host_clock_error_seconds", "Bound on the error of the host's measured clock offset.", "host")
-	hostRoundTrip  = gauge("host_bus_round_trip_seconds", "Time that the last question to the host took over NATS, there and back.", "host")
+	hostClockError = gauge("host_clock_error_seconds", "Bound on the error of the host's measured clock offset.",
+		"host")
+	hostRoundTrip = gauge("host_bus_round_trip_seconds",
+		"Time that the last question to the host took over NATS, there and back.", "host")
 )
 
 // writeCoordinator writes the series that every coordinator has.
-func writeCoordinator(out *sheet, s Sources, leads bool) {
+func writeCoordinator(out *sampleSet, s Sources, leads bool) {
 	out.add(buildInfo, 1, version.Version)
 	out.flag(isLeader, leads)
 	out.flag(hasLeader, s.Store.Leader() != "")
@@ -46,20 +49,20 @@ func writeCoordinator(out *sheet, s Sources, leads bool) {
 }
 
 // writeCluster writes what only the leader knows.
-func writeCluster(out *sheet, labs []api.Lab, hosts []api.HostStatus, vitals map[bus.HostName]cluster.Vitals) {
+func writeCluster(out *sampleSet, labs []api.Lab, hosts []api.HostStatus, stats map[bus.HostName]liveness.HostStats) {
 	routers := 0
 	for _, lab := range labs {
 		routers += lab.Nodes
 	}
 	out.count(allLabs, len(labs))
 	out.count(allRouters, routers)
-	out.count(liveHosts, len(vitals))
+	out.count(liveHosts, len(stats))
 	for _, h := range hosts {
 		out.flag(hostUp, h.Live, h.Name)
 		out.flag(hostDrained, h.Drained, h.Name)
 		out.count(hostRouters, h.Routers, h.Name)
 		out.measured(hostClockError, results.Float(h.ClockError), h.Name)
-		v := vitals[bus.HostName(h.Name)]
+		v := stats[bus.HostName(h.Name)]
 		if v.RoundTrip > 0 {
 			out.add(hostRoundTrip, v.RoundTrip.Seconds(), h.Name)
 		}

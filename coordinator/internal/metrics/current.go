@@ -6,10 +6,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/tierlab/tierlab/coordinator/internal/news"
+	"github.com/tierlab/tierlab/coordinator/internal/updates"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -24,41 +23,55 @@ const (
 
 var (
 	stepStates = []stepState{running, converged, timedOut, abandoned}
-	// curve holds the times after a fault at which the share of settled routers is given, in seconds.
-	curve = []float64{0.0001, 0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500}
+	// curveTimes holds the times after a fault at which the share of settled routers is given, in seconds.
+	curveTimes = []float64{
+		0.0001, 0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200,
+		500,
+	}
 
 	currentZero    = gauge("current_step_timestamp_seconds", "Time zero of the step that began last.", ofProtocol...)
 	currentState   = gauge("current_step_state", "1 for the state that the step is in.", with(ofProtocol, "state")...)
 	currentUngated = gauge("current_step_ungated", ungatedHelp, ofProtocol...)
 	currentChanged = gauge("current_step_changed_routers", "Routers that have changed so far.", ofProtocol...)
-	currentLast    = gauge("current_step_last_change_seconds", "Time from the fault to the last change so far.", ofProtocol...)
-	currentSettled = gauge("current_step_settled_ratio", "Share of the routers with no change later than some seconds after the fault, so far.", with(ofProtocol, "within")...)
+	currentLast    = gauge("current_step_last_change_seconds", "Time from the fault to the last change so far.",
+		ofProtocol...)
+	currentSettled = gauge("current_step_settled_ratio",
+		"Share of the routers with no change later than some seconds after the fault, so far.",
+		with(ofProtocol, "within")...)
 
-	ofRouter      = with(ofProtocol, "router", "tier")
-	routerLast    = gauge("router_last_change_seconds", "Time from the current step's fault to the router's last change so far.", ofRouter...)
-	routerEntries = gauge("router_table_entries", "The router's forwarding entries, once the current step has converged.", ofRouter...)
+	ofRouter   = with(ofProtocol, "router", "tier")
+	routerLast = gauge("router_last_change_seconds",
+		"Time from the current step's fault to the router's last change so far.", ofRouter...)
+	routerEntries = gauge("router_table_entries",
+		"The router's forwarding entries, once the current step has converged.", ofRouter...)
 )
 
 // seconds rounds as the results file does.
 func seconds(d time.Duration) float64 { return float64(*results.Measured(d)) }
 
-// current is the step that began last. Only it has anything for each router.
-type current struct {
+// currentStep is the step that began last. It is the only one with data for each router.
+type currentStep struct {
 	*step
-	news    *news.Step
+	source  *updates.Step
 	state   stepState
-	void    bool
-	shape   *shape
+	invalid bool
+	shape   *labShape
 	changed map[topology.NodeID]time.Duration
 	changes [tierCount]int
 	tables  []bus.Table
 }
 
-func newCurrent(b news.Began, before *current) *current {
-	c := &current{news: b.Step, state: running, changed: map[topology.NodeID]time.Duration{}, step: &step{
-		trial: trialID{b.Protocol, sweepOf(b.Point), b.Trial, b.Attempt}, index: b.Index, fault: b.Action.Fault, label: b.Label, zero: b.Zero, ungated: b.Ungated,
+func newCurrentStep(b updates.Began, before *currentStep) *currentStep {
+	c := &currentStep{source: b.Step, state: running, changed: map[topology.NodeID]time.Duration{}, step: &step{
+		trial:   trialID{b.Protocol, sweepOf(b.Point), b.Trial, b.Attempt},
+		index:   b.Index,
+		fault:   b.Action.Fault,
+		label:   b.Label,
+		zero:    b.Zero,
+		ungated: b.Ungated,
 	}}
-	if before != nil && before.news.Plan == b.Plan && before.news.Action.Standing.Snapshot == b.Action.Standing.Snapshot {
+	if before != nil && before.source.Plan == b.Plan &&
+		before.source.Action.Standing.Snapshot == b.Action.Standing.Snapshot {
 		c.shape = before.shape
 	} else {
 		c.shape = shapeOf(b.Action.Standing.Lab(&b.Plan.Lab))
@@ -66,20 +79,23 @@ func newCurrent(b news.Began, before *current) *current {
 	return c
 }
 
-// take returns the tier of the change.
-func (c *current) take(change news.Change) tier {
+// addChange records a router's change, and returns the router's tier.
+func (c *currentStep) addChange(change updates.Change) tier {
 	t := c.shape.tiers[change.Node]
 	c.changed[change.Node] = max(c.changed[change.Node], change.At)
 	c.changes[t]++
 	return t
 }
 
-func (c *current) end(e news.Ended) {
-	c.state, c.changed, c.tables, c.result = timedOut, e.Changed, e.Tables, slim(e.Result)
+func (c *currentStep) end(e updates.Ended) {
+	c.changed = e.Changed
+	c.tables = e.Tables
+	c.result = withoutDetails(e.Result)
+	c.state = timedOut
 	if e.Result.Converged {
 		c.state = converged
 	}
-	if e.Plan.Study.Runtime != study.Sim {
+	if !e.Plan.Study.Runtime.Simulated() {
 		c.zero = e.Result.TimeZero
 	}
 	c.tiers = new([tierCount]tierFigures)
@@ -88,30 +104,35 @@ func (c *current) end(e news.Ended) {
 	}
 	for n, at := range e.Changed {
 		f := &c.tiers[c.shape.tiers[n]]
-		f.changed, f.last = f.changed+1, max(f.last, at)
+		f.changed++
+		f.last = max(f.last, at)
 	}
 	for _, table := range e.Tables {
 		f := &c.tiers[c.shape.tiers[table.Node]]
-		f.tables, f.entries, f.largest = f.tables+1, f.entries+table.Entries, max(f.largest, table.Entries)
+		f.tables++
+		f.entries += table.Entries
+		f.largest = max(f.largest, table.Entries)
 	}
 }
 
 // withdraw abandons the step if it is of a trial that is not valid.
-func (c *current) withdraw(void trialID) {
-	if c != nil && c.trial == void {
-		c.state, c.void = abandoned, true
+func (c *currentStep) withdraw(invalid trialID) {
+	if c != nil && c.trial == invalid {
+		c.state, c.invalid = abandoned, true
 	}
 }
 
-func (c *current) write(out *sheet, lab []string) {
+func (c *currentStep) write(out *sampleSet, lab []string) {
 	labels := c.trial.protocolLabels(lab)
 	out.instant(currentZero, c.zero, labels...)
 	oneOf(out, currentState, stepStates, c.state, labels...)
-	if out.flag(currentUngated, c.ungated, labels...); c.ungated || c.void {
+	out.flag(currentUngated, c.ungated, labels...)
+	if c.ungated || c.invalid {
 		return
 	}
 	times := slices.Sorted(maps.Values(c.changed))
-	if out.count(currentChanged, len(times), labels...); len(times) > 0 {
+	out.count(currentChanged, len(times), labels...)
+	if len(times) > 0 {
 		out.add(currentLast, seconds(times[len(times)-1]), labels...)
 	}
 	if c.state != running && c.state != converged {
@@ -119,16 +140,17 @@ func (c *current) write(out *sheet, lab []string) {
 	}
 	// A router that a snapshot has just removed may still have changed.
 	routers := max(c.shape.nodes, len(times))
-	for _, within := range curve {
+	for _, within := range curveTimes {
 		for len(times) > 0 && seconds(times[0]) <= within {
 			times = times[1:]
 		}
-		out.add(currentSettled, float64(routers-len(times))/float64(routers), with(labels, strconv.FormatFloat(within, 'f', -1, 64))...)
+		out.add(currentSettled, float64(routers-len(times))/float64(routers),
+			with(labels, strconv.FormatFloat(within, 'f', -1, 64))...)
 	}
 }
 
-func (c *current) writeRouters(out *sheet, lab []string) {
-	if c.void {
+func (c *currentStep) writeRouters(out *sampleSet, lab []string) {
+	if c.invalid {
 		return
 	}
 	labels := func(n topology.NodeID) []string {

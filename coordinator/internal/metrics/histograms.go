@@ -3,8 +3,9 @@ package metrics
 import (
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/tierlab/tierlab/internal/fault"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/study"
 )
 
 var (
@@ -12,22 +13,9 @@ var (
 	buckets = prometheus.ExponentialBuckets(0.00025, 4, 11)
 
 	stepsTotal     = counter("steps_total", "Steps of valid trials.", with(ofGroup, "converged")...)
-	saturatedTotal = counter("saturated_steps_total", "Steps of valid trials whose figures a host's load may have set.", ofGroup...)
-
-	totals = map[results.Figure]family{
-		results.ControlBytes: counter("control_bytes_total", "Control traffic in the steps of valid trials.", ofGroup...),
-		results.PacketsLost:  counter("lost_packets_total", "Probes lost in the steps of valid trials.", ofGroup...),
-	}
-	histograms = map[results.Figure]family{
-		results.Convergence: histogram("convergence_seconds", "Time from a fault to the last change, in valid trials."),
-		results.Detection:   histogram("detection_seconds", "Time from a fault to the first loss of a neighbour, in valid trials."),
-		results.Outage:      histogram("outage_seconds", "Longest gap in a step's flows, in valid trials."),
-	}
+	saturatedTotal = counter("saturated_steps_total", "Steps of valid trials whose figures a host's load may have set.",
+		ofGroup...)
 )
-
-func histogram(name, help string) family {
-	return declare(prometheus.UntypedValue, name, help, ofGroup)
-}
 
 // A group is the steps of one kind of fault, under one protocol at one point of a sweep.
 type group struct {
@@ -36,9 +24,9 @@ type group struct {
 }
 
 type groupID struct {
-	protocol study.Protocol
+	protocol protocol.Name
 	sweep    string
-	fault    study.Fault
+	fault    fault.Kind
 }
 
 func groupsOf(rows []*results.Row) (groups []*group) {
@@ -60,8 +48,9 @@ func groupsOf(rows []*results.Row) (groups []*group) {
 }
 
 // series returns the group's counters and histograms, and the number of series that Prometheus makes of them.
-func (g *group) series(lab []string) (out sheet, count int) {
-	labels, settled, saturated := with(lab, string(g.protocol), g.sweep, string(g.fault)), 0, 0
+func (g *group) series(lab []string) (out sampleSet, count int) {
+	labels := with(lab, string(g.protocol), g.sweep, string(g.fault))
+	settled, saturated := 0, 0
 	for _, s := range g.steps {
 		if s.Converged {
 			settled++
@@ -73,14 +62,16 @@ func (g *group) series(lab []string) (out sheet, count int) {
 	out.count(stepsTotal, settled, with(labels, "true")...)
 	out.count(stepsTotal, len(g.steps)-settled, with(labels, "false")...)
 	out.count(saturatedTotal, saturated, labels...)
-	for figure, f := range totals {
-		if measured, sum, _ := g.tally(figure); measured > 0 {
-			out.add(f, sum, labels...)
+	for _, f := range figures {
+		if f.total == nil && f.histogram == nil {
+			continue
 		}
-	}
-	for figure, f := range histograms {
-		if measured, sum, within := g.tally(figure); measured > 0 {
-			out = append(out, prometheus.MustNewConstHistogram(f.Desc, measured, sum, within, labels...))
+		measured, sum, within := g.tally(f.Figure)
+		if measured > 0 && f.total != nil {
+			out.add(*f.total, sum, labels...)
+		}
+		if measured > 0 && f.histogram != nil {
+			out = append(out, prometheus.MustNewConstHistogram(f.histogram.Desc, measured, sum, within, labels...))
 			count += len(buckets) + 2 // with the last bucket, the sum and the count
 		}
 	}
@@ -97,7 +88,8 @@ func (g *group) tally(figure results.Figure) (measured uint64, sum float64, with
 		if value == nil {
 			continue
 		}
-		measured, sum = measured+1, sum+*value
+		measured++
+		sum += *value
 		for _, bound := range buckets {
 			if *value <= bound {
 				within[bound]++

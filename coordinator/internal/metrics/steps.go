@@ -5,7 +5,10 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/tierlab/tierlab/internal/fault"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/runtimes"
 	"github.com/tierlab/tierlab/internal/study"
 )
 
@@ -26,19 +29,23 @@ var (
 	stepConverged = gauge("step_converged", "1 if the step converged, and 0 if it timed out.", ofStep...)
 	stepSaturated = gauge("step_saturated", "1 if a host's load may have set the step's figures.", ofStep...)
 
-	lastZero        = gauge("last_step_timestamp_seconds", "Time zero of the protocol's last finished step.", ofProtocol...)
-	lastConverged   = gauge("last_step_converged", "1 if the step converged, and 0 if it timed out.", ofProtocol...)
-	lastSaturated   = gauge("last_step_saturated", "1 if a host's load may have set the step's figures.", ofProtocol...)
-	lastUngated     = gauge("last_step_ungated", ungatedHelp, ofProtocol...)
-	lastClockError  = gauge("last_step_clock_error_seconds", "Bound on the error that the hosts' clocks add to the step's times.", ofProtocol...)
-	lastUnrecovered = gauge("last_step_unrecovered_flows", "Flows that never came back, and so have no part in the outage.", ofProtocol...)
-	lastExpected    = gauge("last_step_expectation_met", "1 if the step delivered what the study expects.", ofProtocol...)
-	lastPairs       = gauge("last_step_pairs", "Ordered pairs of live routers.", with(ofProtocol, "kind")...)
+	lastZero = gauge("last_step_timestamp_seconds", "Time zero of the protocol's last finished step.",
+		ofProtocol...)
+	lastConverged  = gauge("last_step_converged", "1 if the step converged, and 0 if it timed out.", ofProtocol...)
+	lastSaturated  = gauge("last_step_saturated", "1 if a host's load may have set the step's figures.", ofProtocol...)
+	lastUngated    = gauge("last_step_ungated", ungatedHelp, ofProtocol...)
+	lastClockError = gauge("last_step_clock_error_seconds",
+		"Bound on the error that the hosts' clocks add to the step's times.", ofProtocol...)
+	lastUnrecovered = gauge("last_step_unrecovered_flows",
+		"Flows that never came back, and so have no part in the outage.", ofProtocol...)
+	lastExpected = gauge("last_step_expectation_met", "1 if the step delivered what the study expects.",
+		ofProtocol...)
+	lastPairs = gauge("last_step_pairs", "Ordered pairs of live routers.", with(ofProtocol, "kind")...)
 )
 
 // A trialID names one attempt at a trial.
 type trialID struct {
-	protocol        study.Protocol
+	protocol        protocol.Name
 	sweep           string
 	number, attempt int
 }
@@ -61,20 +68,27 @@ func (t trialID) labels(lab []string) []string {
 type step struct {
 	trial   trialID
 	index   int
-	fault   study.Fault
+	fault   fault.Kind
 	label   string
 	zero    time.Time
 	ungated bool
-	// result is nil until the step has ended. tiers stays so for a step that another leader measured.
+	// result is nil until the step has ended. tiers stays nil for a step that another leader measured.
 	result *results.Step
 	tiers  *[tierCount]tierFigures
 }
 
 // stepsOf returns the steps that ran in a recorded trial.
-func stepsOf(t *results.Trial, runtime study.Runtime) (all []*step) {
+func stepsOf(t *results.Trial, runtime runtimes.Name) (all []*step) {
 	for i, result := range t.Steps {
-		s := &step{trial: idOf(t), index: i, fault: result.Fault, label: result.Label(), ungated: result.Ungated, result: slim(result)}
-		if runtime != study.Sim { // whose time zero is virtual
+		s := &step{
+			trial:   idOf(t),
+			index:   i,
+			fault:   result.Fault,
+			label:   result.Label(),
+			ungated: result.Ungated,
+			result:  withoutDetails(result),
+		}
+		if !runtime.Simulated() { // whose time zero is virtual
 			s.zero = result.TimeZero
 		}
 		if result.Skipped == "" {
@@ -84,20 +98,22 @@ func stepsOf(t *results.Trial, runtime study.Runtime) (all []*step) {
 	return all
 }
 
-// steps holds a lab's recent steps, and the last that each protocol finished.
-type steps struct {
+// recentStepSet holds a lab's recent steps, and the last that each protocol finished.
+type recentStepSet struct {
 	recent []*step
-	last   map[study.Protocol]*step
+	last   map[protocol.Name]*step
 }
 
-func (s *steps) add(next *step) {
+func (s *recentStepSet) add(next *step) {
 	// Two series with the same labels would fail the whole scrape.
-	s.recent = slices.DeleteFunc(s.recent, func(old *step) bool { return old.trial == next.trial && old.index == next.index })
+	s.recent = slices.DeleteFunc(s.recent, func(old *step) bool {
+		return old.trial == next.trial && old.index == next.index
+	})
 	s.recent = append(s.recent[max(len(s.recent)+1-recentSteps, 0):], next)
 }
 
 // inherit puts the steps of an earlier leader before this one's.
-func (s *steps) inherit(earlier []*step, mayBeLast bool) {
+func (s *recentStepSet) inherit(earlier []*step, mayBeLast bool) {
 	own := s.recent
 	s.recent = nil
 	for _, next := range slices.Concat(earlier, own) {
@@ -111,35 +127,36 @@ func (s *steps) inherit(earlier []*step, mayBeLast bool) {
 }
 
 // withdraw drops the steps of a trial that is not valid.
-func (s *steps) withdraw(void trialID) {
-	s.recent = slices.DeleteFunc(s.recent, func(old *step) bool { return old.trial == void })
-	if last := s.last[void.protocol]; last != nil && last.trial == void {
-		delete(s.last, void.protocol)
+func (s *recentStepSet) withdraw(invalid trialID) {
+	s.recent = slices.DeleteFunc(s.recent, func(old *step) bool { return old.trial == invalid })
+	if last := s.last[invalid.protocol]; last != nil && last.trial == invalid {
+		delete(s.last, invalid.protocol)
 	}
 }
 
-func (s *steps) write(out *sheet, lab []string, tiers [tierCount]bool) {
+func (s *recentStepSet) write(out *sampleSet, lab []string, tiers [tierCount]bool) {
 	for _, recent := range s.recent {
 		recent.writeRecent(out, lab)
 	}
 	for _, last := range s.last {
 		labels := last.trial.protocolLabels(lab)
 		last.writeLast(out, labels)
-		for t, met := range tiers {
-			if met && last.tiers != nil {
+		for t, seen := range tiers {
+			if seen && last.tiers != nil {
 				last.tiers[t].write(out, last, with(labels, tier(t).String()))
 			}
 		}
 	}
 }
 
-func (s *step) writeRecent(out *sheet, lab []string) {
+func (s *step) writeRecent(out *sampleSet, lab []string) {
 	label := s.label
 	if letters := []rune(label); len(letters) > maxLabel {
 		label = string(letters[:maxLabel-1]) + "…"
 	}
 	labels := with(s.trial.labels(lab), strconv.Itoa(s.index), string(s.fault), label)
-	if out.instant(stepZero, s.zero, labels...); s.result == nil {
+	out.instant(stepZero, s.zero, labels...)
+	if s.result == nil {
 		return
 	}
 	out.flag(stepConverged, s.result.Converged, labels...)
@@ -151,7 +168,7 @@ func (s *step) writeRecent(out *sheet, lab []string) {
 	}
 }
 
-func (s *step) writeLast(out *sheet, labels []string) {
+func (s *step) writeLast(out *sampleSet, labels []string) {
 	r := s.result
 	out.instant(lastZero, s.zero, labels...)
 	out.flag(lastConverged, r.Converged, labels...)

@@ -4,15 +4,16 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/study"
 )
 
 const (
-	// maxStatistics bounds the series of a study's medians and histograms, which grow with its sweep, protocols and steps.
+	// maxStatistics bounds the series of a study's medians and histograms, which grow with its sweep, protocols and
+	// steps.
 	maxStatistics = 5000
-	// recentVoids is how many trials that are not valid are named.
-	recentVoids = 32
+	// recentInvalidTrials is how many invalid trials get a series of their own.
+	recentInvalidTrials = 32
 )
 
 var (
@@ -20,32 +21,35 @@ var (
 
 	trialsTotal = counter("trials_total", "Recorded trials.", with(ofLab, "protocol", "valid")...)
 	trialVoid   = gauge("trial_void", "1 for a trial that is not valid, whose steps must be disregarded.", ofTrial...)
-	omitted     = gauge("lab_omitted_series", "Medians and histograms that are left out, because the study has too many.", ofLab...)
+	omitted     = gauge("lab_omitted_series",
+		"Medians and histograms that are left out, because the study has too many.", ofLab...)
 
 	rowTrials    = gauge("median_trials", "Valid trials that reached the step.", ofRow...)
 	rowTimedOut  = gauge("median_timed_out_trials", "Valid trials in which the step timed out.", ofRow...)
 	rowSaturated = gauge("median_saturated_trials", "Valid trials in which the step was saturated.", ofRow...)
-	rowBound     = gauge("median_convergence_bound_seconds", "An end of the 95% interval of the median of convergence.", with(ofRow, "bound")...)
+	rowBound     = gauge("median_convergence_bound_seconds", "An end of the 95% interval of the median of convergence.",
+		with(ofRow, "bound")...)
 )
 
-// trials holds a run's recorded trials.
-type trials struct {
+// recordedTrials holds a run's recorded trials.
+type recordedTrials struct {
 	// read counts the stored ones that have been looked at.
 	read int
 	file results.File
-	// written holds the series, until another trial comes or the lab gets another name.
-	written    sheet
+	// written caches the series, until another trial is added or the lab's labels differ from writtenFor.
+	written    sampleSet
 	writtenFor []string
 }
 
-func (t *trials) add(result results.Trial) {
+func (t *recordedTrials) add(result results.Trial) {
 	for i, s := range result.Steps {
-		result.Steps[i] = *slim(s)
+		result.Steps[i] = *withoutDetails(s)
 	}
-	t.file.Trials, t.writtenFor = append(t.file.Trials, result), nil
+	t.file.Trials = append(t.file.Trials, result)
+	t.writtenFor = nil
 }
 
-func (t *trials) write(out *sheet, lab []string) {
+func (t *recordedTrials) write(out *sampleSet, lab []string) {
 	if !slices.Equal(t.writtenFor, lab) {
 		t.written, t.writtenFor = nil, lab
 		t.writeCounts(&t.written, lab)
@@ -54,15 +58,18 @@ func (t *trials) write(out *sheet, lab []string) {
 	*out = append(*out, t.written...)
 }
 
-func (t *trials) writeCounts(out *sheet, lab []string) {
-	valid, invalid, named := map[study.Protocol]int{}, map[study.Protocol]int{}, 0
+func (t *recordedTrials) writeCounts(out *sampleSet, lab []string) {
+	valid := map[protocol.Name]int{}
+	invalid := map[protocol.Name]int{}
+	named := 0
 	for _, trial := range slices.Backward(t.file.Trials) {
 		if trial.Valid {
 			valid[trial.Protocol]++
 			continue
 		}
 		invalid[trial.Protocol]++
-		if named++; named <= recentVoids {
+		named++
+		if named <= recentInvalidTrials {
 			out.add(trialVoid, 1, idOf(&trial).labels(lab)...)
 		}
 	}
@@ -73,10 +80,11 @@ func (t *trials) writeCounts(out *sheet, lab []string) {
 }
 
 // writeStatistics gives the medians first. What does not fit is left out in whole rows and groups.
-func (t *trials) writeStatistics(out *sheet, lab []string) {
+func (t *recordedTrials) writeStatistics(out *sampleSet, lab []string) {
 	wanted, left := 0, 0
-	offer := func(part sheet, series int) {
-		if wanted += series; wanted <= maxStatistics {
+	offer := func(part sampleSet, series int) {
+		wanted += series
+		if wanted <= maxStatistics {
 			*out = append(*out, part...)
 		} else {
 			left += series
@@ -93,8 +101,8 @@ func (t *trials) writeStatistics(out *sheet, lab []string) {
 	out.count(omitted, left, lab...)
 }
 
-// medians returns one row of the results' summary. What a timeout left unknown is infinite, as it is there.
-func medians(row *results.Row, lab []string) (out sheet) {
+// medians returns the series of one row of the results' summary. A median that timeouts left unknown is infinite.
+func medians(row *results.Row, lab []string) (out sampleSet) {
 	if row.Skipped != "" || row.Trials == 0 {
 		return nil
 	}

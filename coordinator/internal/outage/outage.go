@@ -1,4 +1,5 @@
-// Package outage works out what a flow of probes saw of a step.
+// Package outage works out a flow's outage and losses in a step, from the times at which its probes were sent and
+// arrived.
 package outage
 
 import (
@@ -12,7 +13,7 @@ import (
 // EdgePackets is how many packets before a step, and at its end, decide whether a flow was up then.
 const EdgePackets = 5
 
-// A Step holds what all of its flows are judged by.
+// A Step holds the times against which all of its flows are analysed.
 type Step struct {
 	// The packets sent from Zero until End count. Settled is the last change.
 	Zero, Settled, End bus.Instant
@@ -34,17 +35,20 @@ type Flow struct {
 
 type packet struct{ sent, arrived bus.Instant }
 
-// Judge returns what a flow saw. Its times of arrival are only compared with each other, so they
-// may be by another clock than the rest.
-func (s Step) Judge(log bus.FlowLog) (result Flow) {
+// Analyse returns what a flow saw. Its times of arrival are only compared with each other, so they may be by a
+// different clock from the other times.
+func (s Step) Analyse(log bus.FlowLog) (result Flow) {
 	packets := make([]packet, len(log.Sent))
 	for i, sent := range log.Sent {
-		if packets[i].sent = sent; i < len(log.Arrived) {
+		packets[i].sent = sent
+		if i < len(log.Arrived) {
 			packets[i].arrived = log.Arrived[i]
 		}
 	}
 	sentBefore := func(at bus.Instant) int {
-		i, _ := slices.BinarySearchFunc(packets, at, func(p packet, at bus.Instant) int { return cmp.Compare(p.sent, at) })
+		i, _ := slices.BinarySearchFunc(packets, at, func(p packet, at bus.Instant) int {
+			return cmp.Compare(p.sent, at)
+		})
 		return i
 	}
 	// lastArrival looks among the last few packets before an index.
@@ -56,13 +60,18 @@ func (s Step) Judge(log bus.FlowLog) (result Flow) {
 		}
 		return 0, false
 	}
+
+	// Find whether the flow was up before the step and after it.
 	var first, last int
-	first, result.UpBefore = lastArrival(sentBefore(s.Zero.Add(-s.Transit))) // later ones may have met the fault on their way
+	// A packet sent within the transit time of zero may have met the fault on its way.
+	first, result.UpBefore = lastArrival(sentBefore(s.Zero.Add(-s.Transit)))
 	last, result.UpAfter = lastArrival(sentBefore(s.End))
 	result.UpAfter = result.UpAfter && packets[last].sent >= s.Settled
 	if !result.UpBefore || !result.UpAfter {
 		return result
 	}
+
+	// Count the losses in between, and find the longest gap between arrivals.
 	var arrivals []int
 	for i := first; i <= last; i++ {
 		if packets[i].arrived == 0 {

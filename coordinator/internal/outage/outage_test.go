@@ -29,12 +29,14 @@ func TestFlows(t *testing.T) {
 			func(s bus.Instant) bus.Instant { return max(s, unless(s < 2000*ms, 2060*ms)) },
 			Flow{UpBefore: true, UpAfter: true, Jitter: 60 * time.Millisecond},
 		},
-		"never back":      {func(s bus.Instant) bus.Instant { return unless(s >= 1000*ms, s) }, Flow{UpBefore: true}},
-		"down before":     {func(s bus.Instant) bus.Instant { return unless(s < 1200*ms, s) }, Flow{UpAfter: true}},
-		"lost in a sweep": {func(s bus.Instant) bus.Instant { return unless(s >= 3000*ms, s) }, Flow{UpBefore: true, UpAfter: true}},
+		"never back":  {func(s bus.Instant) bus.Instant { return unless(s >= 1000*ms, s) }, Flow{UpBefore: true}},
+		"down before": {func(s bus.Instant) bus.Instant { return unless(s < 1200*ms, s) }, Flow{UpAfter: true}},
+		"lost in a reachability test": {
+			func(s bus.Instant) bus.Instant { return unless(s >= 3000*ms, s) }, Flow{UpBefore: true, UpAfter: true},
+		},
 	} {
 		step := Step{Zero: 1000 * ms, Settled: 1500 * ms, End: 3000 * ms, Interval: 10 * time.Millisecond}
-		if got := step.Judge(send(step.Interval, c.path)); got != c.want {
+		if got := step.Analyse(send(step.Interval, c.path)); got != c.want {
 			t.Errorf("%s: got %+v, want %+v", name, got, c.want)
 		}
 	}
@@ -42,7 +44,8 @@ func TestFlows(t *testing.T) {
 
 func TestPacketsFromBeforeTheFaultShowNoRecovery(t *testing.T) {
 	step := Step{Zero: 4000 * ms, Settled: 4001 * ms, End: 5000 * ms, Interval: 500 * time.Millisecond}
-	if got := step.Judge(send(step.Interval, func(s bus.Instant) bus.Instant { return unless(s >= 4000*ms, s) })); got != (Flow{UpBefore: true}) {
+	got := step.Analyse(send(step.Interval, func(s bus.Instant) bus.Instant { return unless(s >= 4000*ms, s) }))
+	if got != (Flow{UpBefore: true}) {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -51,7 +54,7 @@ func TestASendersStallIsNoOutage(t *testing.T) {
 	step := Step{Zero: 1000 * ms, Settled: 1500 * ms, End: 2900 * ms, Interval: 10 * time.Millisecond}
 	log := send(step.Interval, func(s bus.Instant) bus.Instant { return s })
 	log.Sent, log.Arrived = slices.Delete(log.Sent, 60, 80), slices.Delete(log.Arrived, 60, 80)
-	if got := step.Judge(log); got != (Flow{UpBefore: true, UpAfter: true}) {
+	if got := step.Analyse(log); got != (Flow{UpBefore: true, UpAfter: true}) {
 		t.Errorf("got %+v", got)
 	}
 }

@@ -11,8 +11,8 @@ import (
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/capacity"
-	"github.com/tierlab/tierlab/internal/source"
 	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -27,36 +27,45 @@ type Choice struct {
 	Notices, Advice []string
 }
 
-func (c Candidate) is(label string) bool {
+func (c Candidate) matches(label string) bool {
 	return c.Host.Name == label || slices.Contains(c.Host.Labels, label)
 }
 
-// Choose lays a plan's lab out. With fewer, it takes fewer hosts than the study asks for if it must.
-func (p *Placer) Choose(plan *study.Plan, candidates []Candidate, fewer bool) (choice Choice, err error) {
+// Choose lays out a plan's lab over hosts. With allowFewer, it uses fewer hosts than the study asks for if it must.
+func (p *Placer) Choose(plan *study.Plan, candidates []Candidate, allowFewer bool) (choice Choice, err error) {
 	if len(candidates) == 0 {
 		return choice, ErrNoAgent
 	}
-	g, want := plan.Lab.Union(), plan.Study.Placement
+	g := plan.Lab.Union()
+	want := plan.Study.Placement
 	pins, err := plan.Pins()
 	if err != nil {
 		return choice, err
 	}
-	if plan.Study.Runtime == study.Sim {
+	if plan.Study.Runtime.Simulated() {
 		pins, want.Hosts = nil, 1
 	}
-	if candidates, err = eligible(candidates, want.On, pins, fewer); err != nil {
+	if candidates, err = eligible(candidates, want.On, pins, allowFewer); err != nil {
 		return choice, err
 	}
 	// Those with the fewest routers for each core come first.
-	slices.SortStableFunc(candidates, func(a, b Candidate) int { return cmp.Compare(a.crowding(len(g.Nodes)), b.crowding(len(g.Nodes))) })
-	lab := capacity.Lab{Study: &plan.Study, Routers: len(g.Nodes), Links: len(g.Links), Stations: len(plan.Lab.Stations)}
+	slices.SortStableFunc(candidates, func(a, b Candidate) int {
+		return cmp.Compare(a.routersPerCore(len(g.Nodes)), b.routersPerCore(len(g.Nodes)))
+	})
+	lab := capacity.Lab{
+		Study:    &plan.Study,
+		Routers:  len(g.Nodes),
+		Links:    len(g.Links),
+		Stations: len(plan.Lab.Stations),
+	}
 	joined, apart := joinable(candidates)
-	if want.Hosts > max(len(joined), 1) && !fewer {
-		return choice, fmt.Errorf("the lab is to span %d hosts, and only %d can take part%s", want.Hosts, max(len(joined), 1), strings.Join(append([]string{""}, apart...), "; "))
+	if want.Hosts > max(len(joined), 1) && !allowFewer {
+		return choice, fmt.Errorf("the lab is to span %d hosts, and only %d can take part%s",
+			want.Hosts, max(len(joined), 1), strings.Join(append([]string{""}, apart...), "; "))
 	}
 	count := min(cmp.Or(want.Hosts, study.MaxHosts), len(joined), len(g.Nodes))
 	if count <= 1 {
-		choice, err = alone(lab, candidates, pins)
+		choice, err = onOneHost(lab, candidates, pins)
 	} else if joined, err = pick(joined, count, pins); err == nil {
 		choice, err = p.spread(g, lab, joined, pins)
 	}
@@ -64,32 +73,39 @@ func (p *Placer) Choose(plan *study.Plan, candidates []Candidate, fewer bool) (c
 		choice.Notices = apart
 	}
 	if got := len(choice.Layout.Members); got < want.Hosts {
-		choice.Notices = append(choice.Notices, fmt.Sprintf("the study asks for %d hosts, and this trial has only %d", want.Hosts, got))
+		choice.Notices = append(choice.Notices,
+			fmt.Sprintf("the study asks for %d hosts, and this trial has only %d", want.Hosts, got))
 	}
 	return choice, err
 }
 
-func (c Candidate) crowding(more int) float64 {
+func (c Candidate) routersPerCore(more int) float64 {
 	return float64(c.Used.Routers+more) / c.cores()
 }
 
 func (c Candidate) cores() float64 { return cmp.Or(c.Host.Limits.Cores, float64(c.Host.Cores), 1) }
 
 // eligible keeps the hosts that the study allows, and checks that every label means one.
-func eligible(candidates []Candidate, on []string, pins map[topology.NodeID]string, fewer bool) ([]Candidate, error) {
+func eligible(
+	candidates []Candidate, on []string, pins map[topology.NodeID]string, allowFewer bool,
+) ([]Candidate, error) {
 	var known []string
 	for _, c := range candidates {
 		known = append(append(known, c.Host.Name), c.Host.Labels...)
 	}
-	candidates = slices.DeleteFunc(slices.Clone(candidates), func(c Candidate) bool { return len(on) > 0 && !slices.ContainsFunc(on, c.is) })
+	candidates = slices.DeleteFunc(slices.Clone(candidates), func(c Candidate) bool {
+		return len(on) > 0 && !slices.ContainsFunc(on, c.matches)
+	})
 	for _, label := range on {
-		if !slices.Contains(known, label) && (!fewer || len(candidates) == 0) {
-			return nil, fmt.Errorf("no live host has the name or label %s%s", source.Excerpt(label), source.Suggest(label, known))
+		if !slices.Contains(known, label) && (!allowFewer || len(candidates) == 0) {
+			return nil, fmt.Errorf("no live host has the name or label %s%s",
+				wording.Excerpt(label), wording.Suggest(label, known))
 		}
 	}
 	for _, label := range labels(pins) {
-		if !slices.ContainsFunc(candidates, func(c Candidate) bool { return c.is(label) }) {
-			return nil, fmt.Errorf("routers are pinned to %s, and no host that the lab may use has that name or label%s", source.Excerpt(label), source.Suggest(label, known))
+		if !slices.ContainsFunc(candidates, func(c Candidate) bool { return c.matches(label) }) {
+			return nil, fmt.Errorf("routers are pinned to %s, and no host that the lab may use has that name or "+
+				"label%s", wording.Excerpt(label), wording.Suggest(label, known))
 		}
 	}
 	return candidates, nil
@@ -104,12 +120,14 @@ func joinable(candidates []Candidate) (joined []Candidate, apart []string) {
 	for _, c := range candidates {
 		var why string
 		own := c.Host.Underlay
-		switch twin := slices.IndexFunc(joined, func(other Candidate) bool { return other.Host.Underlay == own }); {
+		duplicate := slices.IndexFunc(joined, func(other Candidate) bool { return other.Host.Underlay == own })
+		switch {
 		case !own.IsValid() || own.Addr().IsLoopback():
 			why = "it has only a loopback address; give its agent --underlay"
-		case twin >= 0:
-			why = "it has the same address as " + joined[twin].Host.Name
-		case len(joined) > 0 && (own.Port() != joined[0].Host.Underlay.Port() || own.Addr().Is4() != joined[0].Host.Underlay.Addr().Is4()):
+		case duplicate >= 0:
+			why = "it has the same address as " + joined[duplicate].Host.Name
+		case len(joined) > 0 &&
+			(own.Port() != joined[0].Host.Underlay.Port() || own.Addr().Is4() != joined[0].Host.Underlay.Addr().Is4()):
 			why = "its VXLAN port or IP version differs from that of " + joined[0].Host.Name
 		default:
 			joined = append(joined, c)
@@ -120,39 +138,49 @@ func joinable(candidates []Candidate) (joined []Candidate, apart []string) {
 	return joined, apart
 }
 
-// alone puts the whole lab on the first host that has room and suits every pin.
-func alone(lab capacity.Lab, candidates []Candidate, pins map[topology.NodeID]string) (Choice, error) {
-	refusal := fmt.Errorf("the lab can have only one host, and none has all of the names or labels that routers are pinned to: %s", strings.Join(labels(pins), ", "))
+// onOneHost puts the whole lab on the first host that has room and suits every pin.
+func onOneHost(lab capacity.Lab, candidates []Candidate, pins map[topology.NodeID]string) (Choice, error) {
+	refusal := fmt.Errorf("the lab can have only one host, and none has all of the names or labels that routers are "+
+		"pinned to: %s", strings.Join(labels(pins), ", "))
 	whole := lab.Load(lab.Whole())
 	for _, c := range candidates {
-		if slices.ContainsFunc(labels(pins), func(label string) bool { return !c.is(label) }) {
+		if slices.ContainsFunc(labels(pins), func(label string) bool { return !c.matches(label) }) {
 			continue
 		}
-		if refusal = checkRoom(lab, whole, c); refusal == nil {
+		refusal = checkRoom(lab, whole, c)
+		if refusal == nil {
 			layout := bus.Layout{Members: []bus.Member{{Name: bus.HostName(c.Host.Name)}}}
-			return Choice{Layout: layout, Loads: []capacity.Load{whole}, Advice: advise(lab, []Candidate{c}, []capacity.Part{lab.Whole()})}, nil
+			return Choice{
+				Layout: layout,
+				Loads:  []capacity.Load{whole},
+				Advice: advise(lab, []Candidate{c}, []capacity.Part{lab.Whole()}),
+			}, nil
 		}
 	}
 	return Choice{}, refusal
 }
 
-// pick returns a number of hosts by name: one for each pin, and then the first of the others.
+// pick returns count hosts, in order of name. It takes one for each pinned label, and then the first of the others.
 func pick(candidates []Candidate, count int, pins map[topology.NodeID]string) (picked []Candidate, _ error) {
 	rest := slices.Clone(candidates)
 	// A label that fewer hosts have comes first, since its host may have the commoner ones too.
-	bearers := func(label string) int {
-		return len(slices.DeleteFunc(slices.Clone(candidates), func(c Candidate) bool { return !c.is(label) }))
+	hostsWith := func(label string) int {
+		return len(slices.DeleteFunc(slices.Clone(candidates), func(c Candidate) bool { return !c.matches(label) }))
 	}
-	for _, label := range slices.SortedStableFunc(slices.Values(labels(pins)), func(a, b string) int { return bearers(a) - bearers(b) }) {
-		suits := func(c Candidate) bool { return c.is(label) }
+	for _, label := range slices.SortedStableFunc(slices.Values(labels(pins)), func(a, b string) int {
+		return hostsWith(a) - hostsWith(b)
+	}) {
+		suits := func(c Candidate) bool { return c.matches(label) }
 		if slices.ContainsFunc(picked, suits) {
 			continue
 		}
 		i := slices.IndexFunc(rest, suits)
 		if i < 0 || len(picked) == count {
-			return nil, fmt.Errorf("routers are pinned to %s, and the lab's %d hosts cannot include such a one", source.Excerpt(label), count)
+			return nil, fmt.Errorf("routers are pinned to %s, and the lab's %d hosts cannot include such a one",
+				wording.Excerpt(label), count)
 		}
-		picked, rest = append(picked, rest[i]), slices.Delete(rest, i, i+1)
+		picked = append(picked, rest[i])
+		rest = slices.Delete(rest, i, i+1)
 	}
 	picked = append(picked, rest[:count-len(picked)]...)
 	slices.SortFunc(picked, func(a, b Candidate) int { return cmp.Compare(a.Host.Name, b.Host.Name) })

@@ -8,9 +8,10 @@ import (
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/capacity"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -27,11 +28,13 @@ func ring(size int, placement study.Placement) *study.Plan {
 // host has open files for 1,000 TRP routers.
 func host(number, cores int, mebibytes int64, labels ...string) Candidate {
 	h := bus.Host{
-		Host: results.Host{Name: fmt.Sprint("h", number), Cores: cores}, Limits: capacity.Limits{Cores: float64(cores)}, Labels: labels,
+		Host:     results.Host{Name: fmt.Sprint("h", number), Cores: cores},
+		Limits:   capacity.Limits{Cores: float64(cores)},
+		Labels:   labels,
 		Underlay: netip.MustParseAddrPort(fmt.Sprintf("192.0.2.%d:7424", number)),
 	}
 	h.Limits.Bound(capacity.Memory, capacity.Available, mebibytes<<20, 0)
-	files := capacity.Typical(study.TRP, 1000).Load(capacity.Part{Routers: 1000}).Takes[capacity.Files]
+	files := capacity.Typical(protocol.TRP, 1000).Load(capacity.Part{Routers: 1000}).Takes[capacity.Files]
 	h.Limits.Bound(capacity.Files, capacity.OpenFiles, files+256, 0)
 	return Candidate{Host: h}
 }
@@ -39,7 +42,8 @@ func host(number, cores int, mebibytes int64, labels ...string) Candidate {
 func TestRoutersFollowCoresUntilMemoryRunsOut(t *testing.T) {
 	busy := host(2, 2, 9999)
 	busy.Used.Routers = 200
-	hundred := capacity.Typical(study.TRP, 400).Load(capacity.Part{Routers: 100, Ends: 200}).Takes[capacity.Memory] >> 20
+	hundred := capacity.Typical(protocol.TRP, 400).Load(capacity.Part{Routers: 100, Ends: 200}).
+		Takes[capacity.Memory] >> 20
 	for name, c := range map[string]struct {
 		hosts       []Candidate
 		least, most int
@@ -50,7 +54,8 @@ func TestRoutersFollowCoresUntilMemoryRunsOut(t *testing.T) {
 	} {
 		plan := ring(400, study.Placement{})
 		layout := Must(new(Placer).Choose(plan, c.hosts, false))(t).Layout
-		if routers, _ := layout.Counts(&plan.Lab); routers[0] < c.least || routers[0] > c.most || len(layout.Crossing(&plan.Lab)) != 2 {
+		routers, _ := layout.Counts(&plan.Lab)
+		if routers[0] < c.least || routers[0] > c.most || len(layout.Crossing(&plan.Lab)) != 2 {
 			t.Errorf("%s: got %v routers and %d links between hosts", name, routers, len(layout.Crossing(&plan.Lab)))
 		}
 	}
@@ -61,10 +66,13 @@ func TestPinsAndLabels(t *testing.T) {
 	plan := ring(40, study.Placement{Hosts: 2, Pin: map[string]string{"r0": "west", "r2": "east"}})
 	plan.Lab.Nodes[1].Host = "h2"
 	layout := Must(new(Placer).Choose(plan, hosts, false))(t).Layout
-	if got := fmt.Sprint(len(layout.Members), layout.Members[layout.Home(0)].Name, layout.Members[layout.Home(1)].Name, layout.Members[layout.Home(2)].Name); got != "2h3h2h2" {
+	got := fmt.Sprint(len(layout.Members), layout.Members[layout.HostIndex(0)].Name,
+		layout.Members[layout.HostIndex(1)].Name, layout.Members[layout.HostIndex(2)].Name)
+	if got != "2h3h2h2" {
 		t.Errorf("got %s", got)
 	}
-	if layout = Must(new(Placer).Choose(ring(40, study.Placement{On: []string{"east"}}), hosts, false))(t).Layout; len(layout.Members) != 2 || !layout.Has("h1") || !layout.Has("h2") {
+	layout = Must(new(Placer).Choose(ring(40, study.Placement{On: []string{"east"}}), hosts, false))(t).Layout
+	if len(layout.Members) != 2 || !layout.Has("h1") || !layout.Has("h2") {
 		t.Errorf("got %v", layout.Members)
 	}
 }
@@ -79,18 +87,22 @@ func TestRefusals(t *testing.T) {
 		`did you mean "east"`:          ring(9, study.Placement{Pin: map[string]string{"r0": "eest"}}),
 		`label "wset"`:                 ring(9, study.Placement{On: []string{"east", "wset"}}),
 		"give its agent --under":       ring(9, study.Placement{Hosts: 3}),
-		"only one host":                ring(9, study.Placement{Hosts: 1, Pin: map[string]string{"r0": "h1", "r1": "h2"}}),
+		"only one host": ring(9,
+			study.Placement{Hosts: 1, Pin: map[string]string{"r0": "h1", "r1": "h2"}}),
 	} {
 		_, err := new(Placer).Choose(plan, hosts, false)
 		WantError(t, err, want)
 	}
-	if got := Must(new(Placer).Choose(ring(9, study.Placement{Hosts: 3}), hosts, true))(t); len(got.Layout.Members) != 2 || !slices.Contains(got.Notices, "the study asks for 3 hosts, and this trial has only 2") {
+	got := Must(new(Placer).Choose(ring(9, study.Placement{Hosts: 3}), hosts, true))(t)
+	if len(got.Layout.Members) != 2 ||
+		!slices.Contains(got.Notices, "the study asks for 3 hosts, and this trial has only 2") {
 		t.Errorf("after the loss of a host: got %v", got.Layout.Members)
 	}
 }
 
 func TestAPlacerRemembersOnlyWhatItWouldChooseAgain(t *testing.T) {
-	plan, pinned := ring(400, study.Placement{}), ring(400, study.Placement{Pin: map[string]string{"r0": "h2", "r200": "h2"}})
+	plan := ring(400, study.Placement{})
+	pinned := ring(400, study.Placement{Pin: map[string]string{"r0": "h2", "r200": "h2"}})
 	pinned.Lab = plan.Lab
 	var placer Placer
 	for i, c := range []struct {
@@ -108,8 +120,10 @@ func TestAPlacerRemembersOnlyWhatItWouldChooseAgain(t *testing.T) {
 	} {
 		last := placer.assignment
 		got, want := Must(placer.Choose(c.plan, c.hosts, false))(t), Must(new(Placer).Choose(c.plan, c.hosts, false))(t)
-		if remembered := last != nil && &last[0] == &placer.assignment[0]; remembered != c.remembered || !slices.Equal(got.Layout.Homes, want.Layout.Homes) {
-			t.Errorf("case %d: remembered is %v, and the homes are %v and not %v", i, remembered, got.Layout.Homes, want.Layout.Homes)
+		remembered := last != nil && &last[0] == &placer.assignment[0]
+		if remembered != c.remembered || !slices.Equal(got.Layout.HostOf, want.Layout.HostOf) {
+			t.Errorf("case %d: remembered is %v, and the homes are %v and not %v",
+				i, remembered, got.Layout.HostOf, want.Layout.HostOf)
 		}
 	}
 }

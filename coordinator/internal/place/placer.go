@@ -6,14 +6,15 @@ import (
 	"sync"
 	"weak"
 
+	"github.com/tierlab/tierlab/internal/analysis/partition"
 	"github.com/tierlab/tierlab/internal/topology"
-	"github.com/tierlab/tierlab/internal/topology/partition"
 )
 
-// A Placer remembers its last partition. A study asks for the same one on admission and for each trial, and a large one takes seconds.
+// A Placer remembers its last partition. A study asks for the same one on admission and for each trial, and a large one
+// takes seconds.
 type Placer struct {
 	mu sync.Mutex
-	// links stands for the graph, which no plan ever changes.
+	// links identifies the graph without keeping it alive. A plan's graph never changes.
 	links      weak.Pointer[topology.Link]
 	parts      []partition.Part
 	allowed    map[topology.NodeID][]int
@@ -27,7 +28,8 @@ func (p *Placer) split(g *topology.Graph, parts []partition.Part, allowed map[to
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	links := weak.Make(&g.Links[0])
-	if parts = steady(parts, len(g.Nodes), len(allowed) > 0); links != p.links || !slices.Equal(parts, p.parts) || !maps.EqualFunc(allowed, p.allowed, slices.Equal) {
+	parts = stableLimits(parts, len(g.Nodes), len(allowed) > 0)
+	if links != p.links || !slices.Equal(parts, p.parts) || !maps.EqualFunc(allowed, p.allowed, slices.Equal) {
 		assignment, err := partition.Split(g, parts, allowed)
 		if err != nil {
 			return nil, err
@@ -37,8 +39,9 @@ func (p *Placer) split(g *topology.Graph, parts []partition.Part, allowed map[to
 	return p.assignment, nil
 }
 
-// steady drops the limits if all lie well above the shares. They follow the hosts' free memory, and so differ each time.
-func steady(parts []partition.Part, routers int, pinned bool) []partition.Part {
+// stableLimits removes the parts' limits if all are well above their shares. The limits follow the hosts' free memory,
+// so they differ each time and would defeat the cache.
+func stableLimits(parts []partition.Part, routers int, pinned bool) []partition.Part {
 	parts, shares := slices.Clone(parts), 0.0
 	for _, part := range parts {
 		shares += part.Share

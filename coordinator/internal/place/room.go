@@ -35,7 +35,7 @@ func (c Candidate) limits() (limits capacity.Limits) {
 	if c.Host.Limits.Of != nil {
 		return c.Host.Limits
 	}
-	// A host that only simulates tells no more than this.
+	// A host that can only simulate reports nothing but its memory.
 	limits.Bound(capacity.Memory, capacity.Available, c.Host.MemoryBytes, 0)
 	return limits
 }
@@ -49,13 +49,14 @@ func (c Candidate) machine() string {
 	return c.Host.Name
 }
 
-// checkRoom says what keeps a load off some hosts, taken together.
+// checkRoom returns an error that names the limits which a load would exceed on some hosts, taken together.
 func checkRoom(lab capacity.Lab, load capacity.Load, hosts ...Candidate) error {
 	pool, seen := capacity.Pool{}, map[string]bool{}
 	var names []string
 	for _, c := range hosts {
 		pool.Add(c.limits(), c.room(), seen[c.machine()])
-		seen[c.machine()], names = true, append(names, c.Host.Name)
+		seen[c.machine()] = true
+		names = append(names, c.Host.Name)
 	}
 	switch {
 	case len(hosts) == 1:
@@ -71,16 +72,18 @@ func checkRoom(lab capacity.Lab, load capacity.Load, hosts ...Candidate) error {
 	return pool.Check(lab, load)
 }
 
-// advise says where the hosts' processors would not keep up with their parts.
+// advise returns a warning for each machine whose processors would not keep up with its part of the lab.
 func advise(lab capacity.Lab, hosts []Candidate, parts []capacity.Part) []string {
 	var machines []capacity.Machine
 	for i, c := range hosts {
 		// Local hosts are never mixed with others.
 		if i == 0 || c.machine() != hosts[i-1].machine() {
-			machines = append(machines, capacity.Machine{Name: c.machine(), Cores: c.Host.Limits.Cores, Busy: c.Used.Cores})
+			machines = append(machines,
+				capacity.Machine{Name: c.machine(), Cores: c.Host.Limits.Cores, Busy: c.Used.Cores})
 		}
 		part := &machines[len(machines)-1].Part
-		part.Routers, part.Ends = part.Routers+parts[i].Routers, part.Ends+parts[i].Ends
+		part.Routers += parts[i].Routers
+		part.Ends += parts[i].Ends
 	}
 	return lab.Advise(machines)
 }

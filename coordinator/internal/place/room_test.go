@@ -8,8 +8,9 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/internal/capacity"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -33,10 +34,11 @@ func laptop(localHosts int) (hosts []Candidate) {
 }
 
 // sized returns a ring with short chords, up to a number of links.
-func sized(routers, links int, protocols ...study.Protocol) *study.Plan {
+func sized(routers, links int, protocols ...protocol.Name) *study.Plan {
 	plan := ring(routers, study.Placement{})
 	for i := range links - routers {
-		plan.Lab.Links = append(plan.Lab.Links, topology.Link{A: topology.NodeID(i * 7 % routers), B: topology.NodeID((i*7 + 2) % routers)})
+		plan.Lab.Links = append(plan.Lab.Links,
+			topology.Link{A: topology.NodeID(i * 7 % routers), B: topology.NodeID((i*7 + 2) % routers)})
 	}
 	if protocols != nil {
 		plan.Study.Protocols = protocols
@@ -70,12 +72,12 @@ func TestLocalHostsShareAllButTheirFiles(t *testing.T) {
 
 func TestEachHostNeedsARPEntriesForItsOwnRouters(t *testing.T) {
 	hosts := laptop(3)
-	_, err := new(Placer).Choose(sized(300, 300, study.TRP, study.OSPF), hosts, false)
+	_, err := new(Placer).Choose(sized(300, 300, protocol.TRP, protocol.OSPF), hosts, false)
 	WantError(t, err, "2100 ARP entries")
 	for i := range hosts {
 		hosts[i].Host.PartOf = ""
 	}
-	Must(new(Placer).Choose(sized(300, 300, study.TRP, study.OSPF), hosts, false))(t)
+	Must(new(Placer).Choose(sized(300, 300, protocol.TRP, protocol.OSPF), hosts, false))(t)
 }
 
 func TestLabsThatAreComingCount(t *testing.T) {

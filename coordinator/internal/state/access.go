@@ -8,10 +8,10 @@ import (
 
 	"github.com/tierlab/tierlab/internal/api"
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/identity"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
-// Access is who belongs to the cluster. That of a coordinator on loopback is empty.
+// Access says who belongs to the cluster. It is empty for a coordinator on loopback.
 type Access struct {
 	// Revision counts the changes, so that the later of two copies is known.
 	Revision  uint64               `json:"revision,omitempty"`
@@ -25,7 +25,7 @@ type Access struct {
 
 // An AccessChange changes who belongs to the cluster. One of Admit, Revoke and Invite is set.
 type AccessChange struct {
-	// At is the leader's time, by which every coordinator judges a token alike.
+	// At is the leader's time, so that all coordinators agree on which tokens have expired.
 	At    time.Time   `json:"at"`
 	Admit *api.Member `json:"admit,omitempty"`
 	// Revoke is a member's key.
@@ -36,7 +36,7 @@ type AccessChange struct {
 	Token identity.Digest `json:"token,omitempty"`
 }
 
-// expiredTokensKept is how long a token is still said to have expired, and not to be unknown.
+// expiredTokensKept is how long an expired token is remembered, so that its refusal can give the real reason.
 const expiredTokensKept = 30 * 24 * time.Hour
 
 // Secured reports whether the cluster has an authority, and so members.
@@ -47,9 +47,11 @@ func (a Access) ByKey(key identity.Digest) (api.Member, bool) {
 	return a.find(func(m api.Member) bool { return m.Key == key })
 }
 
-// ByName returns the member that has a name now, among those with the role's noun.
+// ByName returns the member that has a name now. The two roles of users share one set of names.
 func (a Access) ByName(role identity.Role, name string) (api.Member, bool) {
-	return a.find(func(m api.Member) bool { return m.Role.Noun() == role.Noun() && m.Name == name && m.Revoked.IsZero() })
+	return a.find(func(m api.Member) bool {
+		return m.Role.Noun() == role.Noun() && m.Name == name && m.Revoked.IsZero()
+	})
 }
 
 func (a Access) find(match func(api.Member) bool) (api.Member, bool) {
@@ -65,7 +67,8 @@ func (a Access) Has(holder identity.Holder) bool {
 	return ok && m.Holder == holder && m.Revoked.IsZero()
 }
 
-// HasRevoked reports whether the holder was revoked. Even a copy that is out of date is right if it says so.
+// HasRevoked reports whether the holder was revoked. Revocation is final, so true can be trusted even from an outdated
+// copy.
 func (a Access) HasRevoked(holder identity.Holder) bool {
 	m, _ := a.ByKey(holder.Key)
 	return !m.Revoked.IsZero()
@@ -79,7 +82,9 @@ func (a Access) AdmitsHost(name bus.HostName) bool {
 
 // Current returns the members with a role that have not been revoked.
 func (a Access) Current(role identity.Role) []api.Member {
-	return slices.DeleteFunc(slices.Clone(a.Members), func(m api.Member) bool { return m.Role != role || !m.Revoked.IsZero() })
+	return slices.DeleteFunc(slices.Clone(a.Members), func(m api.Member) bool {
+		return m.Role != role || !m.Revoked.IsZero()
+	})
 }
 
 // Directory returns where the cluster's services are.
@@ -100,7 +105,8 @@ func (a Access) CheckToken(token identity.Digest, joiner identity.Holder, now ti
 	case !ok:
 		return api.Errorf(api.Unauthorized, "the cluster does not know this token; %s", remedy)
 	case !now.Before(invitation.Expires):
-		return api.Errorf(api.Unauthorized, "the token expired, or was revoked, at %s; %s", invitation.Expires.UTC().Format(time.RFC3339), remedy)
+		return api.Errorf(api.Unauthorized, "the token expired, or was revoked, at %s; %s",
+			invitation.Expires.UTC().Format(time.RFC3339), remedy)
 	case invitation.Role != joiner.Role:
 		return api.Errorf(api.Forbidden, "the token is for the role %s, and no other", invitation.Role)
 	case invitation.Role == identity.Coordinator && len(invitation.Joined) > 0 && !again:
@@ -109,7 +115,7 @@ func (a Access) CheckToken(token identity.Digest, joiner identity.Holder, now ti
 	return nil
 }
 
-// apply replaces the slice and the map that it changes, so a copy of Access is a clone.
+// apply never edits a slice or a map in place, so a plain copy of Access is a safe clone.
 func (a *Access) apply(c AccessChange) error {
 	switch {
 	case c.Admit != nil:
@@ -144,14 +150,17 @@ func (a *Access) admit(m api.Member, token identity.Digest, now time.Time) error
 		if m.Role.IsUser() {
 			remedy = "tierlab cluster user revoke"
 		}
-		return api.Errorf(api.BadInput, "the cluster has a %s already; choose another name, or free this one with %s %s", m.Holder, remedy, m.Name)
+		return api.Errorf(api.BadInput,
+			"the cluster has a %s already; choose another name, or free this one with %s %s", m.Holder, remedy, m.Name)
 	}
 	for _, other := range a.Current(identity.Coordinator) {
 		if other.Address == m.Address {
-			return api.Errorf(api.BadInput, "%s has the address %s; if it is gone, first run tierlab cluster remove %s", other.Holder, m.Address, other.Name)
+			return api.Errorf(api.BadInput, "%s has the address %s; if it is gone, first run tierlab cluster remove %s",
+				other.Holder, m.Address, other.Name)
 		}
 	}
-	if a.Members = append(slices.Clip(a.Members), m); token != "" {
+	a.Members = append(slices.Clip(a.Members), m)
+	if token != "" {
 		invitation := a.Tokens[token]
 		invitation.Joined = append(slices.Clip(invitation.Joined), m.Name)
 		a.setToken(token, invitation, now)
@@ -168,7 +177,8 @@ func (a *Access) revoke(key identity.Digest, now time.Time) {
 	a.Members = slices.Clone(a.Members)
 	a.Members[i].Revoked = now
 	for token, invitation := range a.Tokens {
-		if invitation.Role == a.Members[i].Role && slices.Contains(invitation.Joined, a.Members[i].Name) && now.Before(invitation.Expires) {
+		if invitation.Role == a.Members[i].Role && slices.Contains(invitation.Joined, a.Members[i].Name) &&
+			now.Before(invitation.Expires) {
 			invitation.Expires = now
 			a.setToken(token, invitation, now)
 		}
@@ -178,7 +188,9 @@ func (a *Access) revoke(key identity.Digest, now time.Time) {
 func (a *Access) setToken(token identity.Digest, invitation api.Invitation, now time.Time) {
 	tokens := map[identity.Digest]api.Invitation{}
 	maps.Copy(tokens, a.Tokens)
-	maps.DeleteFunc(tokens, func(_ identity.Digest, old api.Invitation) bool { return now.Sub(old.Expires) > expiredTokensKept })
+	maps.DeleteFunc(tokens, func(_ identity.Digest, old api.Invitation) bool {
+		return now.Sub(old.Expires) > expiredTokensKept
+	})
 	tokens[token] = invitation
 	a.Tokens = tokens
 }

@@ -5,18 +5,26 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/internal/api"
-	"github.com/tierlab/tierlab/internal/identity"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 func TestWhomATokenAdmits(t *testing.T) {
 	start := time.Unix(1e9, 0)
 	var a Access
 	for _, role := range []identity.Role{identity.Agent, identity.Coordinator} {
-		Must(0, a.apply(AccessChange{At: start, Token: identity.Digest(role), Invite: &api.Invitation{Role: role, Expires: start.Add(time.Hour)}}))(t)
+		Must(0, a.apply(AccessChange{
+			At:     start,
+			Token:  identity.Digest(role),
+			Invite: &api.Invitation{Role: role, Expires: start.Add(time.Hour)},
+		}))(t)
 	}
 	join := func(token, role identity.Role, name string, key identity.Digest, after time.Duration) error {
-		return a.apply(AccessChange{At: start.Add(after), Token: identity.Digest(token), Admit: &api.Member{Holder: identity.Holder{Role: role, Name: name, Key: key}}})
+		return a.apply(AccessChange{
+			At:    start.Add(after),
+			Token: identity.Digest(token),
+			Admit: &api.Member{Holder: identity.Holder{Role: role, Name: name, Key: key}},
+		})
 	}
 	const agent, coordinator = identity.Agent, identity.Coordinator
 	for range 2 { // as after a reply that was lost
@@ -38,7 +46,8 @@ func TestWhomATokenAdmits(t *testing.T) {
 	host := a.Members[0].Holder
 	Must(0, a.apply(AccessChange{At: start, Revoke: "key1"}))(t)
 	WantError(t, join(agent, agent, "a", "key3", 0), "revoked")
-	if a.Has(host) || !a.Has(a.Members[1].Holder) || !before.Has(host) || before.CheckToken(identity.Digest(agent), host, start) != nil {
+	if a.Has(host) || !a.Has(a.Members[1].Holder) || !before.Has(host) ||
+		before.CheckToken(identity.Digest(agent), host, start) != nil {
 		t.Errorf("revoking the host turned %+v into %+v", before, a)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/study"
 )
@@ -16,7 +17,7 @@ var ErrNameTaken = errors.New("a lab of that name exists")
 // A Change is one entry of the raft log. One of its fields is set.
 type Change struct {
 	Access   *AccessChange `json:"access,omitempty"`
-	Pass     *PassChange   `json:"pass,omitempty"`
+	Ticket   *TicketChange `json:"pass,omitempty"`
 	Host     *bus.Host     `json:"host,omitempty"`
 	Drain    *Drain        `json:"drain,omitempty"`
 	DropHost bus.HostName  `json:"drop_host,omitempty"`
@@ -59,9 +60,9 @@ type Place struct {
 
 // Faults sets the standing faults of a run's lab, for its next step.
 type Faults struct {
-	Run      bus.ID       `json:"run"`
-	Standing study.Faults `json:"standing"`
-	Request  bus.ID       `json:"request,omitempty"`
+	Run      bus.ID         `json:"run"`
+	Standing fault.Standing `json:"standing"`
+	Request  bus.ID         `json:"request,omitempty"`
 }
 
 // Record adds a trial, and the hosts that it ran on.
@@ -87,11 +88,12 @@ func (s *State) Apply(c Change) error {
 	switch {
 	case c.Access != nil:
 		return s.Access.apply(*c.Access)
-	case c.Pass != nil:
-		return s.changePasses(*c.Pass)
+	case c.Ticket != nil:
+		return s.changeTickets(*c.Ticket)
 	case c.Host != nil:
 		name := bus.HostName(c.Host.Name)
-		s.Hosts[name] = Host{Host: *c.Host, Drained: s.Hosts[name].Drained, Earlier: s.Hosts[name].Boot}
+		old := s.Hosts[name]
+		s.Hosts[name] = Host{Host: *c.Host, Drained: old.Drained, PreviousIncarnation: old.Incarnation}
 	case c.Drain != nil:
 		host, ok := s.Hosts[c.Drain.Host]
 		if !ok {
@@ -111,13 +113,20 @@ func (s *State) Apply(c Change) error {
 	case c.Place != nil:
 		return s.place(*c.Place)
 	case c.Faults != nil:
-		return s.editLab(c.Faults.Run, func(l *Lab) { l.Faults, l.Request, l.Steps = c.Faults.Standing, c.Faults.Request, l.Steps+1 })
+		return s.editLab(c.Faults.Run, func(l *Lab) {
+			l.Faults = c.Faults.Standing
+			l.Request = c.Faults.Request
+			l.Steps++
+		})
 	case c.Record != nil:
 		return s.editRun(c.Record.Run, func(r *Run) { r.record(*c.Record) })
 	case c.End != nil:
 		return s.editRun(c.End.Run, func(r *Run) { s.end(r, *c.End) })
 	case c.Rebuilt != "":
-		return s.editLab(c.Rebuilt, func(l *Lab) { l.Rebuilding, l.Rebuilds = false, l.Rebuilds+1 })
+		return s.editLab(c.Rebuilt, func(l *Lab) {
+			l.Rebuilding = false
+			l.Rebuilds++
+		})
 	case c.DropLab != "":
 		s.dropLab(c.DropLab)
 	case c.DropRun != "":
@@ -135,9 +144,10 @@ func (s *State) begin(run Run, plan *study.Plan) error {
 	if _, taken := s.Labs[run.Lab]; taken {
 		return ErrNameTaken
 	}
-	s.Turns++
-	run.Turn = s.Turns
-	s.Runs[run.ID], s.Labs[run.Lab] = run, Lab{Name: run.Lab, Run: run.ID, Plan: plan}
+	s.LastSequence++
+	run.Sequence = s.LastSequence
+	s.Runs[run.ID] = run
+	s.Labs[run.Lab] = Lab{Name: run.Lab, Run: run.ID, Plan: plan}
 	return nil
 }
 
@@ -147,7 +157,10 @@ func (s *State) resume(r Resume) error {
 	if plan == nil {
 		return fmt.Errorf("run %s has nothing left to do", r.Run)
 	}
-	run.Lab, run.Unfinished, run.Ended, run.Header.Error = r.Lab, nil, time.Time{}, ""
+	run.Lab = r.Lab
+	run.Unfinished = nil
+	run.Ended = time.Time{}
+	run.Header.Error = ""
 	return s.begin(run, plan)
 }
 
@@ -160,10 +173,11 @@ func (s *State) place(p Place) error {
 		if count > 0 {
 			s.NextVNI = first + count
 		}
-		if l.Placement = p.Placement; s.IsUp(*l) {
+		l.Placement = p.Placement
+		if s.IsUp(*l) {
 			l.Rebuilding = true
 		} else {
-			l.Faults, l.Steps = study.Faults{}, 0
+			l.Faults, l.Steps = fault.Standing{}, 0
 		}
 	})
 }

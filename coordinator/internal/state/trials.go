@@ -52,9 +52,11 @@ type Trial struct {
 }
 
 func (r *Run) record(record Record) {
-	r.Trials, r.Ended = append(slices.Clip(r.Trials), record.Trial), record.UpAt
+	r.Trials = append(slices.Clip(r.Trials), record.Trial)
+	r.Ended = record.UpAt
 	// A study that outlives an upgrade names both versions, of the coordinator and of each host.
-	if known := r.Header.Versions["coordinator"]; record.Version != "" && known != "" && !slices.Contains(strings.Split(known, ", "), record.Version) {
+	known := r.Header.Versions["coordinator"]
+	if record.Version != "" && known != "" && !slices.Contains(strings.Split(known, ", "), record.Version) {
 		r.Header.Versions = maps.Clone(r.Header.Versions)
 		r.Header.Versions["coordinator"] = known + ", " + record.Version
 	}
@@ -69,7 +71,8 @@ func (r *Run) record(record Record) {
 func (r Run) Attempts() (attempts map[study.Slot]int, done map[study.Slot]bool) {
 	attempts, done = map[study.Slot]int{}, map[study.Slot]bool{}
 	for _, t := range r.Trials {
-		if attempts[t.Slot]++; t.Done {
+		attempts[t.Slot]++
+		if t.Done {
 			done[t.Slot] = true
 		}
 	}

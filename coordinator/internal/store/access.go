@@ -31,7 +31,7 @@ func (s *Store) loadAccess() error {
 	return json.Unmarshal(data, &s.access)
 }
 
-func (s *Store) noteAccess(access state.Access) {
+func (s *Store) saveAccess(access state.Access) {
 	if access.Revision <= s.Access().Revision {
 		return
 	}
@@ -42,5 +42,5 @@ func (s *Store) noteAccess(access state.Access) {
 	if err != nil {
 		slog.Error("saving the list of members", "error", err)
 	}
-	s.announce(func() { s.access = access })
+	s.updateAndNotify(func() { s.access = access })
 }

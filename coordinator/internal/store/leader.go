@@ -16,8 +16,8 @@ func (s *Store) Leader() string {
 	return string(id)
 }
 
-// Term returns the raft term in which this member last took the lead. It fences commands to agents,
-// so a leader that was deposed must not take up its successor's.
+// Term returns the raft term in which this member last took the lead. Agents refuse commands from an old term, so a
+// deposed leader must keep its own term and never use its successor's.
 func (s *Store) Term() uint64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -37,8 +37,8 @@ func (s *Store) Changed() <-chan struct{} {
 	return s.changed
 }
 
-// announce makes an edit under the lock, and wakes those who wait on Changed.
-func (s *Store) announce(edit func()) {
+// updateAndNotify makes an edit under the lock, and wakes those who wait on Changed.
+func (s *Store) updateAndNotify(edit func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	edit()
@@ -46,18 +46,19 @@ func (s *Store) announce(edit func()) {
 	s.changed = make(chan struct{})
 }
 
-func (s *Store) currentTenure() context.Context {
+func (s *Store) leadingContext() context.Context {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.tenure
+	return s.leading
 }
 
-// Lead waits until this member leads and its state is whole. The context that it returns ends with the lead.
+// Lead waits until this member leads and has applied every earlier entry. The context that it returns ends when the
+// lead is lost.
 func (s *Store) Lead(ctx context.Context) (context.Context, error) {
 	for ctx.Err() == nil {
 		changed := s.Changed()
-		if tenure := s.currentTenure(); tenure.Err() == nil {
-			return tenure, nil
+		if leading := s.leadingContext(); leading.Err() == nil {
+			return leading, nil
 		}
 		select {
 		case <-changed:
@@ -80,7 +81,7 @@ func (s *Store) watchLeaders() {
 		return ok
 	}))
 	for {
-		s.announce(func() {})
+		s.updateAndNotify(func() {})
 		select {
 		case <-seen:
 		case <-s.closing:
@@ -89,13 +90,14 @@ func (s *Store) watchLeaders() {
 	}
 }
 
-func (s *Store) watchTenure() {
-	// Raft may merge a loss of the lead with its return, so any news ends a tenure.
+func (s *Store) watchOwnLead() {
+	// Raft may merge a loss of the lead with its return, so any signal on LeaderCh ends the present period of leading.
 	for leads, open := false, true; open; {
-		tenure, end := context.WithCancelCause(context.Background())
+		leading, end := context.WithCancelCause(context.Background())
 		var retry <-chan time.Time
-		if term := s.raft.CurrentTerm(); leads && s.raft.Barrier(commitTimeout).Error() == nil && s.raft.CurrentTerm() == term {
-			s.announce(func() { s.tenure, s.term = tenure, term })
+		term := s.raft.CurrentTerm()
+		if leads && s.raft.Barrier(commitTimeout).Error() == nil && s.raft.CurrentTerm() == term {
+			s.updateAndNotify(func() { s.leading, s.term = leading, term })
 		} else if leads {
 			retry = time.After(100 * time.Millisecond)
 		}
@@ -105,6 +107,6 @@ func (s *Store) watchTenure() {
 		case <-s.closing:
 			open = false
 		}
-		s.announce(func() { end(ErrNotLeader) })
+		s.updateAndNotify(func() { end(ErrNotLeader) })
 	}
 }

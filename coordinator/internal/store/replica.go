@@ -9,7 +9,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/tierlab/tierlab/coordinator/internal/state"
-	"github.com/tierlab/tierlab/internal/identity"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 // electionTimeout is the silence that starts an election. Raft looks at random moments, so a dead
@@ -24,16 +24,20 @@ func OpenReplica(dir string, self *identity.Credentials, listener net.Listener) 
 		return nil, err
 	}
 	transport := raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: newStreams(listener, self, s), MaxPool: pooled, Timeout: 30 * time.Second, Logger: logger(), MsgpackUseNewTimeFormat: true,
+		Stream:                  newStreamLayer(listener, self, s),
+		MaxPool:                 maxIdleConns,
+		Timeout:                 30 * time.Second,
+		Logger:                  logger(),
+		MsgpackUseNewTimeFormat: true,
 	})
-	if err := s.start(s.config(electionTimeout), insistent{transport}); err != nil {
+	if err := s.start(s.config(electionTimeout), retryingTransport{transport}); err != nil {
 		return nil, errors.Join(fmt.Errorf("starting raft in %s: %w", dir, err), transport.Close(), s.log.Close())
 	}
 	return s, nil
 }
 
-// Found writes the first member of a new group, which starts from the given state and raft term.
-func Found(dir string, self *identity.Credentials, first *state.State, term uint64) (err error) {
+// Bootstrap writes the first member of a new group, which starts from the given state and raft term.
+func Bootstrap(dir string, self *identity.Credentials, first *state.State, term uint64) (err error) {
 	s, err := openFiles(dir, self.Name)
 	if err != nil {
 		return err
@@ -66,7 +70,8 @@ func (s *Store) AddPeer(name string, address identity.Address, votes bool) error
 	if votes {
 		add = s.raft.AddVoter
 	}
-	return await("adding coordinator "+name, add(raft.ServerID(name), raft.ServerAddress(address.Of(identity.Raft)), 0, commitTimeout))
+	return await("adding coordinator "+name,
+		add(raft.ServerID(name), raft.ServerAddress(address.Of(identity.Raft)), 0, commitTimeout))
 }
 
 // RemovePeer takes a member out of the group.

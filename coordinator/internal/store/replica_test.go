@@ -11,8 +11,8 @@ import (
 
 	"github.com/tierlab/tierlab/coordinator/internal/state"
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/identity"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 type replica struct {
@@ -24,11 +24,20 @@ type replica struct {
 
 func newReplica(t *testing.T, authority identity.Authority, name string) *replica {
 	r := &replica{dir: t.TempDir(), listener: Must(net.Listen("tcp", "127.0.0.1:0"))(t)}
-	address := identity.Address{Host: "127.0.0.1", Port: uint16(r.listener.Addr().(*net.TCPAddr).Port - int(identity.Raft))}
+	address := identity.Address{
+		Host: "127.0.0.1",
+		Port: uint16(r.listener.Addr().(*net.TCPAddr).Port - int(identity.Raft)),
+	}
 	key, public, err := identity.NewKey()
 	Must(0, err)(t)
-	certificate := Must(authority.Sign(identity.Application{Role: identity.Coordinator, Name: name, PublicKey: public, Address: address}, time.Time{}))(t)
-	r.self = Must(identity.Accept(key, address, identity.Grant{Certificate: certificate, Authority: authority.Certificate}))(t)
+	certificate := Must(authority.Sign(identity.Application{
+		Role:      identity.Coordinator,
+		Name:      name,
+		PublicKey: public,
+		Address:   address,
+	}, time.Time{}))(t)
+	r.self = Must(identity.Accept(key, address,
+		identity.Grant{Certificate: certificate, Authority: authority.Certificate}))(t)
 	return r
 }
 
@@ -52,14 +61,19 @@ func until(t *testing.T, what string, holds func() bool) {
 
 // filler returns a change that adds a run of the given size.
 func filler(name string, size int) state.Change {
-	return state.Change{Begin: &state.Begin{Run: state.Run{ID: bus.ID(name), Lab: name, Trials: []state.Trial{{Result: make([]byte, size)}}}}}
+	return state.Change{
+		Begin: &state.Begin{
+			Run: state.Run{ID: bus.ID(name), Lab: name, Trials: []state.Trial{{Result: make([]byte, size)}}},
+		},
+	}
 }
 
 func TestAVoteOutlastsDeadConnections(t *testing.T) {
 	authority := Must(identity.NewAuthority())(t)
 	asker, voter := newReplica(t, authority, "asker"), newReplica(t, authority, "voter")
 	voter.open(t)
-	transport := insistent{raft.NewNetworkTransport(newStreams(asker.listener, asker.self, &Store{}), pooled, time.Minute, io.Discard)}
+	streams := newStreamLayer(asker.listener, asker.self, &Store{})
+	transport := retryingTransport{raft.NewNetworkTransport(streams, maxIdleConns, time.Minute, io.Discard)}
 	defer transport.Close()
 	address := voter.self.Address.Of(identity.Raft)
 	vote := func() error {
@@ -76,9 +90,9 @@ func TestAVoteOutlastsDeadConnections(t *testing.T) {
 func TestAGroupCarriesLargeEntriesAndFencesAnOldLeader(t *testing.T) {
 	authority := Must(identity.NewAuthority())(t)
 	first, second := newReplica(t, authority, "first"), newReplica(t, authority, "second")
-	Must(0, Found(first.dir, first.self, state.New(), 1000))(t)
+	Must(0, Bootstrap(first.dir, first.self, state.New(), 1000))(t)
 	first.open(t)
-	tenure := Must(first.Lead(t.Context()))(t)
+	leading := Must(first.Lead(t.Context()))(t)
 	term := first.Term()
 	if term <= 1000 {
 		t.Errorf("the group started at term %d", term)
@@ -100,11 +114,12 @@ func TestAGroupCarriesLargeEntriesAndFencesAnOldLeader(t *testing.T) {
 
 	Must(0, first.AddPeer("second", second.self.Address, true))(t)
 	// Raft gives a transfer only one election timeout, which a busy machine can miss.
-	until(t, "the transfer of the lead", func() bool { return first.Resign() == nil || tenure.Err() != nil })
+	until(t, "the transfer of the lead", func() bool { return first.Resign() == nil || leading.Err() != nil })
 	Must(second.Lead(t.Context()))(t)
-	<-tenure.Done()
+	<-leading.Done()
 	if first.Term() != term || second.Term() <= term {
-		t.Errorf("the old leader commands in term %d and the new one in %d, after term %d", first.Term(), second.Term(), term)
+		t.Errorf("the old leader commands in term %d and the new one in %d, after term %d",
+			first.Term(), second.Term(), term)
 	}
 
 	// Alone, a leader can neither commit nor vouch for what it reads.

@@ -25,7 +25,7 @@ func Salvage(dir string) (_ *state.State, term uint64, err error) {
 		return nil, 0, err
 	}
 	defer s.log.Close()
-	s.machine.onAccess = func(state.Access) {}
+	s.fsm.onAccess = func(state.Access) {}
 	next, err := s.restoreLatest()
 	if err != nil {
 		return nil, 0, err
@@ -43,11 +43,11 @@ func Salvage(dir string) (_ *state.State, term uint64, err error) {
 			return nil, 0, fmt.Errorf("reading raft entry %d: %w", next, err)
 		}
 		if entry.Type == raft.LogCommand {
-			s.machine.Apply(&entry) // a change that was refused then is refused now
+			s.fsm.Apply(&entry) // a change that was refused then is refused now
 		}
 	}
 	term, err = s.log.GetUint64(termKey)
-	return s.machine.state, term, err
+	return s.fsm.state, term, err
 }
 
 // restoreLatest loads the latest snapshot, if any, and returns the index of the first entry that it lacks.
@@ -61,5 +61,5 @@ func (s *Store) restoreLatest() (uint64, error) {
 		return 0, fmt.Errorf("reading a snapshot: %w", err)
 	}
 	defer content.Close()
-	return meta.Index + 1, s.machine.Restore(content)
+	return meta.Index + 1, s.fsm.Restore(content)
 }

@@ -7,9 +7,10 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/coordinator/internal/state"
+	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/internal/topology/graphtest"
 )
@@ -22,8 +23,18 @@ func TestStateSurvivesARestart(t *testing.T) {
 			s := Must(Open(t.Context(), dir))(t)
 			trial := Must(state.Pack(results.Trial{Trial: 7, Valid: true}))(t)
 			for _, change := range []state.Change{
-				{Begin: &state.Begin{Run: state.Run{ID: "one", Lab: "x"}, Plan: &study.Plan{Lab: *graphtest.Sketch("a-b")}}},
-				{Faults: &state.Faults{Run: "one", Standing: study.Faults{Links: map[topology.LinkID]study.Fault{0: study.LinkDown}}}},
+				{
+					Begin: &state.Begin{
+						Run:  state.Run{ID: "one", Lab: "x"},
+						Plan: &study.Plan{Lab: *graphtest.Sketch("a-b")},
+					},
+				},
+				{
+					Faults: &state.Faults{
+						Run:      "one",
+						Standing: fault.Standing{Links: map[topology.LinkID]fault.LinkState{0: fault.Cut}},
+					},
+				},
 				{Record: &state.Record{Run: "one", Trial: state.Trial{Result: trial}, UpAt: time.Now()}},
 			} {
 				Must(0, s.Commit(change))(t)
@@ -33,12 +44,15 @@ func TestStateSurvivesARestart(t *testing.T) {
 
 			s = Must(Open(t.Context(), dir))(t)
 			defer s.Close()
-			if err := s.Commit(state.Change{Begin: &state.Begin{Run: state.Run{ID: "two", Lab: "x"}}}); !errors.Is(err, state.ErrNameTaken) {
+			err := s.Commit(state.Change{Begin: &state.Begin{Run: state.Run{ID: "two", Lab: "x"}}})
+			if !errors.Is(err, state.ErrNameTaken) {
 				t.Errorf("taking the lab's name again gave %v", err)
 			}
 			s.View(func(got *state.State) {
 				file := Must(got.Runs["one"].Results())(t)
-				if lab := got.Labs["x"]; len(lab.Plan.Lab.Links) != 1 || lab.Faults.Links[0] != study.LinkDown || file.Trials[0].Trial != 7 || s.Term() <= term {
+				lab := got.Labs["x"]
+				if len(lab.Plan.Lab.Links) != 1 || lab.Faults.Links[0] != fault.Cut || file.Trials[0].Trial != 7 ||
+					s.Term() <= term {
 					t.Errorf("got lab %+v and results %+v in term %d", lab, file, s.Term())
 				}
 			})

@@ -10,31 +10,31 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/tierlab/tierlab/internal/dial"
-	"github.com/tierlab/tierlab/internal/identity"
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/support/dial"
+	"github.com/tierlab/tierlab/internal/support/version"
+	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
 const handshakeTimeout = 5 * time.Second
 
-// streams are raft's connections: mutual TLS between coordinators that have not been revoked.
-// Being known is not asked of them, since a member that was away must follow a leader that joined meanwhile.
-type streams struct {
+// A streamLayer makes raft's connections: mutual TLS between coordinators that have not been revoked. A peer need not
+// be known here, since a member that was away must be able to follow a leader that joined in the meantime.
+type streamLayer struct {
 	net.Listener
 	self   *identity.Credentials
 	store  *Store
 	config *tls.Config
 }
 
-func newStreams(listener net.Listener, self *identity.Credentials, store *Store) *streams {
-	s := &streams{Listener: listener, self: self, store: store}
+func newStreamLayer(listener net.Listener, self *identity.Credentials, store *Store) *streamLayer {
+	s := &streamLayer{Listener: listener, self: self, store: store}
 	s.config = self.PeerTLS(s.admit)
 	// Members of another protocol would misread each other's entries.
 	s.config.NextProtos = []string{fmt.Sprintf("tierlab-raft/%d", version.Protocol)}
 	return s
 }
 
-func (s *streams) admit(peer identity.Holder) error {
+func (s *streamLayer) admit(peer identity.Holder) error {
 	if s.store.Access().HasRevoked(peer) {
 		return fmt.Errorf("%s was removed from the cluster", peer)
 	}
@@ -47,9 +47,9 @@ type advertised string
 func (advertised) Network() string  { return "tcp" }
 func (a advertised) String() string { return string(a) }
 
-func (s *streams) Addr() net.Addr { return advertised(s.self.Address.Of(identity.Raft)) }
+func (s *streamLayer) Addr() net.Addr { return advertised(s.self.Address.Of(identity.Raft)) }
 
-func (s *streams) Accept() (net.Conn, error) {
+func (s *streamLayer) Accept() (net.Conn, error) {
 	conn, err := s.Listener.Accept()
 	if err != nil {
 		return nil, err
@@ -57,7 +57,7 @@ func (s *streams) Accept() (net.Conn, error) {
 	return s.guard(tls.Server(conn, s.config)), nil
 }
 
-func (s *streams) Dial(address raft.ServerAddress, _ time.Duration) (net.Conn, error) {
+func (s *streamLayer) Dial(address raft.ServerAddress, _ time.Duration) (net.Conn, error) {
 	conn, err := dial.Wary(time.Second, 5*time.Second).Dial("tcp", string(address))
 	if err != nil {
 		return nil, err
@@ -73,12 +73,12 @@ func (s *streams) Dial(address raft.ServerAddress, _ time.Duration) (net.Conn, e
 // A peerConn fails as soon as the other member is revoked.
 type peerConn struct {
 	*tls.Conn
-	streams *streams
-	// peer shakes hands at its first call, so a slow client holds up no other.
+	streams *streamLayer
+	// peer does the TLS handshake at its first call, and not in Accept, so a slow client delays no other.
 	peer func() (identity.Holder, error)
 }
 
-func (s *streams) guard(conn *tls.Conn) *peerConn {
+func (s *streamLayer) guard(conn *tls.Conn) *peerConn {
 	return &peerConn{Conn: conn, streams: s, peer: sync.OnceValues(func() (identity.Holder, error) {
 		ctx, cancel := context.WithTimeout(context.Background(), handshakeTimeout)
 		defer cancel()

@@ -10,9 +10,12 @@ import (
 	"github.com/tierlab/tierlab/internal/topology/tiers"
 )
 
-// changes sums up when each router last changed, counted from time zero, and how far it is from the origins.
-func changes(last map[topology.NodeID]time.Duration, links topology.Adjacency, origins []topology.NodeID) *results.Changes {
-	c, times := &results.Changes{Settled: []results.Seconds{}, ByDistance: []results.Ring{}}, slices.Sorted(maps.Values(last))
+// summariseChanges sums up when each router last changed, counted from time zero, and how far it is from the origins.
+func summariseChanges(
+	last map[topology.NodeID]time.Duration, links topology.Adjacency, origins []topology.NodeID,
+) *results.Changes {
+	c := &results.Changes{Settled: []results.Seconds{}, ByDistance: []results.AtDistance{}}
+	times := slices.Sorted(maps.Values(last))
 	kept := min(len(times), results.MaxSettled)
 	for i := range kept {
 		c.Settled = append(c.Settled, *results.Measured(times[i*(len(times)-1)/max(kept-1, 1)]))
@@ -21,12 +24,13 @@ func changes(last map[topology.NodeID]time.Duration, links topology.Adjacency, o
 	for _, n := range order {
 		// Spread goes outward, and counts its starts as 1.
 		if hops[n] > len(c.ByDistance) {
-			c.ByDistance = append(c.ByDistance, results.Ring{Hops: len(c.ByDistance)})
+			c.ByDistance = append(c.ByDistance, results.AtDistance{Hops: len(c.ByDistance)})
 		}
 		ring := &c.ByDistance[len(c.ByDistance)-1]
 		ring.Routers++
 		if at, changed := last[n]; changed {
-			if ring.Changed++; ring.Last == nil || *results.Measured(at) > *ring.Last {
+			ring.Changed++
+			if ring.Last == nil || *results.Measured(at) > *ring.Last {
 				ring.Last = results.Measured(at)
 			}
 		}

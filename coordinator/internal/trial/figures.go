@@ -1,9 +1,9 @@
 package trial
 
 import (
-	"cmp"
-	"fmt"
 	"time"
+
+	"github.com/tierlab/tierlab/internal/analysis/reach"
 
 	"github.com/tierlab/tierlab/coordinator/internal/converge"
 	"github.com/tierlab/tierlab/coordinator/internal/outage"
@@ -12,72 +12,126 @@ import (
 	"github.com/tierlab/tierlab/internal/study"
 )
 
-// A step is saturated from this share of the host's processor time on, or by a delay that is both
-// this long and this share of the figure that it may have set.
-const (
-	busyShare  = 0.9
-	longDelay  = 10 * time.Millisecond
-	delayShare = 0.1
-)
+// fillFigures works out a step's figures, in one stage for each source of data. After a timeout, those that need a
+// converged lab stay null.
+//
+// To add a figure, set it in the stage that has its data, and give it a row in internal/results/figure_table.go.
+func (s *step) fillFigures(out *results.Step, verdict converge.Verdict, status bus.Status, m observations) {
+	s.fillFaultTimes(out, m.clockError)
+	load := s.loadEvidence(m)
 
-// fill works out a step's figures. Those that only a converged lab has stay null after a timeout.
-func (s *step) fill(out *results.Step, verdict converge.Verdict, status bus.Status, m measured) {
-	found, zero := s.detector.Findings, s.applied.At
-	out.TimeZero, out.Apply = s.applied.Wall, results.Measured(s.applied.Took)
-	if s.crew.spans() {
-		// Rounded up, since it is a bound.
-		out.ClockError = results.Measured(m.clockError + time.Microsecond/2)
-	}
-	// A router that resumes finds that its neighbours have given it up, which detects no fault.
-	if found.Detected != 0 && s.breaks {
-		out.Detection = results.Measured(found.Detected.Sub(zero))
-	}
-	load := load{convergence: found.Settled.Sub(zero), applying: s.applied.Took, lag: found.Lag, busy: m.Busy, stall: m.Stall, falseLosses: found.FalseLosses, pathLosses: m.pathLosses}
-	load.lineLate, load.lineDrops, load.early = m.LineLate, m.LineDrops, s.detector.Early
-	ended := s.applied.Ended
-	if ended != 0 {
-		out.Lasted = results.Measured(ended.Sub(zero))
-	}
-	if out.Converged = verdict == converge.Converged; out.Converged {
-		out.Convergence, out.Confirm = results.Measured(load.convergence), results.Measured(status.Now.Sub(max(found.Settled, ended)))
-		if ended != 0 && s.mends {
-			// Most of such a step's convergence is the fault's own length, which would hide a delay of the host's.
-			out.Recovery = results.Measured(max(found.Settled.Sub(ended), 0))
-			load.convergence = cmp.Or(max(found.Settled.Sub(ended), 0), ended.Sub(zero))
-		}
-		out.RoutersChanged, out.TableMax, out.DirectoryMax = new(len(found.Changed)), &status.Census.TableMax, &status.Census.DirectoryMax
-		out.Unaddressed, out.Changes = &status.Census.Unaddressed, changes(found.Changed, s.after.Graph.Adjacency(nil), s.sources(s.action.Fault))
-		out.BeyondHopLimit = status.Census.BeyondHopLimit
-		if t := m.Traffic; t != nil {
-			out.ControlBytes, out.HelloBytes, out.LookupBytes = &t.Control, &t.Hello, &t.Lookup
-		}
-		if s.timers.Unsorted {
-			out.HelloBytes = nil
-		}
-		changed := found.Settled > zero || len(found.Changed) > 0
-		flows := s.sumFlows(m.flows[:s.routerFlows], s.flowsCrossing, changed)
-		out.Flows, out.Outage, out.PacketsLost = flows.count, flows.outage, flows.lost
-		load.outage, load.uncounted = max(flows.longest, s.fillStationFlows(out, m.flows[s.routerFlows:], changed)), m.Traffic == nil
-		if s.leavesLoss {
-			// They would grow with the time that the instrument goes on watching.
-			out.Outage, out.PacketsLost, load.outage = nil, nil, 0
-		}
-		for _, flow := range m.flows {
-			load.jitter = max(load.jitter, flow.Jitter)
-		}
-		if out.Ungated = s.ungated(); out.Ungated {
-			out.Convergence, out.RoutersChanged, out.Changes, out.ControlBytes, out.LookupBytes = nil, nil, nil, nil, nil
-		}
-		load.overruns = status.Census.Overruns - min(s.census.Overruns, status.Census.Overruns)
+	out.Converged = verdict == converge.Converged
+	if out.Converged {
+		s.fillConvergence(out, status.Now)
+		s.fillChanges(out)
+		fillTableSizes(out, status.Stats)
+		s.fillTraffic(out, m.Traffic)
+		longestOutage := s.fillOutages(out, m.flows)
+		s.clearIfUngated(out)
+		s.addConvergedEvidence(&load, m, status.Stats, longestOutage)
 	} else {
-		out.Timeout = s.detector.Why()
+		out.Timeout = s.detector.TimeoutReason()
 	}
-	if s.simulated() {
-		// No host delays a simulation. Its links can still drop enough hellos to lose a neighbour.
-		load.lag, load.jitter = 0, 0
+
+	s.fillSaturation(out, load)
+}
+
+// fillFaultTimes sets the times that a step has even if it timed out.
+func (s *step) fillFaultTimes(out *results.Step, clockError time.Duration) {
+	zero := s.applied.At
+	out.TimeZero = s.applied.Wall
+	out.Apply = results.Measured(s.applied.Took)
+	if s.hosts.multiHost() {
+		// Rounded up, since it is a bound.
+		out.ClockError = results.Measured(clockError + time.Microsecond/2)
 	}
-	out.Saturation = load.reasons()
-	out.Saturated = len(out.Saturation) > 0
+	// A step that breaks nothing has no detection time, even though a router that resumes does lose its neighbours.
+	if s.detector.Detected != 0 && s.breaks {
+		out.Detection = results.Measured(s.detector.Detected.Sub(zero))
+	}
+	if s.applied.Ended != 0 {
+		out.Lasted = results.Measured(s.applied.Ended.Sub(zero))
+	}
+}
+
+// fillConvergence sets the times to the last change. confirmed is when the detector became sure of it.
+func (s *step) fillConvergence(out *results.Step, confirmed bus.Instant) {
+	settled := s.detector.Settled
+	out.Convergence = results.Measured(settled.Sub(s.applied.At))
+	out.Confirm = results.Measured(confirmed.Sub(max(settled, s.applied.Ended)))
+	if recovery, ok := s.recoveryTime(); ok {
+		out.Recovery = results.Measured(recovery)
+	}
+}
+
+// recoveryTime returns the time from a fault's end to the last change, if the step's last stage undoes its fault.
+func (s *step) recoveryTime() (_ time.Duration, ok bool) {
+	if s.applied.Ended == 0 || !s.repairs {
+		return 0, false
+	}
+	return max(s.detector.Settled.Sub(s.applied.Ended), 0), true
+}
+
+// fillChanges sets the figures of which routers changed, and when.
+func (s *step) fillChanges(out *results.Step) {
+	changed := s.detector.Changed
+	out.RoutersChanged = new(len(changed))
+	out.Changes = summariseChanges(changed, s.after.Graph.Adjacency(nil), s.sources(s.action.Fault))
+}
+
+// fillTableSizes sets the figures that the routers report about themselves.
+func fillTableSizes(out *results.Step, stats bus.RouterStats) {
+	out.TableMax = &stats.TableMax
+	out.DirectoryMax = &stats.DirectoryMax
+	out.Unaddressed = &stats.Unaddressed
+	out.BeyondHopLimit = stats.BeyondHopLimit
+}
+
+// fillTraffic sets the figures of control traffic. traffic is nil if a host could not count it all.
+func (s *step) fillTraffic(out *results.Step, traffic *bus.Traffic) {
+	if traffic == nil {
+		return
+	}
+	out.ControlBytes = &traffic.Control
+	out.LookupBytes = &traffic.Lookup
+	if !s.timers.CannotTellHellos {
+		out.HelloBytes = &traffic.Hello
+	}
+}
+
+// fillOutages sets the figures of the flows, between routers and between stations. It returns the longest outage.
+func (s *step) fillOutages(out *results.Step, flows []outage.Flow) (longest time.Duration) {
+	changed := s.detector.Settled > s.applied.At || len(s.detector.Changed) > 0
+	routers := s.sumFlows(flows[:s.routerFlows], s.flowsCrossing, changed)
+	out.Flows = routers.count
+	out.Outage = routers.outage
+	out.PacketsLost = routers.lost
+	longestOfStations := s.fillStationFlows(out, flows[s.routerFlows:], changed)
+	if s.leavesLoss {
+		// The loss continues, so these would only show how long the flows were watched.
+		out.Outage, out.PacketsLost = nil, nil
+		return 0
+	}
+	return max(routers.longest, longestOfStations)
+}
+
+// clearIfUngated removes the figures that are unknown when the routers started before time zero.
+func (s *step) clearIfUngated(out *results.Step) {
+	out.Ungated = s.ungated()
+	if out.Ungated {
+		out.Convergence = nil
+		out.RoutersChanged = nil
+		out.Changes = nil
+		out.ControlBytes = nil
+		out.LookupBytes = nil
+	}
+}
+
+// fillPairs sets the figures of the last reachability test.
+func (s *step) fillPairs(out *results.Step, delivered []bool) {
+	working := s.action.Standing.Working(&s.Plan.Lab)
+	allowed := reach.Allowed(s.after.Graph, working, s.Plan.Study.Policy == study.Strict, s.sample.pairs)
+	out.Pairs, out.Expect = countPairs(s.sample.connected, allowed, delivered, s.action.Expect)
 }
 
 // A flowSum is what some flows saw together. Its figures are nil where they measured nothing.
@@ -88,17 +142,22 @@ type flowSum struct {
 	lost    *int
 }
 
-// sumFlows sums up flows, of which the first few cross the fault.
+// sumFlows sums up flows. crossing is how many of the first ones cross the fault, and changed is whether any route
+// changed in the step.
 func (s *step) sumFlows(flows []outage.Flow, crossing int, changed bool) flowSum {
 	if len(flows) == 0 {
 		return flowSum{}
 	}
-	count := &results.Flows{Count: len(flows), Crossing: crossing, Interval: *results.Measured(s.Plan.Study.Probes.Interval())}
+	count := &results.Flows{
+		Count:    len(flows),
+		Crossing: crossing,
+		Interval: *results.Measured(s.Plan.Study.Probes.Interval()),
+	}
 	var longest time.Duration
 	lost, measured := 0, 0
 	for i, flow := range flows {
 		if !changed && flow.Lost == 0 {
-			flow.Outage = 0 // with no change, only the host can have delayed it
+			flow.Outage = 0 // if no route changed, the delay can only be the host's
 		}
 		switch {
 		case !flow.UpBefore:
@@ -106,20 +165,26 @@ func (s *step) sumFlows(flows []outage.Flow, crossing int, changed bool) flowSum
 		case !flow.UpAfter:
 			count.Unrecovered++
 		default:
-			if longest, lost = max(longest, flow.Outage), lost+flow.Lost; i < crossing || crossing == 0 {
+			longest = max(longest, flow.Outage)
+			lost += flow.Lost
+			if i < crossing || crossing == 0 {
 				measured++
 			}
 		}
 	}
-	// Without a flow that crosses the fault, the bystanders' outage of 0 would be no measurement of it.
+	// If no flow that crosses the fault was measured, an outage of 0 from the other flows would be misleading.
 	if measured == 0 {
 		return flowSum{count: count}
 	}
 	return flowSum{count, longest, results.Measured(longest), &lost}
 }
 
-func countPairs(connected int64, allowed, delivered []bool, expect *study.Expect) (*results.Pairs, *results.Expectation) {
-	pairs, both := &results.Pairs{Connected: connected, Tested: len(delivered)}, 0
+// countPairs sums up a reachability test. The expectation is about the share of allowed pairs that was delivered.
+func countPairs(
+	connected int64, allowed, delivered []bool, expect *study.Expect,
+) (*results.Pairs, *results.Expectation) {
+	pairs := &results.Pairs{Connected: connected, Tested: len(delivered)}
+	both := 0
 	for i := range delivered {
 		if allowed[i] {
 			pairs.Allowed++
@@ -134,40 +199,8 @@ func countPairs(connected int64, allowed, delivered []bool, expect *study.Expect
 	if expect == nil {
 		return pairs, nil
 	}
-	return pairs, &results.Expectation{Delivered: expect.Delivered, Met: pairs.Allowed == 0 || float64(both)/float64(pairs.Allowed) >= expect.Delivered}
-}
-
-// load is the evidence on whether the host, and not the protocol, set a step's figures.
-type load struct {
-	convergence, outage             time.Duration
-	applying, lag, stall, jitter    time.Duration
-	lineLate                        time.Duration
-	busy                            float64
-	overruns, pathLosses, lineDrops uint64
-	falseLosses, early              int
-	uncounted                       bool
-}
-
-func (l load) reasons() (reasons []string) {
-	note := func(when bool, format string, args ...any) {
-		if when {
-			reasons = append(reasons, fmt.Sprintf(format, args...))
-		}
+	return pairs, &results.Expectation{
+		Delivered: expect.Delivered,
+		Met:       pairs.Allowed == 0 || float64(both)/float64(pairs.Allowed) >= expect.Delivered,
 	}
-	sets := func(delay, figure time.Duration) bool {
-		return delay >= longDelay && float64(delay) >= delayShare*float64(figure)
-	}
-	note(l.busy >= busyShare, "the host's processors were %.0f%% busy", 100*l.busy)
-	note(sets(l.lag, l.convergence), "a router waited %v for a processor", l.lag.Round(time.Millisecond))
-	note(sets(l.applying, l.convergence), "applying the step took %v", l.applying.Round(time.Millisecond))
-	note(sets(l.stall, l.outage), "probes were sent up to %v late", l.stall.Round(time.Millisecond))
-	note(l.outage > 0 && sets(l.jitter, l.outage), "probes were delayed by up to %v after the lab had settled", l.jitter.Round(time.Millisecond))
-	note(l.overruns > 0, "%d frames were dropped for lack of room", l.overruns)
-	note(sets(l.lineLate, l.convergence), "the delay line was up to %v late", l.lineLate.Round(time.Millisecond))
-	note(l.lineDrops > 0, "the delay line had no room for %d frames", l.lineDrops)
-	note(l.early > 0, "lost frames changed the lab just before the step")
-	note(l.pathLosses > 0, "the network between the hosts lost %d test frames", l.pathLosses)
-	note(l.falseLosses > 0, "%d times a neighbour was lost on a link that the step did not touch", l.falseLosses)
-	note(l.uncounted, "control frames came faster than they could be counted")
-	return reasons
 }

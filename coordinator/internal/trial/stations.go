@@ -9,20 +9,22 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/coordinator/internal/outage"
+	"github.com/tierlab/tierlab/coordinator/internal/validity"
+	"github.com/tierlab/tierlab/internal/analysis/reach"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/seed"
-	"github.com/tierlab/tierlab/internal/stats"
+	"github.com/tierlab/tierlab/internal/results/stats"
 	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/support/seed"
 	"github.com/tierlab/tierlab/internal/topology"
-	"github.com/tierlab/tierlab/internal/topology/reach"
 )
 
-// warmEchoes follow each first one.
+// warmEchoes is the number of echoes that follow each first one, and so find the caches full.
 const warmEchoes = 4
 
 // stationPairs returns the pairs of stations that working links and live routers join.
-func stationPairs(lab *topology.Graph, state study.State) reach.Pairs {
+func stationPairs(lab *topology.Graph, state fault.LabState) reach.Pairs {
 	adjacency := state.Working(lab)
 	parts := map[topology.NodeID]int{}
 	for i, part := range adjacency.Components() {
@@ -32,7 +34,7 @@ func stationPairs(lab *topology.Graph, state study.State) reach.Pairs {
 	}
 	groups := make([][]topology.NodeID, len(adjacency))
 	for i := range lab.Stations {
-		if router := state.Behind(lab, lab.StationID(i)); state.Router(router) == "" {
+		if router := state.Behind(lab, lab.StationID(i)); state.Router(router) == fault.RouterUp {
 			groups[parts[router]] = append(groups[parts[router]], lab.StationID(i))
 		}
 	}
@@ -49,10 +51,12 @@ func (s *step) allowed(pairs []topology.Pair) []bool {
 	return reach.Allowed(s.after.Graph, s.after.Working(lab), s.Plan.Study.Policy == study.Strict, routers)
 }
 
-// stationFlows returns flows between stations, and how many of the first are those of a station that moves.
-// Such a station has one direction with each peer, since a protocol may learn of the move from the other.
+// stationFlows returns flows between stations, and how many of the first ones belong to a station that moves. Such a
+// station gets a flow in only one direction with each peer, since traffic the other way could tell the protocol of the
+// move.
 func (s *step) stationFlows() (flows []topology.Pair, moving int) {
-	lab, most := &s.Plan.Lab, s.Plan.Study.Probes.Flows
+	lab := &s.Plan.Lab
+	most := s.Plan.Study.Probes.Flows
 	if len(lab.Stations) < 2 {
 		return nil, 0
 	}
@@ -68,12 +72,13 @@ func (s *step) stationFlows() (flows []topology.Pair, moving int) {
 	}
 	joined := map[topology.Pair]bool{}
 	add := func(from, to topology.NodeID) bool {
-		away := func(id topology.NodeID) bool {
-			return s.away[s.before.Behind(lab, id)] || s.away[s.after.Behind(lab, id)]
+		isDown := func(id topology.NodeID) bool {
+			return s.down[s.before.Behind(lab, id)] || s.down[s.after.Behind(lab, id)]
 		}
-		fits := from != to && len(flows) < most && !joined[topology.Pair{from, to}] && !away(from) && !away(to)
+		fits := from != to && len(flows) < most && !joined[topology.Pair{from, to}] && !isDown(from) && !isDown(to)
 		if fits {
-			flows, joined[topology.Pair{from, to}] = append(flows, topology.Pair{from, to}), true
+			flows = append(flows, topology.Pair{from, to})
+			joined[topology.Pair{from, to}] = true
 			joined[topology.Pair{to, from}] = joined[topology.Pair{to, from}] || s.moved[from] || s.moved[to]
 		}
 		return fits
@@ -82,7 +87,11 @@ func (s *step) stationFlows() (flows []topology.Pair, moving int) {
 	turns := map[topology.NodeID]int{}
 	for _, peer := range peers {
 		for _, station := range slices.Sorted(maps.Keys(s.moved)) {
-			if out := turns[station]%4 == 3; out && add(station, peer) || !out && add(peer, station) {
+			from, to := peer, station
+			if turns[station]%4 == 3 {
+				from, to = station, peer
+			}
+			if add(from, to) {
 				turns[station]++
 			}
 		}
@@ -94,9 +103,10 @@ func (s *step) stationFlows() (flows []topology.Pair, moving int) {
 	return flows, moving
 }
 
-// acquaint has the ends of flows look each other up, as those of a connection would have. The last step left
-// the caches empty, and a flow fills only its sender's, so a hand-over would else include a cold look-up.
-func (s *step) acquaint(ctx context.Context, flows []topology.Pair) error {
+// warmCaches has the two ends of each flow look each other up, as the ends of a real connection would have. The last
+// step left the caches empty, and a flow fills only its sender's. Without this, a hand-over would include a cold
+// look-up.
+func (s *step) warmCaches(ctx context.Context, flows []topology.Pair) error {
 	if len(flows) == 0 {
 		return nil
 	}
@@ -104,15 +114,17 @@ func (s *step) acquaint(ctx context.Context, flows []topology.Pair) error {
 	for _, flow := range flows {
 		pairs = append(pairs, topology.Pair{flow[1], flow[0]})
 	}
-	_, err := s.crew.sweep(ctx, bus.SweepRequest{Pairs: pairs, ExtraTries: s.extraTries(len(pairs))})
+	_, err := s.testPairs(ctx, pairs)
 	return err
 }
 
-// fillStationFlows works out the outages between stations. In a move they are the step's own.
+// fillStationFlows works out the outages between stations. If the step only moves stations, they are also its main
+// outage figures.
 func (s *step) fillStationFlows(out *results.Step, flows []outage.Flow, changed bool) (longest time.Duration) {
-	all, onlyMoves := s.sumFlows(flows, s.flowsMoving, changed), len(s.moved) > 0 && !s.onNetwork
+	all := s.sumFlows(flows, s.flowsMoving, changed)
+	onlyMoves := len(s.moved) > 0 && !s.changesNetwork
 	if s.leavesLoss || onlyMoves && s.flowsMoving == 0 {
-		// The bystanders' outage is no measurement of a move.
+		// The other flows say nothing about a move, and lasting loss makes any outage meaningless.
 		all = flowSum{count: all.count}
 	}
 	if onlyMoves {
@@ -123,24 +135,29 @@ func (s *step) fillStationFlows(out *results.Step, flows []outage.Flow, changed 
 	}
 	out.Stations = &results.Stations{Flows: all.count, Outage: all.outage, PacketsLost: all.lost}
 	// A hand-over that some peer never completes has no length.
-	if moving := s.sumFlows(flows[:s.flowsMoving], 0, changed); all.outage != nil && moving.count != nil && moving.count.Unrecovered == 0 {
+	moving := s.sumFlows(flows[:s.flowsMoving], 0, changed)
+	if all.outage != nil && moving.count != nil && moving.count.Unrecovered == 0 {
 		out.Stations.Handover = moving.outage
 	}
 	return all.longest
 }
 
-// measureStations measures a lab that has converged. Its traffic is no part of the step's own figures.
+// measureStations measures the stations of a lab that has converged. Its traffic does not count in the step's other
+// figures.
 func (s *step) measureStations(ctx context.Context, out *results.Step) error {
-	lab, probes := &s.Plan.Lab, s.Plan.Study.Probes
+	lab := &s.Plan.Lab
+	probes := s.Plan.Study.Probes
 	if len(lab.Stations) < 2 {
 		return nil
 	}
 	out.Stations = cmp.Or(out.Stations, &results.Stations{})
-	connected, size := stationPairs(lab, s.after), int(probes.Pairs)
+	connected := stationPairs(lab, s.after)
+	size := int(probes.Pairs)
 	if probes.Pairs == study.AllPairs {
 		size = int(connected.Count())
 	}
-	if err := s.sweepCold(ctx, out, connected.Count(), connected.Sample(size, s.random("station pairs"))); err != nil {
+	pairs := connected.Sample(size, s.random("station pairs"))
+	if err := s.testColdReachability(ctx, out, connected.Count(), pairs); err != nil {
 		return err
 	}
 	timed, _ := s.Plan.Between() // the plan has been checked
@@ -155,20 +172,22 @@ func (s *step) measureStations(ctx context.Context, out *results.Step) error {
 			return err
 		}
 	}
-	status, err := s.sync(ctx, bus.SyncRequest{Census: true})
+	status, err := s.sync(ctx, bus.SyncRequest{WithStats: true})
 	if err == nil {
-		s.noteDrops(out, status.Census, "in the echoes or the transfer between stations")
+		s.noteDrops(out, status.Stats, "in the echoes or the transfer between stations")
 	}
 	return err
 }
 
-// noteDrops marks the step if frames were dropped since the last census, and keeps those from counting again.
-func (s *step) noteDrops(out *results.Step, census bus.Census, when string) {
-	dropped := load{overruns: census.Overruns - min(s.census.Overruns, census.Overruns)}
+// noteDrops marks the step as saturated if frames were dropped since the statistics were last kept. It then keeps the
+// new ones, so that no drop counts twice.
+func (s *step) noteDrops(out *results.Step, now bus.RouterStats, when string) {
+	dropped := saturationEvidence{overruns: s.newOverruns(now)}
 	for _, reason := range dropped.reasons() {
-		out.Saturated, out.Saturation = true, append(out.Saturation, reason+" "+when)
+		out.Saturated = true
+		out.Saturation = append(out.Saturation, reason+" "+when)
 	}
-	s.census = census
+	s.stats = now
 }
 
 // pairsToTime picks allowed pairs, which are the same in each step for as long as the lab stays whole.
@@ -184,49 +203,62 @@ func (s *step) pairsToTime(connected reach.Pairs) (pairs []topology.Pair) {
 	return pairs
 }
 
-// forget empties every cache. It first lets the look-ups under way end, since a late answer would fill one again.
-func (s *step) forget(ctx context.Context) error {
+// flushCaches empties every cache. It first lets the look-ups under way end, since a late answer would fill one again.
+func (s *step) flushCaches(ctx context.Context) error {
 	if err := s.pause(ctx, 2*s.timers.Transit); err != nil {
 		return err
 	}
-	_, err := all(ctx, s.crew, func(ctx context.Context, h *host) (bus.None, error) { return bus.Forget.Call(ctx, h.Caller, s.Ref) })
+	_, err := askAll(ctx, s.hosts, func(ctx context.Context, h *host) (bus.None, error) {
+		return bus.FlushCaches.Call(ctx, h.Caller, s.Ref)
+	})
 	return err
 }
 
-func (s *step) sweepCold(ctx context.Context, out *results.Step, connected int64, pairs []topology.Pair) error {
+// testColdReachability probes pairs of stations with every cache empty, and measures the look-ups that this causes.
+func (s *step) testColdReachability(
+	ctx context.Context, out *results.Step, connected int64, pairs []topology.Pair,
+) error {
 	if len(pairs) == 0 {
 		return nil
 	}
-	if err := s.forget(ctx); err != nil {
-		return err
+	// Caches are not all emptied at one instant. A station with traffic of its own may fill its cache again from a
+	// resolver that still has the records from before the fault. No resolver has those after the first round, and so no
+	// station has them after the second.
+	for range 2 {
+		if err := s.flushCaches(ctx); err != nil {
+			return err
+		}
 	}
 	before, err := s.sync(ctx, bus.SyncRequest{})
 	if err != nil {
 		return err
 	}
-	swept, err := s.crew.sweep(ctx, bus.SweepRequest{Pairs: pairs, ExtraTries: s.extraTries(len(pairs))})
+	tested, err := s.testPairs(ctx, pairs)
 	if err != nil {
 		return err
 	}
-	after, err := s.sync(ctx, bus.SyncRequest{Census: true})
+	after, err := s.sync(ctx, bus.SyncRequest{WithStats: true})
 	if err != nil {
 		return err
 	}
-	counted, expected := countPairs(connected, s.allowed(pairs), swept.Delivered, s.action.Expect)
-	if out.Stations.Pairs, out.Stations.CacheMax = *counted, &after.Census.CacheMax; expected != nil {
+	counted, expected := countPairs(connected, s.allowed(pairs), tested.Delivered, s.action.Expect)
+	out.Stations.Pairs = *counted
+	out.Stations.CacheMax = &after.Stats.CacheMax
+	if expected != nil {
 		out.Expect.Met = out.Expect.Met && expected.Met
 	}
 	if after.Lookups.Gaps == before.Lookups.Gaps {
 		out.Stations.ColdLookupBytes = new(after.Lookups.Bytes - before.Lookups.Bytes)
 	}
-	s.noteDrops(out, after.Census, "in the sweep between stations")
+	s.noteDrops(out, after.Stats, "in the sweep between stations")
 	return nil
 }
 
 func (s *step) ping(ctx context.Context, pair topology.Pair, count int) ([]time.Duration, error) {
-	trips, err := bus.Ping.Call(ctx, s.crew.home(pair[0]).Caller, bus.PingRequest{Ref: s.Ref, Pair: pair, Count: count})
+	request := bus.PingRequest{Ref: s.Ref, Pair: pair, Count: count}
+	trips, err := bus.Ping.Call(ctx, s.hosts.hostOf(pair[0]).Caller, request)
 	if err == nil && len(trips) != count {
-		err = Invalid("a host timed %d echoes in place of %d", len(trips), count)
+		err = validity.Invalid("a host timed %d echoes in place of %d", len(trips), count)
 	}
 	return trips, err
 }
@@ -241,7 +273,7 @@ func (s *step) answers(ctx context.Context, pair topology.Pair) (bool, error) {
 	return false, nil
 }
 
-// timeEchoes leaves ARP's caches warm: they are not the protocol's.
+// timeEchoes times first and warm echoes. It flushes the protocol's caches before each first one, but not ARP's.
 func (s *step) timeEchoes(ctx context.Context, out *results.Stations, pairs []topology.Pair) error {
 	var first, warm []time.Duration
 	answering := map[topology.Pair]bool{}
@@ -253,18 +285,22 @@ func (s *step) timeEchoes(ctx context.Context, out *results.Stations, pairs []to
 		}
 		trips := slices.Repeat([]time.Duration{bus.NoEcho}, 1+warmEchoes)
 		if answering[pair] {
-			if err = s.forget(ctx); err == nil {
+			if err = s.flushCaches(ctx); err == nil {
 				trips, err = s.ping(ctx, pair, len(trips))
 			}
 		}
 		if err != nil {
 			return err
 		}
-		if first, warm = append(first, trips[0]), append(warm, trips[1:]...); trips[0] == bus.NoEcho {
+		first = append(first, trips[0])
+		warm = append(warm, trips[1:]...)
+		if trips[0] == bus.NoEcho {
 			out.PingsLost++
 		}
 	}
-	out.Pings, out.FirstPacket, out.WarmPacket = len(first), medianTrip(first), medianTrip(warm)
+	out.Pings = len(first)
+	out.FirstPacket = medianTrip(first)
+	out.WarmPacket = medianTrip(warm)
 	return nil
 }
 
@@ -272,7 +308,8 @@ func (s *step) timeEchoes(ctx context.Context, out *results.Stations, pairs []to
 func medianTrip(trips []time.Duration) *results.Seconds {
 	values := make([]float64, len(trips))
 	for i, trip := range trips {
-		if values[i] = float64(trip); trip == bus.NoEcho {
+		values[i] = float64(trip)
+		if trip == bus.NoEcho {
 			values[i] = math.Inf(1)
 		}
 	}
@@ -283,7 +320,12 @@ func medianTrip(trips []time.Duration) *results.Seconds {
 }
 
 func (s *step) timeTransfer(ctx context.Context, out *results.Stations, pair topology.Pair) error {
-	request := bus.TransferRequest{Ref: s.Ref, Pair: pair, Bytes: int64(s.Plan.Study.Probes.Transfer), Timeout: time.Duration(s.Plan.Study.Timeout)}
+	request := bus.TransferRequest{
+		Ref:     s.Ref,
+		Pair:    pair,
+		Bytes:   int64(s.Plan.Study.Probes.Transfer),
+		Timeout: time.Duration(s.Plan.Study.Timeout),
+	}
 	if request.Bytes == 0 {
 		return nil
 	}
@@ -291,15 +333,17 @@ func (s *step) timeTransfer(ctx context.Context, out *results.Stations, pair top
 		out.TransferFailure = s.Plan.Lab.Name(pair[0]) + " does not reach " + s.Plan.Lab.Name(pair[1])
 		return err
 	}
-	replies, err := all(ctx, s.crew, func(ctx context.Context, h *host) (bus.Transferred, error) {
+	replies, err := askAll(ctx, s.hosts, func(ctx context.Context, h *host) (bus.Transferred, error) {
 		return bus.Transfer.Call(ctx, h.Caller, request)
 	})
 	if err != nil {
 		return err
 	}
-	reply := replies[s.Layout.Home(pair[0])]
-	if out.TransferFailure = reply.Failure; reply.Failure == "" {
-		out.Transfer, out.TransferPackets = results.Measured(reply.Took), &reply.Packets
+	reply := replies[s.Layout.HostIndex(pair[0])]
+	out.TransferFailure = reply.Failure
+	if reply.Failure == "" {
+		out.Transfer = results.Measured(reply.Took)
+		out.TransferPackets = &reply.Packets
 	}
 	return nil
 }

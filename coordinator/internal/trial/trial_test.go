@@ -8,10 +8,11 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/coordinator/internal/outage"
+	"github.com/tierlab/tierlab/coordinator/internal/validity"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -19,8 +20,10 @@ func TestAGapIsRefilledOrVoidsTheTrial(t *testing.T) {
 	one := func(number uint64) bus.Batch {
 		return bus.Batch{Number: number, Events: []bus.Event{{At: bus.Instant(number)}}}
 	}
-	ctx, void := context.WithCancelCause(t.Context())
-	f := newFeed(void, func(context.Context, uint64) ([]bus.Batch, error) { return []bus.Batch{one(2), one(3), one(4)}, nil })
+	ctx, abort := context.WithCancelCause(t.Context())
+	f := newEventStream(abort, func(context.Context, uint64) ([]bus.Batch, error) {
+		return []bus.Batch{one(2), one(3), one(4)}, nil
+	})
 	for _, number := range []uint64{1, 1, 3} {
 		f.add(one(number))
 	}
@@ -36,14 +39,19 @@ func TestAGapIsRefilledOrVoidsTheTrial(t *testing.T) {
 	WantError(t, err, "batch 5 of 6")
 	f.add(bus.Batch{Number: 5, Events: []bus.Event{{Kind: bus.Crashed, Text: "router a fell over"}}})
 	_, err = f.take(ctx, 6)
-	if WantError(t, err, "router a fell over"); fmt.Sprint(Void(err)) != "true false" {
+	WantError(t, err, "router a fell over")
+	if fmt.Sprint(validity.Classify(err)) != "true false" {
 		t.Error("a crash would be hidden by running the trial again")
 	}
 }
 
 func TestChangesByDistance(t *testing.T) {
-	chain := topology.Graph{Nodes: make([]topology.Node, 4), Links: []topology.Link{{A: 0, B: 1}, {A: 1, B: 2}, {A: 2, B: 3}}}
-	got := changes(map[topology.NodeID]time.Duration{0: 3 * time.Second, 1: time.Second, 2: 2 * time.Second}, chain.Adjacency(nil), []topology.NodeID{1})
+	chain := topology.Graph{
+		Nodes: make([]topology.Node, 4),
+		Links: []topology.Link{{A: 0, B: 1}, {A: 1, B: 2}, {A: 2, B: 3}},
+	}
+	got := summariseChanges(map[topology.NodeID]time.Duration{0: 3 * time.Second, 1: time.Second, 2: 2 * time.Second},
+		chain.Adjacency(nil), []topology.NodeID{1})
 	text := fmt.Sprint(got.Settled)
 	for _, ring := range got.ByDistance {
 		text += fmt.Sprint(" ", ring.Hops, ":", ring.Changed, "/", ring.Routers)
@@ -64,18 +72,19 @@ func TestAtPhase(t *testing.T) {
 func TestSaturation(t *testing.T) {
 	const ms = time.Millisecond
 	for i, c := range []struct {
-		load load
-		want string
+		evidence saturationEvidence
+		want     string
 	}{
-		{load{convergence: 2 * ms, lag: ms, applying: ms, busy: 0.6, jitter: 50 * ms}, ""},
-		{load{convergence: 2 * ms, stall: 50 * ms}, "sent up to 50ms late"},
-		{load{convergence: 3500 * ms, lag: 40 * ms, outage: 3500 * ms, jitter: 80 * ms}, ""},
-		{load{convergence: 50 * ms, lag: 40 * ms}, "waited 40ms"},
-		{load{busy: 0.97}, "97% busy"},
-		{load{outage: 60 * ms, jitter: 50 * ms}, "delayed by up to 50ms"},
-		{load{overruns: 3}, "3 frames were dropped"},
+		{saturationEvidence{convergence: 2 * ms, lag: ms, applying: ms, busy: 0.6, jitter: 50 * ms}, ""},
+		{saturationEvidence{convergence: 2 * ms, stall: 50 * ms}, "sent up to 50ms late"},
+		{saturationEvidence{convergence: 3500 * ms, lag: 40 * ms, outage: 3500 * ms, jitter: 80 * ms}, ""},
+		{saturationEvidence{convergence: 50 * ms, lag: 40 * ms}, "waited 40ms"},
+		{saturationEvidence{busy: 0.97}, "97% busy"},
+		{saturationEvidence{outage: 60 * ms, jitter: 50 * ms}, "delayed by up to 50ms"},
+		{saturationEvidence{overruns: 3}, "3 frames were dropped"},
 	} {
-		if got := strings.Join(c.load.reasons(), ";"); !strings.Contains(got, c.want) || (got == "") != (c.want == "") {
+		got := strings.Join(c.evidence.reasons(), ";")
+		if !strings.Contains(got, c.want) || (got == "") != (c.want == "") {
 			t.Errorf("case %d: got %q, want %q", i, got, c.want)
 		}
 	}
@@ -84,14 +93,17 @@ func TestSaturation(t *testing.T) {
 func TestFlowsThatNeverRecoverAreCountedApart(t *testing.T) {
 	s := &step{Trial: &Trial{Plan: &study.Plan{Study: study.Default()}}}
 	dead, bystander := outage.Flow{UpBefore: true}, outage.Flow{UpBefore: true, UpAfter: true}
-	some := s.sumFlows([]outage.Flow{dead, {UpBefore: true, UpAfter: true, Outage: time.Second, Lost: 100}, bystander}, 2, true)
+	some := s.sumFlows([]outage.Flow{dead, {UpBefore: true, UpAfter: true, Outage: time.Second, Lost: 100}, bystander},
+		2, true)
 	if *some.outage != 1 || *some.lost != 100 || some.count.Unrecovered != 1 {
 		t.Errorf("got outage %v, %d lost and %+v", *some.outage, *some.lost, some.count)
 	}
-	if healed := s.sumFlows([]outage.Flow{{UpAfter: true}, {UpAfter: true}, bystander}, 2, true); healed.outage != nil || healed.count.DownBefore != 2 {
+	healed := s.sumFlows([]outage.Flow{{UpAfter: true}, {UpAfter: true}, bystander}, 2, true)
+	if healed.outage != nil || healed.count.DownBefore != 2 {
 		t.Errorf("the end of a partition has an outage: %+v", healed)
 	}
-	if none := s.sumFlows([]outage.Flow{dead, dead, bystander}, 2, true); none.outage != nil || none.lost != nil || none.count.Unrecovered != 2 {
+	none := s.sumFlows([]outage.Flow{dead, dead, bystander}, 2, true)
+	if none.outage != nil || none.lost != nil || none.count.Unrecovered != 2 {
 		t.Errorf("a fault that nothing survived has figures: %+v", none)
 	}
 }
@@ -99,7 +111,8 @@ func TestFlowsThatNeverRecoverAreCountedApart(t *testing.T) {
 func TestADelayInAnIdleLabIsNoOutage(t *testing.T) {
 	s := &step{Trial: &Trial{Plan: &study.Plan{Study: study.Default()}}}
 	for changed, want := range map[bool]results.Seconds{false: 0, true: 0.02} {
-		if got := s.sumFlows([]outage.Flow{{UpBefore: true, UpAfter: true, Outage: 20 * time.Millisecond}}, 0, changed); *got.outage != want {
+		got := s.sumFlows([]outage.Flow{{UpBefore: true, UpAfter: true, Outage: 20 * time.Millisecond}}, 0, changed)
+		if *got.outage != want {
 			t.Errorf("with changed %v: got %v, want %v", changed, *got.outage, want)
 		}
 	}

@@ -32,11 +32,12 @@ const (
 )
 
 type daemon struct {
+	// mu guards all the fields below. The event loop and the control socket's goroutine share them.
 	mu sync.Mutex
 	system
 	node   *edge.Node
 	buffer [packet.MaxSize]byte
-	// carrierChanges is the kernel's count for a host's link, when it last came up.
+	// carrierChanges is the kernel's count of carrier changes on a host's link, as of when it last came up.
 	carrierChanges string
 }
 
@@ -50,7 +51,8 @@ func readJSON[T edgecontrol.Config | edge.Journal](path string, into *T) error {
 		Format int `json:"format"`
 	}
 	if json.Unmarshal(data, &header) == nil && header.Format != edgecontrol.Format {
-		return fmt.Errorf("%s has format %d, and this version of edged reads format %d", path, header.Format, edgecontrol.Format)
+		return fmt.Errorf("%s has format %d, and this version of edged reads format %d",
+			path, header.Format, edgecontrol.Format)
 	}
 	if err := json.Unmarshal(data, into); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
@@ -68,10 +70,14 @@ func Run(dir string) (err error) {
 		return fmt.Errorf("%s: %w", edgecontrol.ConfigFile, err)
 	}
 	var journal edge.Journal
-	if err := readJSON(filepath.Join(dir, edgecontrol.JournalFile), &journal); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	err = readJSON(filepath.Join(dir, edgecontrol.JournalFile), &journal)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if d.log, err = os.OpenFile(filepath.Join(dir, edgecontrol.LogFile), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
+
+	// Set up the kernel's side: the TUN device, the routes into it, and the sockets.
+	d.log, err = os.OpenFile(filepath.Join(dir, edgecontrol.LogFile), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
 		return err
 	}
 	if d.sockets.tun, err = openTUN(); err != nil {
@@ -83,12 +89,16 @@ func Run(dir string) (err error) {
 	if err := d.open(d.config, &d.routing); err != nil {
 		return err
 	}
+
+	// Start the state machine.
 	var hardware net.HardwareAddr
 	if host := d.config.Host; host != nil {
-		d.place, hardware = host.Home, d.lan.Attrs().HardwareAddr
+		d.attachment = host.Home
+		hardware = d.lan.Attrs().HardwareAddr
 	}
 	d.node = edge.New(d.config, &d.system, time.Now(), hardware, journal)
-	// The socket comes last, so whoever can connect knows that the edge is ready.
+
+	// Open the control socket last, so that whoever can connect knows that the edge is ready.
 	path := filepath.Join(dir, edgecontrol.SocketFile)
 	_ = os.Remove(path) // there may be none
 	listener, err := net.Listen("unix", path)
@@ -99,7 +109,7 @@ func Run(dir string) (err error) {
 	return d.loop()
 }
 
-// An input is a descriptor, and what takes one message from it.
+// An input is a descriptor, and the function that reads one message from it.
 type input struct {
 	fd   int
 	take func(fd int) error
@@ -124,10 +134,16 @@ func (d *daemon) inputs() []input {
 		}
 		return err
 	}
-	// News of a move or a dead locator comes before the packets that it bears on.
+	// The order matters: news of a move or of a dead locator is read before the packets that it affects.
 	return []input{
-		{d.links, plain(d.linksChanged)}, {d.dhcp, plain(d.node.DHCP)}, {d.icmp, plain(d.node.ICMP)}, {d.tap, plain(d.node.Overhear)},
-		{d.gre, plain(d.node.Tunnelled)}, {d.client, dns}, {d.server, dns}, {d.sockets.tun, plain(d.node.Outbound)},
+		{d.links, plain(d.linksChanged)},
+		{d.dhcp, plain(d.node.DHCP)},
+		{d.icmp, plain(d.node.ICMP)},
+		{d.tap, plain(d.node.Observe)},
+		{d.gre, plain(d.node.Tunnelled)},
+		{d.client, dns},
+		{d.server, dns},
+		{d.sockets.tun, plain(d.node.Outbound)},
 	}
 }
 
@@ -142,7 +158,8 @@ func (d *daemon) loop() error {
 		d.node.Advance(time.Now())
 		for i, in := range inputs {
 			for count := 0; polled[i].Revents != 0 && count < batch; count++ {
-				// Another error is a socket's report of some event, which reading has cleared.
+				// Any other error means that nothing is left, or is a socket's report of some event, which the read has
+				// cleared.
 				if err := in.take(in.fd); errors.Is(err, unix.EBADFD) {
 					return fmt.Errorf("%s has been removed", tunName)
 				} else if err != nil {
@@ -161,7 +178,8 @@ func (d *daemon) loop() error {
 	}
 }
 
-// linksChanged goes by the kernel's count of changes, since it may not announce a loss of carrier that is brief.
+// linksChanged tells a host when its carrier has come back. It compares the kernel's count of carrier changes, because
+// the kernel may not announce a brief loss.
 func (d *daemon) linksChanged(data []byte) {
 	messages, _ := syscall.ParseNetlinkMessage(data) // the kernel wrote them
 	for _, m := range messages {
@@ -169,7 +187,8 @@ func (d *daemon) linksChanged(data []byte) {
 			continue
 		}
 		attributes, _ := nl.ParseRouteAttrAsMap(m.Data[unix.SizeofIfInfomsg:]) // likewise
-		link, changes := nl.DeserializeIfInfomsg(m.Data), string(attributes[unix.IFLA_CARRIER_CHANGES].Value)
+		link := nl.DeserializeIfInfomsg(m.Data)
+		changes := string(attributes[unix.IFLA_CARRIER_CHANGES].Value)
 		if int(link.Index) == d.lan.Attrs().Index && link.Flags&unix.IFF_LOWER_UP != 0 && changes != d.carrierChanges {
 			d.carrierChanges = changes
 			d.node.CarrierBack()
@@ -180,7 +199,7 @@ func (d *daemon) linksChanged(data []byte) {
 func (d *daemon) serve(listener net.Listener) {
 	for {
 		conn, err := listener.Accept()
-		d.report("listening on "+edgecontrol.SocketFile, err)
+		d.exitOnError("listening on "+edgecontrol.SocketFile, err)
 		_ = conn.SetDeadline(time.Now().Add(clientTimeout))
 		line, _ := bufio.NewReader(io.LimitReader(conn, 64)).ReadString('\n') // half a request is no request
 		switch request := edgecontrol.Request(strings.TrimSpace(line)); request {
@@ -194,7 +213,8 @@ func (d *daemon) serve(listener net.Listener) {
 func (d *daemon) answer(request edgecontrol.Request) edgecontrol.Status {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.node.Advance(time.Now()); request == edgecontrol.Forget {
+	d.node.Advance(time.Now())
+	if request == edgecontrol.Forget {
 		d.node.Forget()
 	}
 	status := d.node.Status(request == edgecontrol.Show)

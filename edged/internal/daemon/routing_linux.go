@@ -15,16 +15,18 @@ import (
 
 const (
 	tunName = edgecontrol.Device
-	// pastEdge marks the packets that edged itself puts on a link, for which only the main table counts.
-	pastEdge = 47
-	// Routes into the TUN device lie in two tables, one before the main table and one after. That stays the core's own.
+	// bypassMark marks the packets that edged itself sends. Only the main table routes them, so they do not come back
+	// into the TUN device.
+	bypassMark = 47
+	// The routes into the TUN device are in two tables, one consulted before the main table and one after it. The main
+	// table is left to the core's routing daemon.
 	tableBefore, priorityBefore = 100, 100
 	tableAfter, priorityAfter   = 101, 40000
 	// queueLength is how many packets may wait in the TUN device.
 	queueLength = 2048
 )
 
-// routing is the kernel's part: what it gives to the edge, and the addresses that it answers for.
+// routing is the kernel's configuration: which packets it passes to the edge, and which addresses it answers for.
 type routing struct {
 	tun netlink.Link
 	// lan is nil in an AS that has none.
@@ -37,7 +39,7 @@ func ipNet(prefix netip.Prefix) *net.IPNet {
 
 func single(address netip.Addr) netip.Prefix { return netip.PrefixFrom(address, 32) }
 
-// openTUN makes the device, which goes with the descriptor, and takes its addresses and routes along.
+// openTUN makes the TUN device. When the descriptor closes, the device goes, and its addresses and routes with it.
 func openTUN() (fd int, err error) {
 	if fd, err = unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0); err != nil {
 		return 0, fmt.Errorf("opening /dev/net/tun: %w", err)
@@ -54,8 +56,16 @@ func (r *routing) setUp(c *edgecontrol.Config) (err error) {
 	if r.tun, err = netlink.LinkByName(tunName); err != nil {
 		return err
 	}
-	// An outer header's source is the locator, which the router also has. A visitor's source is from another LAN.
-	settings := [][2]string{{"all/accept_local", "1"}, {"all/rp_filter", "0"}, {tunName + "/rp_filter", "0"}, {tunName + "/send_redirects", "0"}, {"all/arp_announce", "2"}}
+
+	// The kernel must accept unusual sources. That of an outer header is the locator, which is also one of the router's
+	// own addresses, and that of a visitor's packet is from another LAN.
+	settings := [][2]string{
+		{"all/accept_local", "1"},
+		{"all/rp_filter", "0"},
+		{tunName + "/rp_filter", "0"},
+		{tunName + "/send_redirects", "0"},
+		{"all/arp_announce", "2"},
+	}
 	if c.Interface != "" {
 		if r.lan, err = netlink.LinkByName(c.Interface); err != nil {
 			return fmt.Errorf("finding %s: %w", c.Interface, err)
@@ -67,6 +77,8 @@ func (r *routing) setUp(c *edgecontrol.Config) (err error) {
 			return err
 		}
 	}
+
+	// Bring the device up, and route into it all that does not carry bypassMark.
 	errs := []error{netlink.LinkSetTxQLen(r.tun, queueLength), netlink.LinkSetUp(r.tun)}
 	source, table, addresses := roleOf(c)
 	for _, address := range addresses {
@@ -77,7 +89,10 @@ func (r *routing) setUp(c *edgecontrol.Config) (err error) {
 	}
 	for table, priority := range map[int]int{tableBefore: priorityBefore, tableAfter: priorityAfter} {
 		rule := netlink.NewRule()
-		rule.Table, rule.Priority, rule.Mark, rule.Invert = table, priority, pastEdge, true
+		rule.Table = table
+		rule.Priority = priority
+		rule.Mark = bypassMark
+		rule.Invert = true
 		if err := netlink.RuleAdd(rule); !errors.Is(err, unix.EEXIST) {
 			errs = append(errs, err)
 		}
@@ -88,8 +103,8 @@ func (r *routing) setUp(c *edgecontrol.Config) (err error) {
 	return nil
 }
 
-// roleOf returns the source of the system's own packets, the table for the routes into the edge, and the edge's addresses.
-// A host's edge sees all that it sends, and a gateway's only what the core and the LAN have no route for.
+// roleOf returns the source of the system's own packets, the table for the routes into the edge, and the edge's
+// addresses. A host's edge sees all that it sends, and a gateway's only what the core and the LAN have no route for.
 func roleOf(c *edgecontrol.Config) (source netip.Addr, table int, addresses []netip.Addr) {
 	if c.Host != nil {
 		home := c.Host.Home.Address.Addr()
@@ -97,14 +112,21 @@ func roleOf(c *edgecontrol.Config) (source netip.Addr, table int, addresses []ne
 	}
 	g := c.Gateway
 	locator, _ := c.Core.Locator(g.ASN) // the configuration has been checked
-	if addresses = []netip.Addr{locator, g.Server}; g.Root != nil {
+	addresses = []netip.Addr{locator, g.Server}
+	if g.Root != nil {
 		addresses = append(addresses, g.Root.Address)
 	}
 	return g.Address, tableAfter, addresses
 }
 
 func (r *routing) intoTUN(prefix netip.Prefix, source netip.Addr, table int) *netlink.Route {
-	return &netlink.Route{LinkIndex: r.tun.Attrs().Index, Dst: ipNet(prefix), Src: source.AsSlice(), Table: table, Scope: netlink.SCOPE_LINK}
+	return &netlink.Route{
+		LinkIndex: r.tun.Attrs().Index,
+		Dst:       ipNet(prefix),
+		Src:       source.AsSlice(),
+		Table:     table,
+		Scope:     netlink.SCOPE_LINK,
+	}
 }
 
 // divert sends a LAN address's packets into the edge, or stops. The kernel's proxy ARP then answers for it.
@@ -115,7 +137,7 @@ func (r *routing) divert(host, source netip.Addr, away bool) error {
 	return netlink.RouteDel(r.intoTUN(single(host), source, tableBefore))
 }
 
-// attach replaces a host's address on the LAN, and with it the routes of its last place.
+// attach replaces a host's address on the LAN, and its default route.
 func (r *routing) attach(from, to edgecontrol.Lease) error {
 	return errors.Join(
 		netlink.AddrDel(r.lan, &netlink.Addr{IPNet: ipNet(from.Address)}),
@@ -124,9 +146,9 @@ func (r *routing) attach(from, to edgecontrol.Lease) error {
 	)
 }
 
-// mtu returns that of the first link on the way to an address, or zero.
+// mtu returns the MTU of the first link on the way to an address, or zero.
 func mtu(to netip.Addr) int {
-	routes, err := netlink.RouteGetWithOptions(to.AsSlice(), &netlink.RouteGetOptions{Mark: pastEdge})
+	routes, err := netlink.RouteGetWithOptions(to.AsSlice(), &netlink.RouteGetOptions{Mark: bypassMark})
 	if err != nil || len(routes) == 0 {
 		return 0
 	}

@@ -25,16 +25,16 @@ const none = -1
 // sockets are an edge's descriptors. They end with the process.
 type sockets struct {
 	tun, raw, gre, icmp int
-	// tap overhears packets, and sends ARP.
+	// tap is a packet socket on the LAN, which sees the headers of arriving packets, and sends ARP.
 	tap int
 	// server is port 53, and client is where queries are sent from.
 	server, client int
 	dhcp           int
-	// links hears of a host's carrier.
+	// links is a netlink socket, which reports a host's carrier.
 	links int
 }
 
-// An opener keeps the errors of many steps.
+// An opener opens sockets and collects the errors, so that its caller checks once.
 type opener struct{ err error }
 
 func (o *opener) check(what string, err error) {
@@ -45,7 +45,8 @@ func (o *opener) check(what string, err error) {
 
 func (o *opener) open(what string, family, kind, protocol int, options ...[3]int) int {
 	fd, err := unix.Socket(family, kind|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, protocol)
-	if o.check("opening a socket for "+what, err); err != nil {
+	o.check("opening a socket for "+what, err)
+	if err != nil {
 		return none
 	}
 	// In a user namespace the usual sizes must do.
@@ -67,7 +68,7 @@ func (o *opener) udp(what string, port int, options ...[3]int) int {
 func (s *sockets) open(c *edgecontrol.Config, r *routing) error {
 	const icmpFilter, wanted = 1, 1<<packet.EchoReply | 1<<packet.Unreachable | 1<<packet.TimeExceeded
 	var o opener
-	marked := [3]int{unix.SOL_SOCKET, unix.SO_MARK, pastEdge}
+	marked := [3]int{unix.SOL_SOCKET, unix.SO_MARK, bypassMark}
 	s.raw = o.open("IP", unix.AF_INET, unix.SOCK_RAW, unix.IPPROTO_RAW, marked)
 	s.gre = o.open("GRE", unix.AF_INET, unix.SOCK_RAW, unix.IPPROTO_GRE)
 	s.icmp = o.open("ICMP", unix.AF_INET, unix.SOCK_RAW, unix.IPPROTO_ICMP, [3]int{unix.SOL_RAW, icmpFilter, ^wanted})
@@ -75,10 +76,12 @@ func (s *sockets) open(c *edgecontrol.Config, r *routing) error {
 	s.server, s.dhcp, s.links, s.tap = none, none, none, none
 	dhcpPort := lease.ClientPort
 	if c.Gateway != nil {
-		s.server, dhcpPort = o.udp("DNS queries", names.Port, [3]int{unix.IPPROTO_IP, unix.IP_PKTINFO, 1}), lease.ServerPort
+		s.server = o.udp("DNS queries", names.Port, [3]int{unix.IPPROTO_IP, unix.IP_PKTINFO, 1})
+		dhcpPort = lease.ServerPort
 	} else {
 		s.links = o.open("links", unix.AF_NETLINK, unix.SOCK_RAW, unix.NETLINK_ROUTE)
-		o.check("following links", unix.Bind(s.links, &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK}))
+		linkEvents := &unix.SockaddrNetlink{Family: unix.AF_NETLINK, Groups: unix.RTMGRP_LINK}
+		o.check("following links", unix.Bind(s.links, linkEvents))
 	}
 	if r.lan != nil {
 		s.dhcp = o.udp("DHCP", dhcpPort, marked, [3]int{unix.SOL_SOCKET, unix.SO_BROADCAST, 1})
@@ -93,22 +96,31 @@ func (o *opener) tap(index int, onlyOptions bool) int {
 	const plainHeader = 0x45
 	filter := []bpf.Instruction{bpf.RetConstant{Val: packet.MaxHeader}}
 	if onlyOptions {
-		filter = []bpf.Instruction{bpf.LoadAbsolute{Size: 1}, bpf.JumpIf{Cond: bpf.JumpEqual, Val: plainHeader, SkipTrue: 1}, filter[0], bpf.RetConstant{}}
+		filter = []bpf.Instruction{
+			bpf.LoadAbsolute{Size: 1},
+			bpf.JumpIf{Cond: bpf.JumpEqual, Val: plainHeader, SkipTrue: 1},
+			filter[0],
+			bpf.RetConstant{},
+		}
 	}
 	program, _ := bpf.Assemble(filter) // it is fixed
 	code := &unix.SockFprog{Len: uint16(len(program)), Filter: (*unix.SockFilter)(unsafe.Pointer(&program[0]))}
 	fd := o.open("the LAN", unix.AF_PACKET, unix.SOCK_DGRAM, 0)
 	o.check("filtering the LAN", unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, code))
-	o.check("listening on the LAN", unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: nl.Swap16(unix.ETH_P_IP), Ifindex: index}))
+	lan := &unix.SockaddrLinklayer{Protocol: nl.Swap16(unix.ETH_P_IP), Ifindex: index}
+	o.check("listening on the LAN", unix.Bind(fd, lan))
 	return fd
 }
 
-// drops counts what the kernel had no room for on the sockets whose packets are lost with it.
+// drops counts the packets that the kernel had no room for, on the sockets where that loses a user's packet or a DNS
+// message.
 func (s *sockets) drops() (sum uint64) {
 	for _, fd := range []int{s.gre, s.server, s.client} {
 		var info [unix.SK_MEMINFO_VARS]uint32
 		size := uint32(unsafe.Sizeof(info))
-		_, _, _ = unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.SOL_SOCKET, unix.SO_MEMINFO, uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0) // none leaves zeros
+		// For a socket that is none, the call fails and leaves zeros.
+		_, _, _ = unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.SOL_SOCKET, unix.SO_MEMINFO,
+			uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
 		sum += uint64(info[unix.SK_MEMINFO_DROPS])
 	}
 	return sum

@@ -27,14 +27,14 @@ type system struct {
 	config *edgecontrol.Config
 	dir    string
 	log    *os.File
-	// place is a host's.
-	place edgecontrol.Lease
+	// attachment is a host's present lease.
+	attachment edgecontrol.Lease
 	// overruns counts the packets that the kernel had no room to take.
 	overruns uint64
 }
 
-// sent notes a lack of room. Any other failure to send is a loss like one on the way.
-func (s *system) sent(err error) {
+// countOverrun counts a send that failed for lack of room. Any other failure is treated like a loss in the network.
+func (s *system) countOverrun(err error) {
 	if errors.Is(err, unix.EAGAIN) {
 		s.overruns++
 	}
@@ -48,7 +48,7 @@ func (s *system) Send(p packet.IP) error {
 	case errors.Is(err, unix.ENETUNREACH), errors.Is(err, unix.EHOSTUNREACH):
 		return edge.ErrNoRoute
 	}
-	s.sent(err)
+	s.countOverrun(err)
 	return nil
 }
 
@@ -56,15 +56,15 @@ func (s *system) MTU(to netip.Addr) int { return mtu(to) }
 
 func (s *system) Deliver(p packet.IP) {
 	_, err := unix.Write(s.sockets.tun, p)
-	s.sent(err)
+	s.countOverrun(err)
 }
 
 func (s *system) Query(from, to netip.Addr, wire []byte) {
-	s.sent(sendFrom(s.client, from, netip.AddrPortFrom(to, names.Port), wire))
+	s.countOverrun(sendFrom(s.client, from, netip.AddrPortFrom(to, names.Port), wire))
 }
 
 func (s *system) Reply(from netip.Addr, to netip.AddrPort, wire []byte) {
-	s.sent(sendFrom(s.server, from, to, wire))
+	s.countOverrun(sendFrom(s.server, from, to, wire))
 }
 
 func (s *system) Broadcast(wire []byte) {
@@ -72,17 +72,18 @@ func (s *system) Broadcast(wire []byte) {
 	if s.config.Gateway != nil {
 		to.Port = lease.ClientPort
 	}
-	s.sent(unix.Sendto(s.dhcp, wire, 0, to))
+	s.countOverrun(unix.Sendto(s.dhcp, wire, 0, to))
 }
 
 func (s *system) Attach(to edgecontrol.Lease) {
-	s.report("taking the address "+to.Address.String(), s.attach(s.place, to))
-	s.place = to
+	s.exitOnError("taking the address "+to.Address.String(), s.attach(s.attachment, to))
+	s.attachment = to
 	s.announce(to.Address.Addr())
 }
 
-func (s *system) Impersonate(host netip.Addr, away bool) {
-	if s.report("changing the route to "+host.String(), s.divert(host, s.config.Gateway.Address, away)); away {
+func (s *system) Intercept(host netip.Addr, away bool) {
+	s.exitOnError("changing the route to "+host.String(), s.divert(host, s.config.Gateway.Address, away))
+	if away {
 		s.announce(host)
 	}
 }
@@ -93,9 +94,16 @@ func (s *system) announce(address netip.Addr) {
 		return
 	}
 	const ethernet, request, size = 1, 1, 6
-	message := slices.Concat([]byte{0, ethernet, 8, 0, size, 4, 0, request}, s.lan.Attrs().HardwareAddr, address.AsSlice(), make([]byte, size), address.AsSlice())
-	all := &unix.SockaddrLinklayer{Protocol: nl.Swap16(unix.ETH_P_ARP), Ifindex: s.lan.Attrs().Index, Halen: size, Addr: [8]byte{255, 255, 255, 255, 255, 255}}
-	s.sent(unix.Sendto(s.tap, message, 0, all))
+	header := []byte{0, ethernet, 8, 0, size, 4, 0, request}
+	ip := address.AsSlice()
+	message := slices.Concat(header, s.lan.Attrs().HardwareAddr, ip, make([]byte, size), ip)
+	all := &unix.SockaddrLinklayer{
+		Protocol: nl.Swap16(unix.ETH_P_ARP),
+		Ifindex:  s.lan.Attrs().Index,
+		Halen:    size,
+		Addr:     [8]byte{255, 255, 255, 255, 255, 255},
+	}
+	s.countOverrun(unix.Sendto(s.tap, message, 0, all))
 }
 
 // Save does not wait for the disk, since a lab does not outlive its machine.
@@ -108,15 +116,17 @@ func (s *system) Save(journal edge.Journal) {
 	if err == nil {
 		err = os.Rename(path+".new", path)
 	}
-	s.report("saving the journal", err)
+	s.exitOnError("saving the journal", err)
 }
 
 func (s *system) Log(text string) {
-	_, _ = fmt.Fprintln(s.log, time.Now().UTC().Format(edgecontrol.LogTime), text) // there is nowhere to say that it failed
+	// If this fails, there is nowhere to say so.
+	_, _ = fmt.Fprintln(s.log, time.Now().UTC().Format(edgecontrol.LogTime), text)
 }
 
-// report ends the process on an error, since the edge would go on believing what is not so. Its supervisor sees a crash.
-func (s *system) report(what string, err error) {
+// exitOnError ends the process on an error, since the edge's state would no longer match the kernel's. Its supervisor
+// sees a crash.
+func (s *system) exitOnError(what string, err error) {
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "edged: %s: %q\n", what, err)
 		os.Exit(1)

@@ -19,7 +19,8 @@ import (
 // moment is enough for any look-up that loses nothing, and too short for a second try.
 const moment = 100 * time.Millisecond
 
-// eachKind runs a test with a sender that encapsulates for itself, and with one whose gateway does. Edge is the one that does.
+// eachKind runs a test with a sender that encapsulates for itself, and with one whose gateway does so. The test's edge
+// is whichever machine encapsulates.
 func eachKind(t *testing.T, via map[byte][]edgecontrol.Via, test func(t *testing.T, w *world, sender, edge *machine)) {
 	t.Run("static", func(t *testing.T) {
 		w := newWorld(t, 7, via)
@@ -63,7 +64,8 @@ func TestAnswersLastForTheirTTL(t *testing.T) {
 		}{{0, true}, {ttl*time.Second - 2*time.Second, false}, {3 * time.Second, true}} {
 			w.wait(step.wait)
 			before := w.gateways[4].node.Counters[edgecontrol.Served]
-			if reached := sender.reaches(to, moment); !reached || w.gateways[4].node.Counters[edgecontrol.Served] > before != step.asks {
+			reached := sender.reaches(to, moment)
+			if !reached || w.gateways[4].node.Counters[edgecontrol.Served] > before != step.asks {
 				t.Errorf("%+v: reached is %v, and the server counts %v", step, reached, w.gateways[4].node.Counters)
 			}
 		}
@@ -86,20 +88,24 @@ func TestADeadNameServerLeavesQueuesBounded(t *testing.T) {
 		edge.counts(edgecontrol.QueueFull, 100-maxHeldEach)
 		for i := range 1500 {
 			sender.send(netip.AddrFrom4([4]byte{10, byte(i >> 9), byte(4 + i>>7&3), byte(20 + i&127)}), 1, 10)
-			sender.send(seat(byte(4+i&3), byte(20+i>>2&127)), 1, 10)
+			sender.send(addressOf(byte(4+i&3), byte(20+i>>2&127)), 1, 10)
 		}
 		w.wait(moment)
-		if held, lookups := edge.node.Status(false).Held, len(edge.node.lookups); held < 500 || held > maxHeld || lookups > maxLookups {
+		held, lookups := edge.node.Status(false).Held, len(edge.node.lookups)
+		if held < 500 || held > maxHeld || lookups > maxLookups {
 			t.Errorf("%d packets wait for %d look-ups", held, lookups)
 		}
 		w.wait(10 * timeout)
-		if c := edge.node.Counters; edge.node.held != 0 || c[edgecontrol.QueueFull]+c[edgecontrol.Unresolved] < 3100 || c[edgecontrol.LookupsFailed] == 0 {
+		c := edge.node.Counters
+		if edge.node.held != 0 || c[edgecontrol.QueueFull]+c[edgecontrol.Unresolved] < 3100 ||
+			c[edgecontrol.LookupsFailed] == 0 {
 			t.Errorf("%d packets still wait, or some went uncounted: %v", edge.node.held, c)
 		}
-		if len(sender.complaints) == 0 || sender.complaints[0].Cause != packet.NoHost {
+		if len(sender.icmpErrors) == 0 || sender.icmpErrors[0].Cause != packet.NoHost {
 			t.Error("the sender was not told")
 		}
-		if w.tamper = nil; !sender.reaches(to, moment) {
+		w.tamper = nil
+		if !sender.reaches(to, moment) {
 			t.Error("the server is back, and nothing arrives")
 		}
 	})
@@ -109,10 +115,12 @@ func TestADeadRootCostsOneWait(t *testing.T) {
 	eachKind(t, nil, func(t *testing.T, w *world, sender, _ *machine) {
 		w.gateways[1].dead = true
 		to := w.legacy(4, 11)
-		if sender.reaches(to, timeout); to.got != 1 {
+		sender.reaches(to, timeout)
+		if to.got != 1 {
 			t.Fatal("the second root was not asked")
 		}
-		if w.gateways[3].node.Forget(); !sender.reaches(w.legacy(4, 12), moment) {
+		w.gateways[3].node.Forget()
+		if !sender.reaches(w.legacy(4, 12), moment) {
 			t.Error("the dead root was asked first again")
 		}
 	})
@@ -136,7 +144,8 @@ func TestBadRecordsAreCountedAndNotUsed(t *testing.T) {
 				to := w.legacy(4, 11)
 				w.tamper = func(as byte, wire []byte) []byte {
 					var m dns.Msg
-					if _ = m.Unpack(wire); as == 4 && len(m.Answer) > 0 {
+					_ = m.Unpack(wire)
+					if as == 4 && len(m.Answer) > 0 {
 						header := *m.Answer[0].Header()
 						m.Answer = nil
 						for _, data := range c.data {
@@ -156,7 +165,13 @@ func TestBadRecordsAreCountedAndNotUsed(t *testing.T) {
 	}
 }
 
-var ways = map[byte][]edgecontrol.Via{4: {{ASN: 5, Priority: 2, Preference: 3}, {ASN: 6, Priority: 2, Preference: 1}, {ASN: 7, Priority: 1, Preference: 200}}}
+var ways = map[byte][]edgecontrol.Via{
+	4: {
+		{ASN: 5, Priority: 2, Preference: 3},
+		{ASN: 6, Priority: 2, Preference: 1},
+		{ASN: 7, Priority: 1, Preference: 200},
+	},
+}
 
 func TestWeightsAndFailOver(t *testing.T) {
 	eachKind(t, ways, func(t *testing.T, w *world, sender, _ *machine) {
@@ -165,7 +180,12 @@ func TestWeightsAndFailOver(t *testing.T) {
 		for _, step := range []struct {
 			dead   []byte
 			shares map[byte]float64
-		}{{nil, map[byte]float64{5: 0.75, 6: 0.25}}, {[]byte{5}, map[byte]float64{6: 1}}, {[]byte{5, 6}, map[byte]float64{7: 1}}, {nil, map[byte]float64{5: 0.75, 6: 0.25}}} {
+		}{
+			{nil, map[byte]float64{5: 0.75, 6: 0.25}},
+			{[]byte{5}, map[byte]float64{6: 1}},
+			{[]byte{5, 6}, map[byte]float64{7: 1}},
+			{nil, map[byte]float64{5: 0.75, 6: 0.25}},
+		} {
 			for as := byte(5); as <= 7; as++ {
 				w.gateways[as].dead = slices.Contains(step.dead, as)
 			}
@@ -182,13 +202,14 @@ func TestWeightsAndFailOver(t *testing.T) {
 			w.wait(moment)
 			entries := w.entries()
 			for as := byte(5); as <= 7; as++ {
-				if p := step.shares[as]; math.Abs(float64(entries[as])-p*flows) > 4*math.Sqrt(flows*p*(1-p)) || to.got != flows {
+				p := step.shares[as]
+				if math.Abs(float64(entries[as])-p*flows) > 4*math.Sqrt(flows*p*(1-p)) || to.got != flows {
 					t.Errorf("with %v dead, %d flows arrived, by way of %v", step.dead, to.got, entries)
 				}
 			}
 		}
-		if len(sender.complaints) > 0 {
-			t.Errorf("the application heard %v, though there was another way", sender.complaints[0].Cause)
+		if len(sender.icmpErrors) > 0 {
+			t.Errorf("the application heard %v, though there was another way", sender.icmpErrors[0].Cause)
 		}
 	})
 }
@@ -208,7 +229,8 @@ func TestOversizedPackets(t *testing.T) {
 		w.wait(timeout)
 		for to, mtu := range map[*machine]int{w.legacy(6, 11): 1476, w.legacy(4, 11): 1452, visitor: 1428} {
 			for _, size := range []int{mtu, mtu + 1} {
-				p := datagram(netip.AddrPortFrom(sender.addresses[0], 1), netip.AddrPortFrom(to.addresses[0], dataPort), make([]byte, size-28))
+				p := datagram(netip.AddrPortFrom(sender.addresses[0], 1), netip.AddrPortFrom(to.addresses[0], dataPort),
+					make([]byte, size-28))
 				// Setting "don't fragment" takes as much from the checksum.
 				sum := int(p[10])<<8 + int(p[11]) - 0x4000
 				sum += sum >> 16
@@ -216,10 +238,10 @@ func TestOversizedPackets(t *testing.T) {
 				sender.emit(p)
 				w.wait(moment)
 			}
-			if c := sender.complaints; to.got != 1 || len(c) != 1 || c[0].Cause != packet.TooBig || c[0].MTU != mtu {
+			if c := sender.icmpErrors; to.got != 1 || len(c) != 1 || c[0].Cause != packet.TooBig || c[0].MTU != mtu {
 				t.Errorf("with room for %d bytes, %d packets arrived, and the sender heard %v", mtu, to.got, c)
 			}
-			sender.complaints = nil
+			sender.icmpErrors = nil
 		}
 	})
 }
@@ -243,7 +265,8 @@ func TestHandOver(t *testing.T) {
 						t.Errorf("the move to AS %d took %v", as, outage)
 					}
 					w.entries()
-					if sender.reaches(mobile, moment); w.entries()[as] != 1 {
+					sender.reaches(mobile, moment)
+					if w.entries()[as] != 1 {
 						t.Errorf("the packet did not go straight to AS %d", as)
 					}
 				}
@@ -267,7 +290,7 @@ func TestForgottenPeersGetNoSignal(t *testing.T) {
 func TestAHostLearnsWhyItsSignatureIsRefused(t *testing.T) {
 	w := newWorld(t, 5, nil)
 	mobile, keys := w.host(4, 10), w.gateways[4].config.Gateway.Keys
-	keys[seat(4, 10)] = keyOf(seat(4, 11))
+	keys[addressOf(4, 10)] = keyOf(addressOf(4, 11))
 	mobile.moveTo(5)
 	w.wait(moment)
 	mobile.counts(edgecontrol.UpdatesRefused, 1)
@@ -275,8 +298,9 @@ func TestAHostLearnsWhyItsSignatureIsRefused(t *testing.T) {
 	if !slices.Contains(mobile.log, "the home server refused the update with NOTAUTH, BADSIG") {
 		t.Errorf("its log is %q", mobile.log)
 	}
-	keys[seat(4, 10)] = keyOf(seat(4, 10))
-	if w.wait(timeout); len(w.published(4)) != 2 {
+	keys[addressOf(4, 10)] = keyOf(addressOf(4, 10))
+	w.wait(timeout)
+	if len(w.published(4)) != 2 {
 		t.Error("a refusal that anyone could have sent ended the update")
 	}
 }
@@ -286,7 +310,8 @@ func TestHomeRemembersThroughARestart(t *testing.T) {
 	mobile, neighbour, home := w.host(4, 10), w.legacy(4, 12), w.gateways[4]
 	mobile.moveTo(5)
 	w.wait(timeout)
-	if home.boot(*home.config); !neighbour.reaches(mobile, moment) || !w.host(3, 11).reaches(mobile, moment) {
+	home.boot(*home.config)
+	if !neighbour.reaches(mobile, moment) || !w.host(3, 11).reaches(mobile, moment) {
 		t.Error("the host that is away was forgotten")
 	}
 }
@@ -297,7 +322,8 @@ func TestAnUpdateWaitsForHomeToReturn(t *testing.T) {
 	w.host(4, 10).moveTo(5)
 	w.wait(20 * timeout)
 	w.gateways[4].dead = false
-	if w.wait(5 * timeout); len(w.published(4)) != 2 {
+	w.wait(5 * timeout)
+	if len(w.published(4)) != 2 {
 		t.Errorf("its records are %v", w.published(4))
 	}
 }
@@ -309,28 +335,32 @@ func TestAFullPoolTurnsVisitorsAway(t *testing.T) {
 		w.wait(5 * hop)
 	}
 	w.wait(moment)
-	if a, b := w.published(1), w.published(2); len(a) != 2 || len(b) != 2 || slices.Equal(a, b) || w.published(3) != nil || w.gateways[5].node.Counters[edgecontrol.PoolEmpty] == 0 {
+	a, b := w.published(1), w.published(2)
+	if len(a) != 2 || len(b) != 2 || slices.Equal(a, b) || w.published(3) != nil ||
+		w.gateways[5].node.Counters[edgecontrol.PoolEmpty] == 0 {
 		t.Errorf("a pool of two gave %v, %v and %v", a, b, w.published(3))
 	}
 }
 
 func signed(m *dns.Msg, name netip.Addr, secret edgecontrol.Secret, at time.Time) []byte {
-	wire, _, _ := dns.TsigGenerate(m.Copy().SetTsig(record.Name(name), dns.HmacSHA256, 300, at.Unix()), string(secret), "", false)
+	m = m.Copy().SetTsig(record.Name(name), dns.HmacSHA256, 300, at.Unix())
+	wire, _, _ := dns.TsigGenerate(m, string(secret), "", false)
 	return wire
 }
 
 func TestUpdatesThatAreRefused(t *testing.T) {
 	w := newWorld(t, 5, nil)
-	home, own, other, now := w.gateways[4], seat(4, 10), seat(4, 11), time.Now()
+	home, own, other, now := w.gateways[4], addressOf(4, 10), addressOf(4, 11), time.Now()
 	home.config.Gateway.Keys[other] = keyOf(other)
 	const zone = "4.0.10.in-addr.arpa."
-	at := func(as byte) record.Set { return record.Of(edgecontrol.Site{ASN: uint32(as)}).At(seat(as, 253)) }
+	at := func(as byte) record.Set { return record.Of(edgecontrol.Site{ASN: uint32(as)}).At(addressOf(as, 253)) }
 	ask := func(wire []byte) string {
 		var reply dns.Msg
-		home.node.gateway.server.Serve(seat(4, 2), wire, func(wire []byte) { _ = reply.Unpack(wire) })
+		home.node.gateway.server.Serve(addressOf(4, 2), wire, func(wire []byte) { _ = reply.Unpack(wire) })
 		return dns.RcodeToString[reply.Rcode]
 	}
-	if code := ask(signed(names.Update(zone, own, at(5)), own, keyOf(own), now)); code != "NOERROR" || !slices.Equal(w.published(4), at(5)) {
+	code := ask(signed(names.Update(zone, own, at(5)), own, keyOf(own), now))
+	if code != "NOERROR" || !slices.Equal(w.published(4), at(5)) {
 		t.Fatalf("a good update got %s", code)
 	}
 	update := names.Update(zone, own, at(3))
@@ -342,8 +372,13 @@ func TestUpdatesThatAreRefused(t *testing.T) {
 		{"unsigned", "REFUSED", unsigned},
 		{"a neighbour's key", "REFUSED", signed(update, other, keyOf(other), now)},
 		{"a neighbour's key under its name", "NOTAUTH", signed(update, own, keyOf(other), now)},
-		{"a stranger's key", "NOTAUTH", signed(update, seat(3, 10), keyOf(seat(3, 10)), now)},
-		{"altered", "NOTAUTH", bytes.Replace(signed(update, own, keyOf(own), now), seat(3, 253).AsSlice(), seat(3, 254).AsSlice(), 1)},
+		{"a stranger's key", "NOTAUTH", signed(update, addressOf(3, 10), keyOf(addressOf(3, 10)), now)},
+		{
+			"altered",
+			"NOTAUTH",
+			bytes.Replace(signed(update, own, keyOf(own), now), addressOf(3, 253).AsSlice(),
+				addressOf(3, 254).AsSlice(), 1),
+		},
 		{"older than the last", "NOTAUTH", signed(update, own, keyOf(own), now.Add(-2*time.Second))},
 		{"from the future", "NOTAUTH", signed(update, own, keyOf(own), now.Add(time.Hour))},
 		{"another zone", "NOTAUTH", signed(names.Update("3.0.10.in-addr.arpa.", own, at(3)), own, keyOf(own), now)},
@@ -357,15 +392,16 @@ func TestUpdatesThatAreRefused(t *testing.T) {
 	}
 }
 
-// FuzzEdge gives the same bytes to each input of a gateway and of a host, and as the reply of a server that they have asked.
+// FuzzEdge gives the same bytes to each input of a gateway and of a host, and as the reply of a server that they have
+// asked.
 func FuzzEdge(f *testing.F) {
 	seeds := newWorld(f, 5, map[byte][]edgecontrol.Via{4: {{ASN: 5}}})
 	seeds.tamper = func(_ byte, wire []byte) []byte { f.Add(wire); return wire }
 	seeds.host(3, 10).moveTo(4)
 	seeds.host(4, 11).reaches(seeds.hosts[0], timeout)
 	for _, p := range seeds.crossed {
-		complaint, _ := packet.Complaint{Cause: packet.TooBig, MTU: 100, About: p}.Packet(seat(1, 1), p.Source())
-		for _, seed := range [][]byte{p, p[24:], p[52:], complaint} {
+		icmpError, _ := packet.ICMPError{Cause: packet.TooBig, MTU: 100, About: p}.Packet(addressOf(1, 1), p.Source())
+		for _, seed := range [][]byte{p, p[24:], p[52:], icmpError} {
 			f.Add(seed)
 		}
 	}
@@ -378,17 +414,19 @@ func FuzzEdge(f *testing.F) {
 			}
 			return slices.Concat(wire[:2], data[2:])
 		}
-		host.send(seat(4, 11), 1, 10)
+		host.send(addressOf(4, 11), 1, 10)
 		w.wait(5 * timeout)
 		for _, m := range []*machine{host, w.gateways[3], w.gateways[4]} {
 			m.dead = true // only the edge is under test, and not the kernel that stands in here
-			for _, input := range []func([]byte){m.node.Outbound, m.node.Tunnelled, m.node.ICMP, m.node.Overhear, m.node.DHCP} {
+			for _, input := range []func([]byte){
+				m.node.Outbound, m.node.Tunnelled, m.node.ICMP, m.node.Observe, m.node.DHCP,
+			} {
 				input(slices.Clone(data))
 			}
-			m.node.Answer(netip.AddrPortFrom(seat(3, 2), 53), data)
+			m.node.Answer(netip.AddrPortFrom(addressOf(3, 2), 53), data)
 		}
-		for _, server := range []netip.Addr{seat(1, 2), seat(1, 3)} {
-			w.gateways[1].node.Request(netip.AddrPortFrom(seat(1, 11), 1), server, data)
+		for _, server := range []netip.Addr{addressOf(1, 2), addressOf(1, 3)} {
+			w.gateways[1].node.Request(netip.AddrPortFrom(addressOf(1, 11), 1), server, data)
 		}
 		if w.published(1) != nil || host.node.held > maxHeldEach {
 			t.Errorf("the records are %v, and %d packets wait", w.published(1), host.node.held)

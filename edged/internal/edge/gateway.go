@@ -12,7 +12,7 @@ import (
 	"github.com/tierlab/tierlab/internal/edgecontrol"
 )
 
-// A Journal is what a gateway has promised, and so must remember after a crash.
+// A Journal holds the registrations and leases that a gateway has granted, and so must remember after a crash.
 type Journal struct {
 	Format     int                               `json:"format"`
 	Registered map[netip.Addr]names.Registration `json:"registered"`
@@ -29,18 +29,20 @@ func (g *gateway) away(host netip.Addr) bool {
 	return len(g.server.Authority.Registered[host].Records) > 0
 }
 
-func (n *Node) becomeGateway(journal Journal) {
+func (n *Node) startGateway(journal Journal) {
 	g := &gateway{server: names.NewServer(n.Env, n.client), leases: lease.Pool{}}
 	g.locator, _ = n.Config.Core.Locator(n.Config.Gateway.ASN) // the configuration has been checked
 	n.gateway = g
 	authority := g.server.Authority
 	authority.Updated = n.updated
-	authority.Refused = func(reason error) { n.logSeldom(edgecontrol.UpdatesRefused, "refused an update: "+reason.Error()) }
+	authority.Refused = func(reason error) {
+		n.logWithBackoff(edgecontrol.UpdatesRefused, "refused an update: "+reason.Error())
+	}
 	maps.Copy(g.leases, journal.Leases)
 	maps.Copy(authority.Registered, journal.Registered)
 	for host := range authority.Registered {
 		if g.away(host) {
-			n.system.Impersonate(host, true)
+			n.system.Intercept(host, true)
 		}
 	}
 }
@@ -49,13 +51,16 @@ func (n *Node) save() {
 	n.system.Save(Journal{edgecontrol.Format, n.gateway.server.Authority.Registered, n.gateway.leases})
 }
 
+// updated saves a host's registration, and acts on it if the host has moved.
 func (n *Node) updated(host netip.Addr, changed bool) {
-	if n.save(); !changed {
+	n.save()
+	if !changed {
 		return
 	}
 	n.cache.Delete(host)
-	n.system.Impersonate(host, n.gateway.away(host))
-	n.system.Log(edgecontrol.ChangeMark + host.String() + " is now at " + describe(n.gateway.server.Authority.Registered[host].Records))
+	n.system.Intercept(host, n.gateway.away(host))
+	records := n.gateway.server.Authority.Registered[host].Records
+	n.system.Log(edgecontrol.ChangeMark + host.String() + " is now at " + describe(records))
 }
 
 func describe(records record.Set) string {
@@ -74,7 +79,7 @@ func (n *Node) serveLease(wire []byte) {
 	switch reply, err := n.gateway.leases.Serve(n.Config.Gateway, n.Clock.Now(), wire); {
 	case errors.Is(err, lease.ErrExhausted):
 		n.Counters[edgecontrol.PoolEmpty]++
-		n.logSeldom(edgecontrol.PoolEmpty, "turned a visitor away: "+err.Error())
+		n.logWithBackoff(edgecontrol.PoolEmpty, "turned a visitor away: "+err.Error())
 	case err != nil:
 		n.Counters[edgecontrol.BadMessages]++
 	case reply != nil:
@@ -85,8 +90,10 @@ func (n *Node) serveLease(wire []byte) {
 
 func (n *Node) describeGateway(s *edgecontrol.Status, tables bool) {
 	g, server := n.Config.Gateway, n.gateway.server
-	s.Cached, s.Authority = s.Cached+server.Resolver.Cached(), server.Size()
-	if s.Addresses = []netip.Addr{n.gateway.locator, g.Server}; g.Root != nil {
+	s.Cached += server.Resolver.Cached()
+	s.Authority = server.Size()
+	s.Addresses = []netip.Addr{n.gateway.locator, g.Server}
+	if g.Root != nil {
 		s.Addresses = append(s.Addresses, g.Root.Address)
 	}
 	for host, r := range server.Authority.Registered {

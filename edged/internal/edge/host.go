@@ -8,7 +8,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/tierlab/tierlab/edged/internal/agenda"
+	"github.com/tierlab/tierlab/edged/internal/clock"
 	"github.com/tierlab/tierlab/edged/internal/lease"
 	"github.com/tierlab/tierlab/edged/internal/names"
 	"github.com/tierlab/tierlab/edged/internal/packet"
@@ -19,10 +19,10 @@ import (
 const (
 	// firstSolicitation is the wait for a lease before asking again. It doubles up to the timeout.
 	firstSolicitation = 10 * time.Millisecond
-	// A peer is told of a move if a packet passed between the two within peerLife.
-	peerLife = 5 * time.Minute
+	// A peer is told of a move if a packet passed between the two within peerTTL.
+	peerTTL  = 5 * time.Minute
 	maxPeers = 4096
-	// A signal is repeated until the peer is heard from, and is sent at most this often.
+	// signals is the most times that a peer is told of one move. They stop when the peer is heard from.
 	signals = 3
 )
 
@@ -33,18 +33,24 @@ type host struct {
 	// asking is the request for a lease that is under way, and requests counts them.
 	asking   *lease.Request
 	requests uint64
-	// moves counts the changes of place, so that what was begun at one stops at the next.
+	// moves counts the host's moves. Work that was begun before the latest one stops when it sees the count change.
 	moves int
-	// peers has the value of moves when each was last heard from.
-	peers *agenda.Cache[netip.Addr, int]
+	// peers holds the addresses to tell of a move. Each has the value that moves had when it was last heard from.
+	peers *clock.Cache[netip.Addr, int]
 }
 
-func (n *Node) becomeHost(hardware net.HardwareAddr) {
+func (n *Node) startHost(hardware net.HardwareAddr) {
 	home := n.Config.Host.Home
-	n.host = &host{home: home.Address.Addr(), hardware: hardware, lease: home, peers: agenda.NewCache[netip.Addr, int](n.Clock, maxPeers)}
+	n.host = &host{
+		home:     home.Address.Addr(),
+		hardware: hardware,
+		lease:    home,
+		peers:    clock.NewCache[netip.Addr, int](n.Clock, maxPeers),
+	}
 }
 
-func (n *Node) meet(peer netip.Addr, heard bool) {
+// notePeer records that a mobile host has sent to a peer or heard from it.
+func (n *Node) notePeer(peer netip.Addr, heard bool) {
 	h := n.host
 	if n.Config.Host.Key == "" || peer == h.home || peer == n.Config.Host.Home.Resolver || n.isLocator(peer) {
 		return
@@ -53,7 +59,7 @@ func (n *Node) meet(peer netip.Addr, heard bool) {
 	if heard {
 		last = h.moves
 	}
-	h.peers.Put(peer, last, peerLife)
+	h.peers.Put(peer, last, peerTTL)
 }
 
 // CarrierBack says that a host's link has come up again, perhaps on another LAN.
@@ -63,11 +69,12 @@ func (n *Node) CarrierBack() {
 	}
 }
 
+// solicit asks for a lease until one is granted. held is the address to renew, or none.
 func (n *Node) solicit(held netip.Addr) {
 	h := n.host
 	h.requests++
 	request := &lease.Request{Hardware: h.hardware, Home: h.home, Held: held}
-	binary.BigEndian.PutUint32(request.ID[:], uint32(packet.Stir(n.Config.Seed+h.requests)))
+	binary.BigEndian.PutUint32(request.ID[:], uint32(packet.Mix(n.Config.Seed+h.requests)))
 	h.asking = request
 	var try func(wait time.Duration)
 	try = func(wait time.Duration) {
@@ -79,6 +86,7 @@ func (n *Node) solicit(held netip.Addr) {
 	try(firstSolicitation)
 }
 
+// takeLease takes a DHCP reply. A visitor renews its lease when half of it has run.
 func (n *Node) takeLease(wire []byte) {
 	h := n.host
 	if h.asking == nil {
@@ -92,8 +100,9 @@ func (n *Node) takeLease(wire []byte) {
 		return
 	}
 	h.asking = nil
-	if requests := h.requests; granted.Address.Addr() != h.home {
-		n.Clock.After(lease.Term/2, func() {
+	if granted.Address.Addr() != h.home {
+		requests := h.requests
+		n.Clock.After(lease.Duration/2, func() {
 			if h.requests == requests {
 				n.solicit(granted.Address.Addr())
 			}
@@ -104,16 +113,17 @@ func (n *Node) takeLease(wire []byte) {
 	}
 }
 
-// move takes up a new place. What was asked at the old one is asked again.
+// move takes up a new lease. The queries and look-ups that were under way start again from the new address.
 func (n *Node) move(to edgecontrol.Lease) {
 	n.host.lease = to
 	n.host.moves++
 	n.system.Attach(to)
 	n.system.Log(edgecontrol.ChangeMark + "took the address " + to.Address.String())
-	n.client.Abandon()
+	n.client.CancelAll()
 	clear(n.dead)
 	for address, m := range n.cache.All() {
-		if m.rechecking = false; m.Records == nil {
+		m.rechecking = false
+		if m.Records == nil {
 			n.cache.Delete(address)
 		}
 	}
@@ -125,14 +135,17 @@ func (n *Node) move(to edgecontrol.Lease) {
 	}
 }
 
-// register looks up the strata of the new place, and sends them home. It goes on until that is answered.
+// register looks up the records of the host's new address, and sends them to its home server. It retries until that
+// answers.
 func (n *Node) register(move int) {
 	if move != n.host.moves {
 		return
 	}
-	zone, again := record.Zone(n.Config.Host.Home.Address), func() { n.register(move) }
+	zone := record.Zone(n.Config.Host.Home.Address)
+	again := func() { n.register(move) }
 	if n.address() == n.host.home {
-		// No answer could come yet: the gateway still sends all for this address to its last place.
+		// The host is back at home. A look-up would get no answer yet, because the gateway still sends all packets for
+		// this address to where the host was.
 		n.update(move, names.Update(zone, n.host.home, nil))
 		return
 	}
@@ -146,13 +159,14 @@ func (n *Node) register(move int) {
 	}
 }
 
+// update sends a DNS UPDATE to the home server, and signals the move once that has accepted it.
 func (n *Node) update(move int, message *dns.Msg) {
 	key := &names.Key{Name: record.Name(n.host.home), Secret: n.Config.Host.Key}
 	refused := func(reason string) {
 		n.Counters[edgecontrol.UpdatesRefused]++
-		n.logSeldom(edgecontrol.UpdatesRefused, "the home server refused the update with "+reason)
+		n.logWithBackoff(edgecontrol.UpdatesRefused, "the home server refused the update with "+reason)
 	}
-	n.client.Ask(names.Query{Message: message, Servers: []netip.Addr{n.Config.Host.Home.Resolver}, Key: key, Refused: refused, Done: func(reply *dns.Msg) {
+	done := func(reply *dns.Msg) {
 		switch {
 		case reply == nil:
 			n.Clock.After(n.Config.Timeout/4, func() {
@@ -166,10 +180,12 @@ func (n *Node) update(move int, message *dns.Msg) {
 			n.cache.Delete(n.host.home)
 			n.signal(move, 0)
 		}
-	}})
+	}
+	home := []netip.Addr{n.Config.Host.Home.Resolver}
+	n.client.Ask(names.Query{Message: message, Servers: home, Key: key, Refused: refused, Done: done})
 }
 
-// signal tells every peer of a move, and later those that have not been heard from at the new place.
+// signal tells every peer of a move. Later rounds tell those that have not been heard from since.
 func (n *Node) signal(move, round int) {
 	h := n.host
 	if move != h.moves || round == signals || n.Config.Host.Quiet {

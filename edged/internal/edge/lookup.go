@@ -22,19 +22,20 @@ const (
 // A mapping is what is known of an address. One with no records stands for a look-up that failed a moment ago.
 type mapping struct {
 	names.Answer
-	// unanswered is when the first packet was sent to the address since one came from it.
+	// unanswered is when the first packet was sent to the address since one last came from it, or zero.
 	unanswered time.Time
-	// watched says that a timer runs for that, and rechecking that its authority is being asked.
+	// watched says that a timer runs for that silence. rechecking says that the address's authority is being asked.
 	watched, rechecking bool
 }
 
-// A lookup is a question that is under way, and what waits for the answer.
+// A lookup is a query that is under way, with the packets and the function that wait for its answer.
 type lookup struct {
 	held []packet.IP
 	then func()
 }
 
-// resolve returns what is known of an address, or else its look-up. Both are nil if there is no room for one.
+// resolve returns an address's mapping if it is cached. Otherwise it returns the look-up, which it may have to start.
+// Both are nil if too many are under way.
 func (n *Node) resolve(address netip.Addr) (*mapping, *lookup) {
 	if m, ok := n.cache.Get(address); ok {
 		return m, nil
@@ -49,23 +50,28 @@ func (n *Node) resolve(address netip.Addr) (*mapping, *lookup) {
 		answer, err := n.Read(reply, address)
 		if err != nil {
 			answer = names.Answer{TTL: n.Config.Timeout}
-			n.logSeldom(edgecontrol.LookupsFailed, "looking up "+address.String()+": "+err.Error())
+			n.logWithBackoff(edgecontrol.LookupsFailed, "looking up "+address.String()+": "+err.Error())
 		}
 		n.cache.Put(address, &mapping{Answer: answer}, answer.TTL)
 		delete(n.lookups, address)
 		n.release(l)
 	}
-	if q := names.Question(address); n.gateway != nil {
+	q := names.Question(address)
+	if n.gateway != nil {
 		n.gateway.server.Resolver.Resolve(q, done)
 	} else {
-		n.client.Ask(names.Query{Message: names.Request(q, true), Servers: []netip.Addr{n.host.lease.Resolver}, Done: done})
+		n.client.Ask(names.Query{
+			Message: names.Request(q, true),
+			Servers: []netip.Addr{n.host.lease.Resolver},
+			Done:    done,
+		})
 	}
 	m, _ := n.cache.Get(address) // the answer may have come at once
 	return m, n.lookups[address]
 }
 
-// logSeldom logs an error the first time, the second, the fourth and so on, so that a flood cannot fill the log.
-func (n *Node) logSeldom(counter edgecontrol.Counter, text string) {
+// logWithBackoff logs an error when its counter is a power of two, so that a flood cannot fill the log.
+func (n *Node) logWithBackoff(counter edgecontrol.Counter, text string) {
 	if count := n.Counters[counter]; count&(count-1) == 0 {
 		n.system.Log(text)
 	}
@@ -76,7 +82,8 @@ func (n *Node) hold(l *lookup, p packet.IP) {
 		n.Counters[edgecontrol.QueueFull]++
 		return
 	}
-	l.held, n.held = append(l.held, slices.Clone(p)), n.held+1
+	l.held = append(l.held, slices.Clone(p))
+	n.held++
 }
 
 func (n *Node) release(l *lookup) {
@@ -89,7 +96,8 @@ func (n *Node) release(l *lookup) {
 	}
 }
 
-// watch notes a packet to an address that may move. If nothing comes back in time, its authority is asked.
+// watch notes a packet to an address that may move. If nothing comes back within the timeout, the address is checked
+// again.
 func (n *Node) watch(address netip.Addr, m *mapping) {
 	if m.unanswered.IsZero() {
 		m.unanswered = n.Clock.Now()
@@ -111,55 +119,60 @@ func (n *Node) watch(address netip.Addr, m *mapping) {
 	})
 }
 
-// Overhear takes the start of a packet that the system receives or forwards by itself.
-// A host must be given all of them, and a gateway those with options.
-func (n *Node) Overhear(data []byte) {
-	if p, ok := packet.Head(data); ok {
-		n.hear(p)
+// Observe takes the header of a packet that the kernel receives or forwards without the edge. A host must be given all
+// of them, and a gateway those with IP options.
+func (n *Node) Observe(data []byte) {
+	if p, ok := packet.ParsePartial(data); ok {
+		n.noteArrival(p)
 	}
 }
 
-// hear notes a sign of life, and a signal.
-func (n *Node) hear(p packet.IP) {
+// noteArrival records that a packet's sender is alive, and acts on a signal that it has moved.
+func (n *Node) noteArrival(p packet.IP) {
 	from := p.Source()
 	if n.host != nil && p.Destination() == n.host.home {
-		n.meet(from, true)
+		n.notePeer(from, true)
 	}
 	m, cached := n.cache.Get(from)
 	if cached {
 		m.unanswered = time.Time{}
 	}
-	if !p.Moved() {
+	if !p.SignalsMove() {
 		return
 	}
-	if n.Counters[edgecontrol.SignalsHeard]++; n.gateway != nil {
-		n.gateway.server.Resolver.Doubt(from)
+	n.Counters[edgecontrol.SignalsHeard]++
+	if n.gateway != nil {
+		n.gateway.server.Resolver.Invalidate(from)
 	}
 	if cached && m.Records.Mobile() {
 		n.recheck(from, m, edgecontrol.Lookups)
 	}
 }
 
-// recheck asks an address's authority itself, since no query gets past a resolver's cache. Packets go the old way meanwhile.
+// recheck asks an address's authoritative server directly, since a resolver would answer from its cache. Meanwhile,
+// packets use the old records.
 func (n *Node) recheck(address netip.Addr, m *mapping, counter edgecontrol.Counter) {
-	// A gateway hears of its own hosts' moves first.
+	// A gateway need not ask itself: it is the first to hear when its own hosts move.
 	if m.rechecking || !m.Server.IsValid() || m.Server == n.address() {
 		return
 	}
 	m.rechecking = true
 	n.Counters[counter]++
-	n.client.Ask(names.Query{Message: names.Request(names.Question(address), false), Servers: []netip.Addr{m.Server}, Done: func(reply *dns.Msg) {
+	done := func(reply *dns.Msg) {
 		m.rechecking = false
 		answer, err := n.Read(reply, address)
 		if err != nil {
 			return
 		}
 		if !slices.Equal(answer.Records, m.Records) {
-			if n.system.Log(address.String() + " is now at " + describe(answer.Records)); n.gateway != nil {
-				n.gateway.server.Resolver.Doubt(address)
+			n.system.Log(address.String() + " is now at " + describe(answer.Records))
+			if n.gateway != nil {
+				n.gateway.server.Resolver.Invalidate(address)
 			}
 		}
 		m.Answer = answer
 		n.cache.Put(address, m, answer.TTL)
-	}})
+	}
+	request := names.Request(names.Question(address), false)
+	n.client.Ask(names.Query{Message: request, Servers: []netip.Addr{m.Server}, Done: done})
 }

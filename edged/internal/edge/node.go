@@ -1,5 +1,5 @@
-// Package edge is the edge of reactive routing, as a gateway or in a host. It has no clock and no
-// sockets: packets, messages and the time go in, and what follows is asked of a System.
+// Package edge is the state machine of reactive routing's edge, as a gateway or in a host. It has no clock and no
+// sockets: packets, messages and the time go in, and it acts through a System.
 package edge
 
 import (
@@ -10,7 +10,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tierlab/tierlab/edged/internal/agenda"
+	"github.com/tierlab/tierlab/edged/internal/clock"
 	"github.com/tierlab/tierlab/edged/internal/names"
 	"github.com/tierlab/tierlab/edged/internal/packet"
 	"github.com/tierlab/tierlab/internal/edgecontrol"
@@ -24,21 +24,21 @@ var (
 
 // A System is the machine that an edge runs on. It never calls the edge back, and keeps no bytes that it is given.
 type System interface {
-	// Send puts a packet on the way to its destination, past the edge. MTU gives the size that the first link takes.
+	// Send routes a packet without passing it to the edge again. MTU gives the size that its first link takes.
 	Send(packet.IP) error
 	MTU(to netip.Addr) int
 	// Deliver hands over a packet as if it had come in.
 	Deliver(packet.IP)
-	// Query and Reply send DNS messages as any program would, so these come back to be encapsulated.
+	// Query and Reply send DNS messages as any program would, so these come back to the edge to be encapsulated.
 	Query(from, to netip.Addr, wire []byte)
 	Reply(from netip.Addr, to netip.AddrPort, wire []byte)
 	// Broadcast sends a DHCP message on the LAN.
 	Broadcast(wire []byte)
-	// Attach gives a host another place, and tells the LAN.
+	// Attach gives a host another address, and announces it on the LAN.
 	Attach(edgecontrol.Lease)
-	// Impersonate makes a gateway take the LAN's packets for a host that is away, or stop.
-	Impersonate(host netip.Addr, away bool)
-	// Save replaces what a gateway finds when it starts again.
+	// Intercept makes a gateway take the LAN's packets for a host that is away, or stop doing so.
+	Intercept(host netip.Addr, away bool)
+	// Save replaces the journal that a gateway reads when it starts again.
 	Save(Journal)
 	Log(text string)
 }
@@ -52,7 +52,7 @@ type Node struct {
 	gateway *gateway
 	host    *host
 
-	cache *agenda.Cache[netip.Addr, *mapping]
+	cache *clock.Cache[netip.Addr, *mapping]
 	// lookups has the addresses that are being looked up, and held counts the packets that wait in them.
 	lookups map[netip.Addr]*lookup
 	held    int
@@ -67,16 +67,19 @@ type Node struct {
 // New returns an edge with a configuration that has been checked. Hardware is its address on the LAN.
 func New(config *edgecontrol.Config, system System, now time.Time, hardware net.HardwareAddr, journal Journal) *Node {
 	n := &Node{
-		Env:    names.Env{Config: config, Clock: new(agenda.Agenda), Counters: edgecontrol.Counters{}},
-		system: system, lookups: map[netip.Addr]*lookup{}, dead: map[netip.Addr]time.Time{}, serial: uint16(packet.Stir(config.Seed)),
+		Env:     names.Env{Config: config, Clock: new(clock.Clock), Counters: edgecontrol.Counters{}},
+		system:  system,
+		lookups: map[netip.Addr]*lookup{},
+		dead:    map[netip.Addr]time.Time{},
+		serial:  uint16(packet.Mix(config.Seed)),
 	}
 	n.Clock.Advance(now)
-	n.cache = agenda.NewCache[netip.Addr, *mapping](n.Clock, names.MaxCached)
+	n.cache = clock.NewCache[netip.Addr, *mapping](n.Clock, names.MaxCached)
 	n.client = names.NewClient(n.Env, func(to netip.Addr, wire []byte) { system.Query(n.address(), to, wire) })
 	if config.Gateway != nil {
-		n.becomeGateway(journal)
+		n.startGateway(journal)
 	} else {
-		n.becomeHost(hardware)
+		n.startHost(hardware)
 	}
 	return n
 }
@@ -107,9 +110,11 @@ func (n *Node) DHCP(wire []byte) {
 	}
 }
 
-// Forget empties the caches. A host's peers go too: they forget at the same time, and so need no signal.
+// Forget empties the caches. A host also forgets its peers: their caches are emptied at the same time, so they need no
+// signal.
 func (n *Node) Forget() {
-	if n.cache.Clear(); n.gateway != nil {
+	n.cache.Clear()
+	if n.gateway != nil {
 		n.gateway.server.Resolver.Forget()
 	} else {
 		n.host.peers.Clear()
@@ -123,7 +128,8 @@ func (n *Node) Status(tables bool) edgecontrol.Status {
 		if m.Records == nil {
 			continue
 		}
-		if s.Cached++; tables {
+		s.Cached++
+		if tables {
 			s.Cache = append(s.Cache, edgecontrol.Mapping{Address: address, Records: m.Records.Strings()})
 		}
 	}

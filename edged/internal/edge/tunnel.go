@@ -18,15 +18,16 @@ func (n *Node) Outbound(data []byte) {
 		n.Counters[edgecontrol.BadPackets]++
 	case n.host != nil:
 		if p.Source() == n.host.home {
-			n.meet(p.Destination(), false)
+			n.notePeer(p.Destination(), false)
 		}
 		n.forward(p)
 	case n.isLocator(p.Destination()):
-		// The core has lost its route. A gateway hears its own complaint, as it would another router's.
+		// The core has no route to the locator. The gateway gets this error itself, as it would another router's.
 		n.Counters[edgecontrol.NoRoute]++
-		n.complain(packet.Complaint{Cause: packet.NoNetwork, About: p})
+		n.reportToSender(packet.ICMPError{Cause: packet.NoNetwork, About: p})
 	case !n.Config.Gateway.Owns(p.Source()) && p.Source() != n.gateway.locator:
-		// It came for a host that has left. To pass it on would hide the move, and keep its sender on a detour.
+		// It came from another AS for a host that has left. Forwarding it would hide the move, and keep its sender on
+		// a detour.
 		n.Counters[edgecontrol.Departed]++
 	default:
 		n.forward(p)
@@ -51,7 +52,7 @@ func (n *Node) forward(p packet.IP) {
 		n.hold(own, p)
 	case m.Records == nil || !from.IsValid():
 		n.Counters[edgecontrol.Unresolved]++
-		n.complain(packet.Complaint{Cause: packet.NoHost, About: p})
+		n.reportToSender(packet.ICMPError{Cause: packet.NoHost, About: p})
 	default:
 		if m.Records.Mobile() {
 			n.watch(to, m)
@@ -60,7 +61,8 @@ func (n *Node) forward(p packet.IP) {
 	}
 }
 
-// locator returns that of the AS which the edge is in. A host looks it up, and may fail to.
+// locator returns the locator of the AS that the edge is in. A host must look it up. Until it has, known is false, and
+// if that fails, the locator is the zero value.
 func (n *Node) locator() (locator netip.Addr, pending *lookup, known bool) {
 	if n.gateway != nil {
 		return n.gateway.locator, nil, true
@@ -74,19 +76,24 @@ func (n *Node) locator() (locator netip.Addr, pending *lookup, known bool) {
 
 // route appends a target for each stratum that lies between this AS and an address, the innermost first.
 // It reports whether all of them are thought to be alive.
-func (n *Node) route(targets []netip.Addr, from netip.Addr, records record.Set, flow uint64) (_ []netip.Addr, alive bool) {
+func (n *Node) route(
+	targets []netip.Addr, from netip.Addr, records record.Set, flow uint64,
+) (_ []netip.Addr, alive bool) {
 	target := func(r record.Record) netip.Addr {
 		address, _ := r.Target(n.Config.Core) // the set has been checked
 		return address
 	}
-	dead := func(r record.Record) bool { _, dead := n.dead[target(r)]; return dead }
+	dead := func(r record.Record) bool {
+		_, dead := n.dead[target(r)]
+		return dead
+	}
 	alive = true
 	for choices := range records.Outward() {
 		if slices.ContainsFunc(choices, func(r record.Record) bool { return target(r) == from }) {
 			break
 		}
 		if len(n.dead) > 0 && slices.ContainsFunc(choices, dead) {
-			// An only choice is used whatever is thought of it, so nothing is gained by a probe.
+			// A sole choice is used even if it is thought dead, so probing it would gain nothing.
 			for i := 0; i < len(choices) && len(choices) > 1; i++ {
 				n.probe(target(choices[i]))
 			}
@@ -96,7 +103,8 @@ func (n *Node) route(targets []netip.Addr, from netip.Addr, records record.Set, 
 				alive = false
 			}
 		}
-		targets, flow = append(targets, target(choices.Choose(flow))), packet.Stir(flow)
+		targets = append(targets, target(choices.Choose(flow)))
+		flow = packet.Mix(flow)
 	}
 	return targets, alive
 }
@@ -107,13 +115,13 @@ func (n *Node) transmit(p packet.IP, from netip.Addr, records record.Set) {
 	targets, _ := n.route(room[:0], from, records, p.Flow(n.Config.Seed))
 	switch outer, err := n.wrapAndSend(p, from, targets); {
 	case errors.Is(err, ErrTooBig):
-		n.shrink(p, from, targets, n.system.MTU(outer)-len(targets)*edgecontrol.Layer)
+		n.handleTooBig(p, from, targets, n.system.MTU(outer)-len(targets)*edgecontrol.Layer)
 	case err == nil:
-	case len(targets) > 0 && n.bury(outer):
+	case len(targets) > 0 && n.markDead(outer):
 		n.transmit(p, from, records)
 	default:
 		n.Counters[edgecontrol.NoRoute]++
-		n.complain(packet.Complaint{Cause: packet.NoNetwork, About: p})
+		n.reportToSender(packet.ICMPError{Cause: packet.NoNetwork, About: p})
 	}
 }
 
@@ -121,7 +129,8 @@ func (n *Node) wrapAndSend(p packet.IP, from netip.Addr, targets []netip.Addr) (
 	if len(targets) == 0 {
 		return p.Destination(), n.system.Send(p)
 	}
-	if outer = targets[len(targets)-1]; len(p)+len(targets)*edgecontrol.Layer > packet.MaxSize {
+	outer = targets[len(targets)-1]
+	if len(p)+len(targets)*edgecontrol.Layer > packet.MaxSize {
 		return outer, ErrTooBig
 	}
 	n.serial++
@@ -132,10 +141,12 @@ func (n *Node) wrapAndSend(p packet.IP, from netip.Addr, targets []netip.Addr) (
 	return outer, err
 }
 
-// shrink deals with a packet that is larger than the room which its strata leave.
-func (n *Node) shrink(p packet.IP, from netip.Addr, targets []netip.Addr, room int) {
-	if n.Counters[edgecontrol.TooBig]++; p.Whole() {
-		n.complain(packet.Complaint{Cause: packet.TooBig, MTU: room, About: p})
+// handleTooBig fragments a packet that does not fit once it is encapsulated, or refuses it if it must not be
+// fragmented.
+func (n *Node) handleTooBig(p packet.IP, from netip.Addr, targets []netip.Addr, room int) {
+	n.Counters[edgecontrol.TooBig]++
+	if p.DontFragment() {
+		n.reportToSender(packet.ICMPError{Cause: packet.TooBig, MTU: room, About: p})
 		return
 	}
 	for _, piece := range p.Fragments(room) {
@@ -145,13 +156,14 @@ func (n *Node) shrink(p packet.IP, from netip.Addr, targets []netip.Addr, room i
 	}
 }
 
-// Tunnelled takes a GRE packet that came to one of the system's addresses. Those that no edge made are left to the system.
+// Tunnelled takes a GRE packet that came to one of the system's addresses. Those that no edge made are left to the
+// system.
 func (n *Node) Tunnelled(data []byte) {
 	p, ok := packet.Parse(data)
-	if ok && !n.ends(p) {
+	if ok && !n.terminates(p) {
 		return
 	}
-	for ok && n.ends(p) {
+	for ok && n.terminates(p) {
 		p, ok = p.Unwrap()
 	}
 	if !ok {
@@ -159,12 +171,12 @@ func (n *Node) Tunnelled(data []byte) {
 		return
 	}
 	n.Counters[edgecontrol.Decapsulated]++
-	n.hear(p)
+	n.noteArrival(p)
 	n.system.Deliver(p)
 }
 
-// ends reports whether a packet's outermost header is a stratum that this edge takes off.
-func (n *Node) ends(p packet.IP) bool {
+// terminates reports whether a packet's outermost header is a stratum that this edge removes.
+func (n *Node) terminates(p packet.IP) bool {
 	if p.Protocol() != packet.GRE || !n.isLocator(p.Source()) {
 		return false
 	}

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tierlab/tierlab/edged/internal/agenda"
+	"github.com/tierlab/tierlab/edged/internal/clock"
 	"github.com/tierlab/tierlab/edged/internal/packet"
 	"github.com/tierlab/tierlab/edged/internal/record"
 	"github.com/tierlab/tierlab/internal/edgecontrol"
@@ -26,8 +26,8 @@ const (
 
 var core = edgecontrol.Core{Locators: netip.MustParsePrefix("172.16.0.0/24")}
 
-func seat(as, number byte) netip.Addr { return netip.AddrFrom4([4]byte{10, 0, as, number}) }
-func locatorOf(as byte) netip.Addr    { return netip.AddrFrom4([4]byte{172, 16, 0, as}) }
+func addressOf(as, number byte) netip.Addr { return netip.AddrFrom4([4]byte{10, 0, as, number}) }
+func locatorOf(as byte) netip.Addr         { return netip.AddrFrom4([4]byte{172, 16, 0, as}) }
 
 func keyOf(host netip.Addr) edgecontrol.Secret {
 	return edgecontrol.Secret(base64.StdEncoding.EncodeToString(host.AsSlice()))
@@ -36,7 +36,7 @@ func keyOf(host netip.Addr) edgecontrol.Secret {
 // A world is edges on a virtual clock, with just enough of a kernel in each. Any two ASes are one hop apart.
 type world struct {
 	testing.TB
-	agenda.Agenda
+	clock.Clock
 	// AS n has the gateway of that index, the LAN 10.0.n.0/24 and a mobile host at .10. ASes 1 and 2 have the roots.
 	gateways []*machine
 	hosts    []*machine
@@ -59,9 +59,9 @@ type machine struct {
 	journal   []byte
 	log       []string
 	due       time.Time
-	// got counts the datagrams that came for an application, and complaints has the ICMP errors.
+	// got counts the datagrams that came for an application, and icmpErrors has the ICMP errors.
 	got        int
-	complaints []packet.Complaint
+	icmpErrors []packet.ICMPError
 }
 
 func newWorld(t testing.TB, size byte, via map[byte][]edgecontrol.Via) *world {
@@ -69,18 +69,32 @@ func newWorld(t testing.TB, size byte, via map[byte][]edgecontrol.Via) *world {
 	w.Advance(time.Now()) // signatures are checked by the real clock
 	var sites []edgecontrol.Site
 	for as := byte(1); as <= size; as++ {
-		sites = append(sites, edgecontrol.Site{ASN: uint32(as), Server: seat(as, 2), Zones: []netip.Prefix{netip.PrefixFrom(seat(as, 0), 24)}, Via: via[as]})
+		sites = append(sites, edgecontrol.Site{
+			ASN:    uint32(as),
+			Server: addressOf(as, 2),
+			Zones:  []netip.Prefix{netip.PrefixFrom(addressOf(as, 0), 24)},
+			Via:    via[as],
+		})
 	}
 	for _, site := range sites {
 		as := byte(site.ASN)
 		g := &edgecontrol.Gateway{
-			Site: site, Address: seat(as, 1), Router: netip.PrefixFrom(seat(as, 1), 24), Pool: seat(as, 253), TTL: ttl,
-			Hints: []edgecontrol.Site{{ASN: 1, Server: seat(1, 3)}, {ASN: 2, Server: seat(2, 3)}}, Keys: map[netip.Addr]edgecontrol.Secret{seat(as, 10): keyOf(seat(as, 10))},
+			Site:    site,
+			Address: addressOf(as, 1),
+			Router:  netip.PrefixFrom(addressOf(as, 1), 24),
+			Pool:    addressOf(as, 253),
+			TTL:     ttl,
+			Hints:   []edgecontrol.Site{{ASN: 1, Server: addressOf(1, 3)}, {ASN: 2, Server: addressOf(2, 3)}},
+			Keys:    map[netip.Addr]edgecontrol.Secret{addressOf(as, 10): keyOf(addressOf(as, 10))},
 		}
 		if as <= 2 {
-			g.Root = &edgecontrol.Root{Address: seat(as, 3), Sites: sites}
+			g.Root = &edgecontrol.Root{Address: addressOf(as, 3), Sites: sites}
 		}
-		m := &machine{world: w, as: as, addresses: []netip.Addr{seat(as, 1), seat(as, 2), seat(as, 3), locatorOf(as)}}
+		m := &machine{
+			world:     w,
+			as:        as,
+			addresses: []netip.Addr{addressOf(as, 1), addressOf(as, 2), addressOf(as, 3), locatorOf(as)},
+		}
 		m.boot(edgecontrol.Config{Gateway: g})
 		w.gateways = append(w.gateways, m)
 	}
@@ -88,7 +102,11 @@ func newWorld(t testing.TB, size byte, via map[byte][]edgecontrol.Via) *world {
 }
 
 func (m *machine) boot(c edgecontrol.Config) {
-	c.Format, c.Core, c.Timeout, c.Interface, c.Identifiers = edgecontrol.Format, core, timeout, "lan", []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}
+	c.Format = edgecontrol.Format
+	c.Core = core
+	c.Timeout = timeout
+	c.Interface = "lan"
+	c.Identifiers = []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}
 	if err := c.Check(); err != nil {
 		m.Fatal(err)
 	}
@@ -101,15 +119,20 @@ func (m *machine) boot(c edgecontrol.Config) {
 }
 
 func (w *world) legacy(as, number byte) *machine {
-	w.hosts = append(w.hosts, &machine{world: w, as: as, addresses: []netip.Addr{seat(as, number)}})
+	w.hosts = append(w.hosts, &machine{world: w, as: as, addresses: []netip.Addr{addressOf(as, number)}})
 	return w.hosts[len(w.hosts)-1]
 }
 
 // host adds one that encapsulates for itself. It is mobile if its number is 10.
 func (w *world) host(as, number byte) *machine {
-	m, home := w.legacy(as, number), seat(as, number)
+	m, home := w.legacy(as, number), addressOf(as, number)
 	m.boot(edgecontrol.Config{Host: &edgecontrol.Host{
-		Home: edgecontrol.Lease{Address: netip.PrefixFrom(home, 24), Router: seat(as, 1), Resolver: seat(as, 2)}, Key: w.gateways[as].config.Gateway.Keys[home],
+		Home: edgecontrol.Lease{
+			Address:  netip.PrefixFrom(home, 24),
+			Router:   addressOf(as, 1),
+			Resolver: addressOf(as, 2),
+		},
+		Key: w.gateways[as].config.Gateway.Keys[home],
 	}})
 	return m
 }
@@ -166,7 +189,8 @@ func (m *machine) emit(p packet.IP) {
 }
 
 func (m *machine) input(p packet.IP) {
-	if p = slices.Clone(p); !slices.Contains(m.addresses, p.Destination()) {
+	p = slices.Clone(p)
+	if !slices.Contains(m.addresses, p.Destination()) {
 		if m.away[p.Destination()] || m.Send(p) != nil {
 			m.node.Outbound(p)
 		}
@@ -174,7 +198,7 @@ func (m *machine) input(p packet.IP) {
 	}
 	payload := p.Payload()
 	if m.node != nil && m.config.Host != nil {
-		m.node.Overhear(p)
+		m.node.Observe(p)
 	}
 	switch p.Protocol() {
 	case packet.GRE:
@@ -184,7 +208,8 @@ func (m *machine) input(p packet.IP) {
 	case packet.ICMP:
 		m.icmp(p)
 	default:
-		switch from := netip.AddrPortFrom(p.Source(), binary.BigEndian.Uint16(payload)); binary.BigEndian.Uint16(payload[2:]) {
+		from := netip.AddrPortFrom(p.Source(), binary.BigEndian.Uint16(payload))
+		switch binary.BigEndian.Uint16(payload[2:]) {
 		case 53:
 			m.node.Request(from, p.Destination(), payload[8:])
 		case clientPort:
@@ -196,8 +221,8 @@ func (m *machine) input(p packet.IP) {
 }
 
 func (m *machine) icmp(p packet.IP) {
-	if c, ok := p.Complaint(); ok && c.About.Protocol() == packet.UDP {
-		m.complaints = append(m.complaints, c)
+	if c, ok := p.ICMPError(); ok && c.About.Protocol() == packet.UDP {
+		m.icmpErrors = append(m.icmpErrors, c)
 	}
 	if p.Payload()[0] == 8 {
 		m.emit(packet.New(p.Destination(), p.Source(), packet.ICMP, nil, make([]byte, 8)))
@@ -211,9 +236,10 @@ func (m *machine) Send(p packet.IP) error {
 		return ErrTooBig
 	}
 	to, next := p.Destination(), m.gateways[m.as]
-	as, onLAN := to.As4()[3], netip.PrefixFrom(seat(m.as, 0), 24).Contains(to)
+	as, onLAN := to.As4()[3], netip.PrefixFrom(addressOf(m.as, 0), 24).Contains(to)
 	host := slices.IndexFunc(m.hosts, func(h *machine) bool { return h.as == m.as && slices.Contains(h.addresses, to) })
-	switch p = slices.Clone(p); {
+	p = slices.Clone(p)
+	switch {
 	case onLAN && host >= 0:
 		next = m.hosts[host]
 	case m != next:
@@ -222,7 +248,8 @@ func (m *machine) Send(p packet.IP) error {
 	case !core.Locators.Contains(to) || as == 0 || int(as) >= len(m.gateways) || m.gateways[as].dead:
 		return ErrNoRoute
 	default:
-		next, m.crossed = m.gateways[as], append(m.crossed, p)
+		next = m.gateways[as]
+		m.crossed = append(m.crossed, p)
 	}
 	next.later(hop, func() { next.input(p) })
 	return nil
@@ -260,8 +287,8 @@ func (m *machine) Broadcast(wire []byte) {
 func (m *machine) Attach(to edgecontrol.Lease) {
 	m.addresses = []netip.Addr{m.addresses[0], to.Address.Addr()}
 }
-func (m *machine) Impersonate(host netip.Addr, away bool) { m.away[host] = away }
-func (m *machine) Save(journal Journal)                   { m.journal, _ = json.Marshal(journal) }
+func (m *machine) Intercept(host netip.Addr, away bool) { m.away[host] = away }
+func (m *machine) Save(journal Journal)                 { m.journal, _ = json.Marshal(journal) }
 
 func (m *machine) moveTo(as byte) {
 	m.as = as
@@ -313,5 +340,5 @@ func (w *world) entries() map[byte]int {
 
 // published returns what an AS's server says of its mobile host.
 func (w *world) published(as byte) record.Set {
-	return w.gateways[as].node.gateway.server.Authority.Registered[seat(as, 10)].Records
+	return w.gateways[as].node.gateway.server.Authority.Registered[addressOf(as, 10)].Records
 }

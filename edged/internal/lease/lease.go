@@ -1,4 +1,4 @@
-// Package lease gives a host its place on a LAN, by DHCP with rapid commit (RFC 4039): one broadcast each way.
+// Package lease gives a host its address on a LAN, by DHCP with rapid commit (RFC 4039): one broadcast each way.
 package lease
 
 import (
@@ -17,8 +17,8 @@ const (
 	ClientPort = 68
 )
 
-// Term is how long a visitor keeps an address without asking again.
-const Term = time.Hour
+// Duration is how long a visitor keeps an address without asking again.
+const Duration = time.Hour
 
 // The reasons why a message gets no answer.
 var (
@@ -26,18 +26,23 @@ var (
 	ErrExhausted = errors.New("no address is free")
 )
 
-// A Request asks for a place. A host that is at home is given its own address.
+// A Request asks for an address. A host that is at home is given its own.
 type Request struct {
 	ID       [4]byte
 	Hardware net.HardwareAddr
 	Home     netip.Addr
-	// Held is set when a lease is renewed.
+	// Held is the address to renew, or none.
 	Held netip.Addr
 }
 
 // Encode returns the request as a DHCPDISCOVER.
 func (r Request) Encode() []byte {
-	m := message{op: bootRequest, id: r.ID, client: r.Held, options: map[option]string{messageType: discover, rapidCommit: "", requested: value(r.Home)}}
+	m := message{
+		op:      bootRequest,
+		id:      r.ID,
+		client:  r.Held,
+		options: map[option]string{messageType: discover, rapidCommit: "", requested: value(r.Home)},
+	}
 	copy(m.hardware[:], r.Hardware)
 	return m.encode()
 }
@@ -45,11 +50,16 @@ func (r Request) Encode() []byte {
 // Granted reads a message, and returns its lease if it answers the request.
 func (r Request) Granted(wire []byte) (lease edgecontrol.Lease, ok bool, err error) {
 	m, err := decode(wire)
-	if err != nil || m.op != bootReply || m.options[messageType] != acknowledge || m.id != r.ID || string(m.hardware[:]) != string(r.Hardware) {
+	isReply := m.op == bootReply && m.options[messageType] == acknowledge
+	if err != nil || !isReply || m.id != r.ID || string(m.hardware[:]) != string(r.Hardware) {
 		return lease, false, err
 	}
 	bits, _ := net.IPMask(m.address(subnetMask).AsSlice()).Size()
-	lease = edgecontrol.Lease{Address: netip.PrefixFrom(m.yours, bits), Router: m.address(router), Resolver: m.address(resolver)}
+	lease = edgecontrol.Lease{
+		Address:  netip.PrefixFrom(m.yours, bits),
+		Router:   m.address(router),
+		Resolver: m.address(resolver),
+	}
 	if bits == 0 || !lease.Valid() {
 		return lease, false, ErrMalformed
 	}
@@ -65,23 +75,30 @@ type Holder struct {
 // A Pool is the addresses that a gateway has given to visitors.
 type Pool map[netip.Addr]Holder
 
-// Serve answers a request. It returns nothing for a client that wants the exchange of four messages.
+// Serve answers a request. It returns nothing to a client that does not ask for rapid commit.
 func (p Pool) Serve(g *edgecontrol.Gateway, now time.Time, wire []byte) ([]byte, error) {
 	m, err := decode(wire)
 	if _, rapid := m.options[rapidCommit]; !rapid || m.op != bootRequest || m.options[messageType] != discover {
 		return nil, err
 	}
-	m.op, m.yours = bootReply, m.address(requested)
+	m.op = bootReply
+	m.yours = m.address(requested)
 	if _, resident := g.Keys[m.yours]; !resident {
 		hardware := net.HardwareAddr(m.hardware[:]).String()
-		if m.yours = p.find(g, now, hardware); !m.yours.IsValid() {
+		m.yours = p.find(g, now, hardware)
+		if !m.yours.IsValid() {
 			return nil, ErrExhausted
 		}
-		p[m.yours] = Holder{hardware, now.Add(Term)}
+		p[m.yours] = Holder{hardware, now.Add(Duration)}
 	}
 	m.options = map[option]string{
-		messageType: acknowledge, rapidCommit: "", server: value(g.Router.Addr()), leaseTime: string(binary.BigEndian.AppendUint32(nil, uint32(Term/time.Second))),
-		subnetMask: string(net.CIDRMask(g.Router.Bits(), 32)), router: value(g.Router.Addr()), resolver: value(g.Server),
+		messageType: acknowledge,
+		rapidCommit: "",
+		server:      value(g.Router.Addr()),
+		leaseTime:   string(binary.BigEndian.AppendUint32(nil, uint32(Duration/time.Second))),
+		subnetMask:  string(net.CIDRMask(g.Router.Bits(), 32)),
+		router:      value(g.Router.Addr()),
+		resolver:    value(g.Server),
 	}
 	return m.encode(), nil
 }

@@ -13,8 +13,10 @@ import (
 var (
 	address = netip.MustParseAddr
 	gateway = &edgecontrol.Gateway{
-		Site: edgecontrol.Site{Server: address("10.0.1.2")}, Router: netip.MustParsePrefix("10.0.1.1/24"), Pool: address("10.0.1.253"),
-		Keys: map[netip.Addr]edgecontrol.Secret{address("10.0.1.10"): "a2V5"},
+		Site:   edgecontrol.Site{Server: address("10.0.1.2")},
+		Router: netip.MustParsePrefix("10.0.1.1/24"),
+		Pool:   address("10.0.1.253"),
+		Keys:   map[netip.Addr]edgecontrol.Secret{address("10.0.1.10"): "a2V5"},
 	}
 )
 
@@ -33,14 +35,16 @@ func TestPool(t *testing.T) {
 		{0, request(2, "10.0.2.11"), "10.0.1.254/24"},
 		{0, request(3, "10.0.2.12"), ""},
 		{0, request(4, "10.0.1.10"), "10.0.1.10/24"},
-		{Term / 2, request(1, "10.0.2.10"), "10.0.1.253/24"},
-		{Term + time.Second, request(3, "10.0.2.12"), "10.0.1.254/24"},
+		{Duration / 2, request(1, "10.0.2.10"), "10.0.1.253/24"},
+		{Duration + time.Second, request(3, "10.0.2.12"), "10.0.1.254/24"},
 	} {
 		reply, err := pool.Serve(gateway, start.Add(step.after), step.Encode())
 		if step.want == "" && errors.Is(err, ErrExhausted) {
 			continue
 		}
-		if got, ok, _ := step.Granted(reply); !ok || got.Address.String() != step.want || got.Router != gateway.Router.Addr() || got.Resolver != gateway.Server {
+		got, ok, _ := step.Granted(reply)
+		if !ok || got.Address.String() != step.want || got.Router != gateway.Router.Addr() ||
+			got.Resolver != gateway.Server {
 			t.Errorf("%+v: got %+v, %v", step, got, err)
 		}
 		if _, ok, _ := request(9, "10.0.2.10").Granted(reply); ok {

@@ -44,7 +44,7 @@ const (
 	end         option = 255
 )
 
-// A message is one of DHCP on an Ethernet.
+// A message is a DHCP message on an Ethernet.
 type message struct {
 	op            byte
 	id            [4]byte
@@ -55,13 +55,15 @@ type message struct {
 
 func (m message) encode() []byte {
 	wire := make([]byte, atOptions, minSize)
-	wire[0], wire[1], wire[2], wire[atFlags] = m.op, ethernet, hardwareSize, broadcast
+	wire[0], wire[1], wire[2] = m.op, ethernet, hardwareSize
+	wire[atFlags] = broadcast
 	copy(wire[atID:], m.id[:])
 	copy(wire[atClient:], m.client.AsSlice())
 	copy(wire[atYours:], m.yours.AsSlice())
 	copy(wire[atHardware:], m.hardware[:])
 	copy(wire[atCookie:], cookie)
-	for _, code := range []option{messageType, rapidCommit, requested, server, leaseTime, subnetMask, router, resolver} {
+	inOrder := []option{messageType, rapidCommit, requested, server, leaseTime, subnetMask, router, resolver}
+	for _, code := range inOrder {
 		if value, ok := m.options[code]; ok {
 			wire = append(append(wire, byte(code), byte(len(value))), value...)
 		}
@@ -71,12 +73,19 @@ func (m message) encode() []byte {
 }
 
 func decode(wire []byte) (message, error) {
-	if len(wire) < atOptions || wire[1] != ethernet || wire[2] != hardwareSize || string(wire[atCookie:atOptions]) != cookie {
+	if len(wire) < atOptions || string(wire[atCookie:atOptions]) != cookie {
+		return message{}, ErrMalformed
+	}
+	if wire[1] != ethernet || wire[2] != hardwareSize {
 		return message{}, ErrMalformed
 	}
 	m := message{
-		op: wire[0], id: [4]byte(wire[atID:]), client: netip.AddrFrom4([4]byte(wire[atClient:])), yours: netip.AddrFrom4([4]byte(wire[atYours:])),
-		hardware: [hardwareSize]byte(wire[atHardware:]), options: map[option]string{},
+		op:       wire[0],
+		id:       [4]byte(wire[atID:]),
+		client:   netip.AddrFrom4([4]byte(wire[atClient:])),
+		yours:    netip.AddrFrom4([4]byte(wire[atYours:])),
+		hardware: [hardwareSize]byte(wire[atHardware:]),
+		options:  map[option]string{},
 	}
 	for rest := wire[atOptions:]; len(rest) > 0 && option(rest[0]) != end; {
 		size := 1

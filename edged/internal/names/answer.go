@@ -20,25 +20,27 @@ const maxTTL = 86400
 type Answer struct {
 	Records record.Set
 	TTL     time.Duration
-	// Server is their authority. A referral's glue names none.
+	// Server is the records' authoritative server. It is zero if they came as the glue of a referral.
 	Server netip.Addr
 }
 
-// Question returns the one for an address's records.
+// Question returns the DNS question for an address's ENCAP records.
 func Question(address netip.Addr) dns.Question {
 	return dns.Question{Name: record.Name(address), Qtype: edgecontrol.RecordType, Qclass: dns.ClassINET}
 }
 
 // Request returns a message that asks a question.
 func Request(q dns.Question, recursive bool) *dns.Msg {
-	return (&dns.Msg{MsgHdr: dns.MsgHdr{RecursionDesired: recursive}, Question: []dns.Question{q}}).SetEdns0(maxMessage, false)
+	m := &dns.Msg{MsgHdr: dns.MsgHdr{RecursionDesired: recursive}, Question: []dns.Question{q}}
+	return m.SetEdns0(maxMessage, false)
 }
 
-// Read finds an address's records in a reply, which may be nil, and counts what is wrong with them.
-// One bad record spoils them all, since the rest could send packets where their owner never meant.
+// Read finds an address's records in a reply, which may be nil, and counts any failure. One bad record spoils the whole
+// set, since the rest could send packets where their owner never meant.
 func (e Env) Read(reply *dns.Msg, address netip.Addr) (a Answer, err error) {
 	defer func() {
-		if e.blame(err); err != nil {
+		e.countBadRecords(err)
+		if err != nil {
 			e.Counters[edgecontrol.LookupsFailed]++
 		}
 	}()
@@ -55,16 +57,16 @@ func (e Env) Read(reply *dns.Msg, address netip.Addr) (a Answer, err error) {
 			return a, err
 		}
 	}
-	if c, ok := findCut(reply, record.Name(address)); ok {
+	if c, ok := findDelegation(reply, record.Name(address)); ok {
 		a.Server = c.server
 	}
-	a.TTL = shortest(rrs)
+	a.TTL = minTTL(rrs)
 	a.Records, err = record.NewSet(e.Config.Core, records)
 	return a, err
 }
 
-// blame counts what is wrong with records.
-func (e Env) blame(err error) {
+// countBadRecords counts an error if it is about the records themselves.
+func (e Env) countBadRecords(err error) {
 	if errors.Is(err, record.ErrMalformed) {
 		e.Counters[edgecontrol.BadRecords]++
 	} else if errors.Is(err, record.ErrMissingStratum) {
@@ -74,14 +76,16 @@ func (e Env) blame(err error) {
 
 func matching(rrs []dns.RR, q dns.Question) (found []dns.RR) {
 	for _, rr := range rrs {
-		if h := rr.Header(); h.Class == dns.ClassINET && (h.Rrtype == q.Qtype || q.Qtype == dns.TypeANY) && strings.EqualFold(h.Name, q.Name) {
+		h := rr.Header()
+		typeMatches := h.Rrtype == q.Qtype || q.Qtype == dns.TypeANY
+		if h.Class == dns.ClassINET && typeMatches && strings.EqualFold(h.Name, q.Name) {
 			found = append(found, rr)
 		}
 	}
 	return found
 }
 
-func shortest(rrs []dns.RR) time.Duration {
+func minTTL(rrs []dns.RR) time.Duration {
 	ttl := uint32(maxTTL)
 	for _, rr := range rrs {
 		ttl = min(ttl, rr.Header().Ttl)
@@ -89,16 +93,16 @@ func shortest(rrs []dns.RR) time.Duration {
 	return time.Duration(ttl) * time.Second
 }
 
-// A cut is a zone and its server.
-type cut struct {
+// A delegation is a zone and its server.
+type delegation struct {
 	zone   string
 	server netip.Addr
 	// rrs are the NS record and the server's A record.
 	rrs []dns.RR
 }
 
-// findCut returns the zone of a name that a reply tells of, if the address of its server comes too.
-func findCut(reply *dns.Msg, name string) (cut, bool) {
+// findDelegation returns the delegation for a name that a reply holds, provided that it also has the server's address.
+func findDelegation(reply *dns.Msg, name string) (delegation, bool) {
 	for _, rr := range reply.Ns {
 		ns, ok := rr.(*dns.NS)
 		if !ok || !dns.IsSubDomain(ns.Hdr.Name, name) {
@@ -106,11 +110,12 @@ func findCut(reply *dns.Msg, name string) (cut, bool) {
 		}
 		for _, rr := range matching(reply.Extra, dns.Question{Name: ns.Ns, Qtype: dns.TypeA}) {
 			if a, ok := rr.(*dns.A); ok && a.A.To4() != nil {
-				return cut{dns.CanonicalName(ns.Hdr.Name), netip.AddrFrom4([4]byte(a.A.To4())), []dns.RR{ns, a}}, true
+				server := netip.AddrFrom4([4]byte(a.A.To4()))
+				return delegation{dns.CanonicalName(ns.Hdr.Name), server, []dns.RR{ns, a}}, true
 			}
 		}
 	}
-	return cut{}, false
+	return delegation{}, false
 }
 
-func bare(rcode int) *dns.Msg { return &dns.Msg{MsgHdr: dns.MsgHdr{Rcode: rcode}} }
+func emptyReply(rcode int) *dns.Msg { return &dns.Msg{MsgHdr: dns.MsgHdr{Rcode: rcode}} }

@@ -13,11 +13,11 @@ import (
 	"github.com/tierlab/tierlab/internal/edgecontrol"
 )
 
-// A Registration is what the last update of a host left.
+// A Registration is the result of a host's last DNS UPDATE.
 type Registration struct {
 	// Records is empty while it is at home.
 	Records record.Set `json:"records,omitempty"`
-	// Signed is the update's time. An older one is a replay.
+	// Signed is the time in the update's signature. An update with an earlier one is a replay.
 	Signed uint64 `json:"signed"`
 	// Changes counts its moves, and goes into the zone's serial number.
 	Changes uint32 `json:"changes"`
@@ -34,12 +34,16 @@ type Authority struct {
 	Refused func(reason error)
 }
 
-// NewAuthority returns that of a gateway.
+// NewAuthority returns a gateway's authoritative server.
 func NewAuthority(env Env) *Authority {
-	return &Authority{Env: env, zones: zonesOf(env.Config.Gateway.Site, env.Config.Gateway.TTL), Registered: map[netip.Addr]Registration{}}
+	return &Authority{
+		Env:        env,
+		zones:      zonesOf(env.Config.Gateway.Site, env.Config.Gateway.TTL),
+		Registered: map[netip.Addr]Registration{},
+	}
 }
 
-// records returns those of an address in the site's zones.
+// records returns the ENCAP records of an address in the site's zones.
 func (a *Authority) records(address netip.Addr) record.Set {
 	set := a.Registered[address].Records
 	if len(set) == 0 {
@@ -123,7 +127,8 @@ func (a *Authority) authenticate(host netip.Addr, key Key, signature *dns.TSIG, 
 	return 0, nil
 }
 
-// apply returns the records that an update would leave a host with.
+// apply returns the records that an update would leave a host with. It changes nothing but counters. rcode counts only
+// if there is an error.
 func (a *Authority) apply(host netip.Addr, request *dns.Msg) (set record.Set, rcode int, err error) {
 	named := request.Question[0]
 	switch {
@@ -134,10 +139,13 @@ func (a *Authority) apply(host netip.Addr, request *dns.Msg) (set record.Set, rc
 	case len(request.Answer) > 0:
 		return nil, dns.RcodeNotImplemented, errors.New("it has prerequisites")
 	}
+
+	// Class ANY deletes all records, NONE deletes one, and INET adds one.
 	set = a.records(host)
 	for _, rr := range request.Ns {
 		h := rr.Header()
-		if !strings.EqualFold(h.Name, record.Name(host)) || h.Rrtype != edgecontrol.RecordType && h.Rrtype != dns.TypeANY {
+		coversENCAP := h.Rrtype == edgecontrol.RecordType || h.Rrtype == dns.TypeANY
+		if !strings.EqualFold(h.Name, record.Name(host)) || !coversENCAP {
 			return nil, dns.RcodeRefused, fmt.Errorf("the key of %s is good only for its own ENCAP records", host)
 		}
 		if !dns.IsSubDomain(named.Name, h.Name) {
@@ -153,15 +161,18 @@ func (a *Authority) apply(host netip.Addr, request *dns.Msg) (set record.Set, rc
 			return nil, dns.RcodeFormatError, record.ErrMalformed
 		}
 		r.Flags |= record.Mobile
-		if set = slices.DeleteFunc(set, func(other record.Record) bool { return other == r }); h.Class == dns.ClassINET {
+		set = slices.DeleteFunc(set, func(other record.Record) bool { return other == r })
+		if h.Class == dns.ClassINET {
 			set = append(set, r)
 		}
 	}
+
+	// A host with no records, or with just its site's, is at home.
 	if len(set) == 0 || slices.Equal(set, record.Of(a.Config.Gateway.Site).With(record.Mobile)) {
 		return nil, 0, nil
 	}
 	set, err = record.NewSet(a.Config.Core, set)
-	a.blame(err)
+	a.countBadRecords(err)
 	return set, dns.RcodeRefused, err
 }
 

@@ -1,5 +1,5 @@
-// Package names is the DNS of an edge: the root, the authoritative server, the resolver, and the client that they and hosts ask with.
-// It has no sockets: messages come and go as bytes.
+// Package names is the DNS of an edge: the root server, the authoritative server, the resolver, and the client that
+// sends queries. It has no sockets: messages come and go as bytes.
 package names
 
 import (
@@ -13,7 +13,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/tierlab/tierlab/edged/internal/agenda"
+	"github.com/tierlab/tierlab/edged/internal/clock"
 	"github.com/tierlab/tierlab/internal/edgecontrol"
 )
 
@@ -25,7 +25,7 @@ const (
 	maxMessage = 1232
 	// A query is sent this many times, each with twice the wait of the last.
 	tries = 4
-	// maxQueries bounds those under way.
+	// maxQueries bounds the queries that are under way.
 	maxQueries = 1024
 	// fudge is how many seconds a signature is good for.
 	fudge = 300
@@ -34,7 +34,7 @@ const (
 // An Env is what all parts of an edge share.
 type Env struct {
 	Config   *edgecontrol.Config
-	Clock    *agenda.Agenda
+	Clock    *clock.Clock
 	Counters edgecontrol.Counters
 }
 
@@ -45,10 +45,11 @@ type Key struct {
 }
 
 func (k Key) sign(m *dns.Msg, now time.Time, requestMAC string) (wire []byte, mac string, err error) {
-	return dns.TsigGenerate(m.Copy().SetTsig(k.Name, dns.HmacSHA256, fudge, now.Unix()), string(k.Secret), requestMAC, false)
+	signed := m.Copy().SetTsig(k.Name, dns.HmacSHA256, fudge, now.Unix())
+	return dns.TsigGenerate(signed, string(k.Secret), requestMAC, false)
 }
 
-// verify takes the time from the system, since the library has no other way.
+// verify checks a signature. It reads the real clock, since the DNS library offers no other way.
 func (k Key) verify(wire []byte, requestMAC string) error {
 	return dns.TsigVerify(slices.Clone(wire), string(k.Secret), requestMAC, false)
 }
@@ -65,7 +66,8 @@ type Query struct {
 	Done func(*dns.Msg)
 	// Heard, if set, is first told which server answered.
 	Heard func(server netip.Addr)
-	// Refused must be set with Key. It is told of each NOTAUTH, which cannot be verified, and so does not end the query (RFC 8945, 5.4).
+	// Refused must be set with Key. It is told of each NOTAUTH, which cannot be verified, and so does not end the query
+	// (RFC 8945, 5.4).
 	Refused func(reason string)
 
 	wire []byte
@@ -137,8 +139,10 @@ func (c *Client) Receive(from netip.AddrPort, wire []byte) {
 		return
 	}
 	asked := q.Message.Question[0]
-	if from.Port() != Port || !slices.Contains(q.Servers, from.Addr()) || m.Truncated ||
-		len(m.Question) != 1 || m.Question[0].Qtype != asked.Qtype || !strings.EqualFold(m.Question[0].Name, asked.Name) {
+	fromServer := from.Port() == Port && slices.Contains(q.Servers, from.Addr())
+	sameQuestion := len(m.Question) == 1 && m.Question[0].Qtype == asked.Qtype &&
+		strings.EqualFold(m.Question[0].Name, asked.Name)
+	if !fromServer || !sameQuestion || m.Truncated {
 		c.Counters[edgecontrol.BadMessages]++
 		return
 	}
@@ -150,7 +154,8 @@ func (c *Client) Receive(from netip.AddrPort, wire []byte) {
 		c.Counters[edgecontrol.BadMessages]++
 		return
 	}
-	if delete(c.pending, m.Id); q.Heard != nil {
+	delete(c.pending, m.Id)
+	if q.Heard != nil {
 		q.Heard(from.Addr())
 	}
 	q.Done(m)
@@ -165,5 +170,5 @@ func refusal(reply *dns.Msg) string {
 	return reason
 }
 
-// Abandon drops the queries under way, and tells nobody.
-func (c *Client) Abandon() { clear(c.pending) }
+// CancelAll drops the queries that are under way, without calling their Done.
+func (c *Client) CancelAll() { clear(c.pending) }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/miekg/dns"
 
-	"github.com/tierlab/tierlab/edged/internal/agenda"
+	"github.com/tierlab/tierlab/edged/internal/clock"
 	"github.com/tierlab/tierlab/edged/internal/record"
 	"github.com/tierlab/tierlab/internal/edgecontrol"
 )
@@ -15,7 +15,7 @@ import (
 const (
 	// MaxCached bounds each cache of an edge.
 	MaxCached = 1 << 16
-	// maxWaiting bounds those who wait for the answer to one question.
+	// maxWaiting bounds the callers that wait for the answer to one question.
 	maxWaiting = 256
 )
 
@@ -26,17 +26,22 @@ type Resolver struct {
 	own    *Authority
 	roots  []netip.Addr
 	// known has the servers whose encapsulation is configured: the roots, and on a root those that it delegates to.
-	known   map[dns.Question]edgecontrol.Site
-	answers *agenda.Cache[dns.Question, *dns.Msg]
-	cuts    *agenda.Cache[string, cut]
-	waiting map[dns.Question][]func(*dns.Msg)
+	known       map[dns.Question]edgecontrol.Site
+	answers     *clock.Cache[dns.Question, *dns.Msg]
+	delegations *clock.Cache[string, delegation]
+	waiting     map[dns.Question][]func(*dns.Msg)
 }
 
-// NewResolver returns that of a gateway.
+// NewResolver returns a gateway's resolver.
 func NewResolver(env Env, client *Client, own *Authority) *Resolver {
 	r := &Resolver{
-		Env: env, client: client, own: own, known: map[dns.Question]edgecontrol.Site{}, waiting: map[dns.Question][]func(*dns.Msg){},
-		answers: agenda.NewCache[dns.Question, *dns.Msg](env.Clock, MaxCached), cuts: agenda.NewCache[string, cut](env.Clock, MaxCached),
+		Env:         env,
+		client:      client,
+		own:         own,
+		known:       map[dns.Question]edgecontrol.Site{},
+		waiting:     map[dns.Question][]func(*dns.Msg){},
+		answers:     clock.NewCache[dns.Question, *dns.Msg](env.Clock, MaxCached),
+		delegations: clock.NewCache[string, delegation](env.Clock, MaxCached),
 	}
 	g := env.Config.Gateway
 	for _, hint := range g.Hints {
@@ -51,27 +56,30 @@ func NewResolver(env Env, client *Client, own *Authority) *Resolver {
 	return r
 }
 
-// Resolve calls done with a reply that lacks only its id and question, and that done must not change. It may do so at once.
+// Resolve answers a question by calling done, perhaps at once. The reply lacks only its id and question. It is shared,
+// so done must not change it.
 func (r *Resolver) Resolve(q dns.Question, done func(*dns.Msg)) {
 	q.Name = dns.CanonicalName(q.Name)
-	if m := r.recall(q); m != nil {
+	if m := r.answerLocally(q); m != nil {
 		done(m)
 		return
 	}
 	others := len(r.waiting[q])
 	if others >= maxWaiting {
 		r.Counters[edgecontrol.QueriesDropped]++
-		done(bare(dns.RcodeServerFailure))
+		done(emptyReply(dns.RcodeServerFailure))
 		return
 	}
-	if r.waiting[q] = append(r.waiting[q], done); others == 0 {
+	r.waiting[q] = append(r.waiting[q], done)
+	if others == 0 {
 		zone, servers := r.nearest(q.Name)
 		r.ask(q, zone, servers)
 	}
 }
 
-// recall returns an answer that takes no query, or nil.
-func (r *Resolver) recall(q dns.Question) *dns.Msg {
+// answerLocally answers from the gateway's own zones, its configuration or its cache. It returns nil if a query is
+// needed.
+func (r *Resolver) answerLocally(q dns.Question) *dns.Msg {
 	if m := r.own.answer(q); m != nil {
 		return m
 	}
@@ -90,10 +98,11 @@ func (r *Resolver) recall(q dns.Question) *dns.Msg {
 	return m
 }
 
-// nearest returns the deepest zone of a name whose server is known. A server is never asked the way to itself.
+// nearest returns the deepest zone above a name whose server is known. It skips a server whose own address the name
+// stands for, since that server could not be reached without the answer.
 func (r *Resolver) nearest(name string) (zone string, servers []netip.Addr) {
 	for _, at := range dns.Split(name) {
-		if c, ok := r.cuts.Get(name[at:]); ok && record.Name(c.server) != name {
+		if c, ok := r.delegations.Get(name[at:]); ok && record.Name(c.server) != name {
 			return c.zone, []netip.Addr{c.server}
 		}
 	}
@@ -112,7 +121,8 @@ func (r *Resolver) ask(q dns.Question, zone string, servers []netip.Addr) {
 	}})
 }
 
-// prefer puts a root that has answered first, so that a dead one delays only the queries under way. Those keep their own order.
+// prefer moves a root that has answered to the front, so that a dead root delays only the queries that are already
+// under way. It makes a new slice, because those still use the old one.
 func (r *Resolver) prefer(server netip.Addr) {
 	if i := slices.Index(r.roots, server); i > 0 {
 		r.roots = slices.Concat(r.roots[i:], r.roots[:i])
@@ -122,49 +132,54 @@ func (r *Resolver) prefer(server netip.Addr) {
 // follow takes the reply of a zone's server. It returns the answer, or nil if it has asked the next server.
 func (r *Resolver) follow(q dns.Question, zone string, reply *dns.Msg) *dns.Msg {
 	if reply == nil || reply.Rcode != dns.RcodeSuccess && reply.Rcode != dns.RcodeNameError {
-		return bare(dns.RcodeServerFailure)
+		return emptyReply(dns.RcodeServerFailure)
 	}
-	c, named := findCut(reply, q.Name)
+	c, named := findDelegation(reply, q.Name)
 	if reply.Authoritative {
-		m := bare(reply.Rcode)
-		if m.Answer = matching(reply.Answer, q); len(m.Answer) == 0 {
+		m := emptyReply(reply.Rcode)
+		m.Answer = matching(reply.Answer, q)
+		if len(m.Answer) == 0 {
 			m.Ns = slices.DeleteFunc(reply.Ns, func(rr dns.RR) bool { return rr.Header().Rrtype != dns.TypeSOA })
-			r.answers.Put(q, m, min(shortest(m.Ns), negativeTTL*time.Second))
+			r.answers.Put(q, m, min(minTTL(m.Ns), negativeTTL*time.Second))
 			return m
 		}
 		if named {
 			m.Ns, m.Extra = c.rrs[:1], c.rrs[1:]
 		}
-		r.answers.Put(q, m, shortest(m.Answer))
+		r.answers.Put(q, m, minTTL(m.Answer))
 		return m
 	}
-	// A referral must lead down, so there is an end to them.
+
+	// This is a referral. It must lead to a deeper zone, so that referrals cannot go on for ever.
 	if !named || c.zone == zone || !dns.IsSubDomain(zone, c.zone) {
 		r.Counters[edgecontrol.BadMessages]++
-		return bare(dns.RcodeServerFailure)
+		return emptyReply(dns.RcodeServerFailure)
 	}
-	r.cuts.Put(c.zone, c, shortest(c.rrs))
-	way := Question(c.server)
-	glue := &dns.Msg{Answer: matching(reply.Extra, way)}
-	// A server may speak only of addresses in its own zone.
-	if len(glue.Answer) > 0 && dns.IsSubDomain(zone, way.Name) {
-		r.answers.Put(way, glue, shortest(glue.Answer))
-		if q == way {
+	r.delegations.Put(c.zone, c, minTTL(c.rrs))
+	serverQuestion := Question(c.server)
+	glue := &dns.Msg{Answer: matching(reply.Extra, serverQuestion)}
+	// Trust the glue only if the address is within the zone of the server that sent it.
+	if len(glue.Answer) > 0 && dns.IsSubDomain(zone, serverQuestion.Name) {
+		r.answers.Put(serverQuestion, glue, minTTL(glue.Answer))
+		if q == serverQuestion {
 			return glue
 		}
-	} else if q == way {
+	} else if q == serverQuestion {
 		r.Counters[edgecontrol.BadMessages]++
-		return bare(dns.RcodeServerFailure)
+		return emptyReply(dns.RcodeServerFailure)
 	}
 	r.ask(q, c.zone, []netip.Addr{c.server})
 	return nil
 }
 
-// Doubt drops what is cached of an address.
-func (r *Resolver) Doubt(address netip.Addr) { r.answers.Delete(Question(address)) }
+// Invalidate drops the cached records of an address.
+func (r *Resolver) Invalidate(address netip.Addr) { r.answers.Delete(Question(address)) }
 
 // Forget empties the caches.
-func (r *Resolver) Forget() { r.answers.Clear(); r.cuts.Clear() }
+func (r *Resolver) Forget() {
+	r.answers.Clear()
+	r.delegations.Clear()
+}
 
 // Cached counts the answers and delegations.
-func (r *Resolver) Cached() int { return r.answers.Len() + r.cuts.Len() }
+func (r *Resolver) Cached() int { return r.answers.Len() + r.delegations.Len() }

@@ -17,7 +17,7 @@ type Server struct {
 	root      *root
 }
 
-// NewServer returns that of a gateway.
+// NewServer returns a gateway's name server.
 func NewServer(env Env, client *Client) *Server {
 	s := &Server{Env: env, Authority: NewAuthority(env)}
 	s.Resolver = NewResolver(env, client, s.Authority)
@@ -51,15 +51,16 @@ func (s *Server) Serve(to netip.Addr, wire []byte, reply func([]byte)) {
 			reply(wire)
 		}
 	}
-	q, asRoot := request.Question[0], s.root != nil && to == s.root.site.Server
-	respond := func(m *dns.Msg) { send(dress(m, request, !asRoot).Pack()) }
+	q := request.Question[0]
+	asRoot := s.root != nil && to == s.root.site.Server
+	respond := func(m *dns.Msg) { send(buildReply(m, request, !asRoot).Pack()) }
 	switch edns := request.IsEdns0(); {
 	case request.Opcode == dns.OpcodeUpdate && !asRoot:
 		send(s.Authority.update(request, wire))
 	case request.Opcode != dns.OpcodeQuery || q.Qclass != dns.ClassINET:
-		respond(bare(dns.RcodeNotImplemented))
+		respond(emptyReply(dns.RcodeNotImplemented))
 	case edns != nil && edns.Version() != 0:
-		respond(bare(dns.RcodeBadVers))
+		respond(emptyReply(dns.RcodeBadVers))
 	case asRoot:
 		respond(s.root.answer(q))
 	case request.RecursionDesired:
@@ -67,17 +68,20 @@ func (s *Server) Serve(to netip.Addr, wire []byte, reply func([]byte)) {
 	default:
 		m := s.Authority.answer(q)
 		if m == nil {
-			m = bare(dns.RcodeRefused)
+			m = emptyReply(dns.RcodeRefused)
 		}
 		respond(m)
 	}
 }
 
-// dress makes a reply of a message's sections, in the size that the request has room for.
-func dress(m, request *dns.Msg, recursive bool) *dns.Msg {
+// buildReply makes the reply to a request from a message's sections, truncated to the size that the request allows.
+func buildReply(m, request *dns.Msg, recursive bool) *dns.Msg {
 	reply, size := new(dns.Msg).SetRcode(request, m.Rcode), dns.MinMsgSize
-	reply.Authoritative, reply.RecursionAvailable = m.Authoritative, recursive
-	reply.Answer, reply.Ns, reply.Extra = m.Answer, m.Ns, slices.Clone(m.Extra)
+	reply.Authoritative = m.Authoritative
+	reply.RecursionAvailable = recursive
+	reply.Answer = m.Answer
+	reply.Ns = m.Ns
+	reply.Extra = slices.Clone(m.Extra)
 	if edns := request.IsEdns0(); edns != nil {
 		size = min(int(edns.UDPSize()), maxMessage)
 		reply.SetEdns0(maxMessage, false)

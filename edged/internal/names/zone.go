@@ -20,7 +20,7 @@ type zone struct {
 	ttl          uint32
 }
 
-// zonesOf returns a site's zones. The names of servers owe nothing to the user's text.
+// zonesOf returns a site's zones. A server is named after its AS number, so no text from the user gets into a DNS name.
 func zonesOf(site edgecontrol.Site, ttl uint32) (zones []zone) {
 	for _, prefix := range site.Zones {
 		zones = append(zones, zone{record.Zone(prefix), fmt.Sprintf("as%d.test.", site.ASN), site, ttl})
@@ -35,7 +35,16 @@ func (z zone) header(name string, kind uint16) dns.RR_Header {
 func (z zone) ns() dns.RR { return &dns.NS{Hdr: z.header(z.name, dns.TypeNS), Ns: z.server} }
 
 func (z zone) soa(serial uint32) dns.RR {
-	soa := &dns.SOA{Hdr: z.header(z.name, dns.TypeSOA), Ns: z.server, Mbox: ".", Serial: serial, Refresh: z.ttl, Retry: z.ttl, Expire: maxTTL, Minttl: negativeTTL}
+	soa := &dns.SOA{
+		Hdr:     z.header(z.name, dns.TypeSOA),
+		Ns:      z.server,
+		Mbox:    ".",
+		Serial:  serial,
+		Refresh: z.ttl,
+		Retry:   z.ttl,
+		Expire:  maxTTL,
+		Minttl:  negativeTTL,
+	}
 	soa.Hdr.Ttl = negativeTTL
 	return soa
 }
@@ -44,7 +53,8 @@ func (z zone) address() dns.RR {
 	return &dns.A{Hdr: z.header(z.server, dns.TypeA), A: z.site.Server.AsSlice()}
 }
 
-// encapsulation is the part of the glue without which the server could be reached only by asking it.
+// encapsulation returns the ENCAP records of the zone's server. They go into the glue, or a resolver could learn how to
+// reach the server only by asking it.
 func (z zone) encapsulation() []dns.RR {
 	return record.Of(z.site).RRs(record.Name(z.site.Server), z.ttl)
 }
@@ -56,11 +66,18 @@ func (z zone) referral() *dns.Msg {
 // answer replies with those of a name's records that are asked for.
 func (z zone) answer(q dns.Question, rrs []dns.RR, exists bool, serial uint32) *dns.Msg {
 	if strings.EqualFold(q.Name, z.name) {
-		rrs, exists = append(rrs, z.soa(serial), z.ns()), true
+		rrs = append(rrs, z.soa(serial), z.ns())
+		exists = true
 	}
-	m := &dns.Msg{MsgHdr: dns.MsgHdr{Authoritative: true}, Answer: matching(rrs, q), Ns: []dns.RR{z.ns()}, Extra: []dns.RR{z.address()}}
+	m := &dns.Msg{
+		MsgHdr: dns.MsgHdr{Authoritative: true},
+		Answer: matching(rrs, q),
+		Ns:     []dns.RR{z.ns()},
+		Extra:  []dns.RR{z.address()},
+	}
 	if len(m.Answer) == 0 {
-		m.Ns, m.Extra = []dns.RR{z.soa(serial)}, nil
+		m.Ns = []dns.RR{z.soa(serial)}
+		m.Extra = nil
 	}
 	if !exists {
 		m.Rcode = dns.RcodeNameError
@@ -72,7 +89,7 @@ func (z zone) answer(q dns.Question, rrs []dns.RR, exists bool, serial uint32) *
 type root struct {
 	zone
 	delegated, servers map[string]zone
-	// above holds the names that exist only because others lie below them.
+	// above holds the empty non-terminals: the names that exist only because others lie below them.
 	above map[string]bool
 }
 

@@ -28,35 +28,39 @@ const (
 	MinMTU = 68
 )
 
-// A Complaint is an ICMP error.
-type Complaint struct {
+// An ICMPError says that the packet About did not arrive.
+type ICMPError struct {
 	Cause
 	// MTU goes with TooBig.
 	MTU   int
 	About IP
 }
 
-// Complaint reads an ICMP error that says that a packet did not arrive.
-func (p IP) Complaint() (Complaint, bool) {
+// ICMPError reads an ICMP error that says that a packet did not arrive.
+func (p IP) ICMPError() (ICMPError, bool) {
 	message := p.Payload()
-	if p.Protocol() != ICMP || p.fragment() || len(message) < icmpHeader || message[0] != Unreachable && message[0] != TimeExceeded || checksum(message) != 0 {
-		return Complaint{}, false
+	if p.Protocol() != ICMP || p.isFragment() || len(message) < icmpHeader {
+		return ICMPError{}, false
 	}
-	about, ok := Head(message[icmpHeader:])
-	return Complaint{Cause{message[0], message[1]}, int(order.Uint16(message[6:])), about}, ok
+	if message[0] != Unreachable && message[0] != TimeExceeded || checksum(message) != 0 {
+		return ICMPError{}, false
+	}
+	about, ok := ParsePartial(message[icmpHeader:])
+	return ICMPError{Cause{message[0], message[1]}, int(order.Uint16(message[6:])), about}, ok
 }
 
 // Packet returns the error as a packet, unless RFC 1122 forbids one: about an error, or a fragment past the first.
-func (c Complaint) Packet(from, to netip.Addr) (IP, bool) {
-	if payload := c.About.Payload(); c.About.offset() != 0 || !to.IsGlobalUnicast() ||
-		c.About.Protocol() == ICMP && (len(payload) == 0 || payload[0] != EchoReply && payload[0] != echoRequest) {
+func (e ICMPError) Packet(from, to netip.Addr) (IP, bool) {
+	payload := e.About.Payload()
+	isEcho := len(payload) > 0 && (payload[0] == EchoReply || payload[0] == echoRequest)
+	if e.About.offset() != 0 || !to.IsGlobalUnicast() || e.About.Protocol() == ICMP && !isEcho {
 		return nil, false
 	}
-	message := []byte{c.Type, c.Code, 0, 0, 0, 0, 0, 0}
-	if c.Cause == TooBig {
-		order.PutUint16(message[6:], uint16(max(c.MTU, MinMTU)))
+	message := []byte{e.Type, e.Code, 0, 0, 0, 0, 0, 0}
+	if e.Cause == TooBig {
+		order.PutUint16(message[6:], uint16(max(e.MTU, MinMTU)))
 	}
-	return icmp(from, to, nil, append(message, c.About[:min(len(c.About), maxQuote)]...)), true
+	return icmp(from, to, nil, append(message, e.About[:min(len(e.About), maxQuote)]...)), true
 }
 
 func icmp(from, to netip.Addr, options, message []byte) IP {
@@ -70,7 +74,7 @@ func Echo(from, to netip.Addr) IP { return icmp(from, to, nil, []byte{echoReques
 // Signal returns an echo request which says that its sender has moved. Any IP host answers it.
 func Signal(from, to netip.Addr) IP { return icmp(from, to, moveOption, []byte{echoRequest, 7: 0}) }
 
-// Echoed reports whether the packet is an echo reply.
-func (p IP) Echoed() bool {
+// IsEchoReply reports whether the packet is an echo reply.
+func (p IP) IsEchoReply() bool {
 	return p.Protocol() == ICMP && p.offset() == 0 && len(p.Payload()) >= icmpHeader && p.Payload()[0] == EchoReply
 }

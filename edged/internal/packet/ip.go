@@ -46,8 +46,8 @@ var order = binary.BigEndian
 // An IP is an IPv4 packet whose header is whole.
 type IP []byte
 
-// Head reads a packet that may have been cut short, as in a quotation.
-func Head(data []byte) (IP, bool) {
+// ParsePartial reads a packet that may have been cut short after its header, as in an ICMP error.
+func ParsePartial(data []byte) (IP, bool) {
 	p := IP(data)
 	if len(p) < MinHeader || p[0]>>4 != 4 || p.headerSize() < MinHeader || p.headerSize() > min(len(p), p.Size()) {
 		return nil, false
@@ -55,27 +55,30 @@ func Head(data []byte) (IP, bool) {
 	return p[:min(len(p), p.Size())], true
 }
 
-// Parse reads a whole packet with a sound header.
+// Parse reads a whole packet whose header has a correct checksum.
 func Parse(data []byte) (IP, bool) {
-	p, ok := Head(data)
+	p, ok := ParsePartial(data)
 	return p, ok && len(p) == p.Size() && checksum(p[:p.headerSize()]) == 0
 }
 
 // New returns a packet. Its options fill whole words.
 func New(from, to netip.Addr, protocol Protocol, options, payload []byte) IP {
 	p := IP(slices.Concat(make([]byte, MinHeader), options, payload))
-	p[0], p[8], p[9] = 4<<4|byte(MinHeader+len(options))/4, defaultTTL, byte(protocol)
-	p.address(from, to)
-	p.seal()
+	p[0] = 4<<4 | byte(MinHeader+len(options))/4 // the version and the header's length
+	p[8] = defaultTTL
+	p[9] = byte(protocol)
+	p.setAddresses(from, to)
+	p.setLengthAndChecksum()
 	return p
 }
 
-func (p IP) address(from, to netip.Addr) {
-	*(*[4]byte)(p[12:]), *(*[4]byte)(p[16:]) = from.As4(), to.As4()
+func (p IP) setAddresses(from, to netip.Addr) {
+	*(*[4]byte)(p[12:]) = from.As4()
+	*(*[4]byte)(p[16:]) = to.As4()
 }
 
-// seal sets the length and the checksum.
-func (p IP) seal() {
+// setLengthAndChecksum sets the length and the checksum.
+func (p IP) setLengthAndChecksum() {
 	order.PutUint16(p[2:], uint16(len(p)))
 	order.PutUint16(p[10:], 0)
 	order.PutUint16(p[10:], checksum(p[:p.headerSize()]))
@@ -95,9 +98,9 @@ func checksum(data []byte) uint16 {
 	return ^uint16(sum)
 }
 
-func (p IP) headerSize() int { return 4 * int(p[0]&15) }
-func (p IP) offset() int     { return 8 * int(order.Uint16(p[6:])&offsetMask) }
-func (p IP) fragment() bool  { return order.Uint16(p[6:])&(moreFragments|offsetMask) != 0 }
+func (p IP) headerSize() int  { return 4 * int(p[0]&15) }
+func (p IP) offset() int      { return 8 * int(order.Uint16(p[6:])&offsetMask) }
+func (p IP) isFragment() bool { return order.Uint16(p[6:])&(moreFragments|offsetMask) != 0 }
 
 // Size returns the length that the header gives.
 func (p IP) Size() int { return int(order.Uint16(p[2:])) }
@@ -117,15 +120,16 @@ func (p IP) Destination() netip.Addr { return netip.AddrFrom4([4]byte(p[16:])) }
 // Payload returns what follows the header.
 func (p IP) Payload() []byte { return p[p.headerSize():] }
 
-// Whole reports whether the packet must not be fragmented.
-func (p IP) Whole() bool { return order.Uint16(p[6:])&dontFragment != 0 }
+// DontFragment reports whether the packet must not be fragmented.
+func (p IP) DontFragment() bool { return order.Uint16(p[6:])&dontFragment != 0 }
 
 // options returns the options up to the first that is malformed.
 func (p IP) options() (list [][]byte) {
 	for rest := p[MinHeader:p.headerSize()]; len(rest) > 1 && rest[0] != optionEnd; {
 		size := 1
 		if rest[0] != optionNoop {
-			if size = int(rest[1]); size < 2 || size > len(rest) {
+			size = int(rest[1])
+			if size < 2 || size > len(rest) {
 				break
 			}
 			list = append(list, rest[:size])
@@ -137,8 +141,8 @@ func (p IP) options() (list [][]byte) {
 
 var moveOption = []byte{edgecontrol.MoveOption, 4, moveVersion, 0}
 
-// Moved reports whether the packet signals that its sender has moved.
-func (p IP) Moved() bool {
+// SignalsMove reports whether the packet signals that its sender has moved.
+func (p IP) SignalsMove() bool {
 	return slices.ContainsFunc(p.options(), func(option []byte) bool { return slices.Equal(option, moveOption) })
 }
 
@@ -149,7 +153,7 @@ func (p IP) Flow(seed uint64) uint64 {
 	copy(key[8:], p[12:20])
 	key[16] = p[9]
 	// Only the first fragment has the ports.
-	if payload := p.Payload(); !p.fragment() && len(payload) >= 8 {
+	if payload := p.Payload(); !p.isFragment() && len(payload) >= 8 {
 		switch p.Protocol() {
 		case TCP, UDP:
 			copy(key[17:], payload[:4])
@@ -160,17 +164,17 @@ func (p IP) Flow(seed uint64) uint64 {
 	}
 	hash := fnv.New64a()
 	_, _ = hash.Write(key[:]) // a hash takes anything
-	return Stir(hash.Sum64())
+	return Mix(hash.Sum64())
 }
 
-// Stir spreads each bit of a number over all the others, as SplitMix64 does.
-func Stir(x uint64) uint64 {
+// Mix spreads each bit of a number over all the others, by SplitMix64's finaliser.
+func Mix(x uint64) uint64 {
 	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
 	x = (x ^ x>>27) * 0x94d049bb133111eb
 	return x ^ x>>31
 }
 
-// Fragments cuts a packet into pieces of at most a size. It returns none if that has no room for data.
+// Fragments cuts a packet into fragments of at most a size. It returns none if that size leaves no room for data.
 func (p IP) Fragments(size int) (pieces []IP) {
 	var copied []byte
 	for _, option := range p.options() {
@@ -191,8 +195,10 @@ func (p IP) Fragments(size int) (pieces []IP) {
 		piece := IP(slices.Concat([]byte(p[:MinHeader]), options, rest[:take]))
 		piece[0] = 4<<4 | byte(MinHeader+len(options))/4
 		order.PutUint16(piece[6:], flags|uint16(offset/8))
-		piece.seal()
-		pieces, rest, offset = append(pieces, piece), rest[take:], offset+take
+		piece.setLengthAndChecksum()
+		pieces = append(pieces, piece)
+		rest = rest[take:]
+		offset += take
 	}
 	return pieces
 }

@@ -16,7 +16,7 @@ import (
 // A Kind says what a record's data is.
 type Kind uint16
 
-// An address has the number of the DNS's A record. That of an AS number is from the range for private use.
+// An IPv4 address has the type number of the DNS's A record. An AS number has one from the range for private use.
 const (
 	A   Kind = 1
 	ASN Kind = edgecontrol.RecordType + 1
@@ -28,10 +28,10 @@ type Flags uint8
 // Mobile says that the address may move. The other bits are passed on, and mean nothing.
 const Mobile Flags = 1
 
-// Size is that of a record's data on the wire.
+// Size is the length of a record's data on the wire.
 const Size = 10
 
-// ErrMalformed is the fault of a record that cannot be used.
+// ErrMalformed reports a record that cannot be used.
 var ErrMalformed = errors.New("malformed ENCAP record")
 
 // A Record gives one choice for the destination of one stratum. Stratum 0 is the outermost.
@@ -49,7 +49,14 @@ func Decode(data []byte) (Record, error) {
 	if len(data) != Size {
 		return Record{}, fmt.Errorf("%w: it has %d bytes, and not %d", ErrMalformed, len(data), Size)
 	}
-	r := Record{data[0], data[1], data[2], Flags(data[3]), Kind(binary.BigEndian.Uint16(data[4:])), binary.BigEndian.Uint32(data[6:])}
+	r := Record{
+		Priority:   data[0],
+		Preference: data[1],
+		Stratum:    data[2],
+		Flags:      Flags(data[3]),
+		Kind:       Kind(binary.BigEndian.Uint16(data[4:])),
+		Data:       binary.BigEndian.Uint32(data[6:]),
+	}
 	if r.Kind != A && r.Kind != ASN {
 		return Record{}, fmt.Errorf("%w: its data is of the unknown type %d", ErrMalformed, r.Kind)
 	}
@@ -73,7 +80,10 @@ func From(rr dns.RR) (Record, error) {
 
 // RR is the inverse of From.
 func (r Record) RR(name string, ttl uint32) dns.RR {
-	return &dns.RFC3597{Hdr: dns.RR_Header{Name: name, Rrtype: edgecontrol.RecordType, Class: dns.ClassINET, Ttl: ttl}, Rdata: hex.EncodeToString(r.Encode())}
+	return &dns.RFC3597{
+		Hdr:   dns.RR_Header{Name: name, Rrtype: edgecontrol.RecordType, Class: dns.ClassINET, Ttl: ttl},
+		Rdata: hex.EncodeToString(r.Encode()),
+	}
 }
 
 // Target returns the destination of the record's header, if the core has one for it.

@@ -12,10 +12,14 @@ import (
 
 func TestNames(t *testing.T) {
 	address := netip.MustParseAddr("10.1.2.3")
-	if back, ok := Address("3.2.1.10.IN-ADDR.arpa."); !ok || back != address || Name(address) != "3.2.1.10.in-addr.arpa." {
+	back, ok := Address("3.2.1.10.IN-ADDR.arpa.")
+	if !ok || back != address || Name(address) != "3.2.1.10.in-addr.arpa." {
 		t.Errorf("got %v and %s", back, Name(address))
 	}
-	for _, name := range []string{"2.1.10.in-addr.arpa.", "4.3.2.1.10.in-addr.arpa.", "03.2.1.10.in-addr.arpa.", "3.2.1.10", "::1.in-addr.arpa.", "."} {
+	for _, name := range []string{
+		"2.1.10.in-addr.arpa.", "4.3.2.1.10.in-addr.arpa.", "03.2.1.10.in-addr.arpa.", "3.2.1.10", "::1.in-addr.arpa.",
+		".",
+	} {
 		if got, ok := Address(name); ok {
 			t.Errorf("%s reads as %v", name, got)
 		}
@@ -59,7 +63,8 @@ func FuzzRecords(f *testing.F) {
 			if back, _ := From(r.RR("a.", 1)); back != r || !bytes.Equal(r.Encode(), wire) {
 				t.Fatalf("%x came back as %v", wire, back)
 			}
-			records, strata[r.Stratum] = append(records, r), true
+			records = append(records, r)
+			strata[r.Stratum] = true
 		}
 		set, err := NewSet(core, records)
 		if err != nil {
@@ -67,7 +72,8 @@ func FuzzRecords(f *testing.F) {
 		}
 		next := len(strata)
 		for choices := range set.Outward() {
-			if next--; int(choices.Choose(uint64(len(data))).Stratum) != next {
+			next--
+			if int(choices.Choose(uint64(len(data))).Stratum) != next {
 				t.Fatalf("%v was taken, and has no stratum %d", set, next)
 			}
 		}

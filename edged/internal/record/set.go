@@ -20,7 +20,7 @@ const (
 	MaxRecords = 32
 )
 
-// ErrMissingStratum is the fault of a set that does not have every stratum up to its last.
+// ErrMissingStratum reports a set that lacks one of the strata up to its last.
 var ErrMissingStratum = errors.New("a stratum is missing")
 
 // A Set is all the records of an address, in the order of their strata.
@@ -28,7 +28,8 @@ type Set []Record
 
 // NewSet orders and checks records.
 func NewSet(core edgecontrol.Core, records []Record) (Set, error) {
-	s := Set(slices.SortedStableFunc(slices.Values(records), func(a, b Record) int { return cmp.Compare(a.Stratum, b.Stratum) }))
+	byStratum := func(a, b Record) int { return cmp.Compare(a.Stratum, b.Stratum) }
+	s := Set(slices.SortedStableFunc(slices.Values(records), byStratum))
 	next := 0
 	for _, r := range s {
 		if _, ok := r.Target(core); !ok {
@@ -56,11 +57,12 @@ func Of(site edgecontrol.Site) (s Set) {
 	return s.within(ASN, site.ASN)
 }
 
-// At returns the records of a host that visits an address with these.
+// At returns the records of a host that visits a care-of address, given that address's own records.
 func (s Set) At(careOf netip.Addr) Set {
 	return s.within(A, binary.BigEndian.Uint32(careOf.AsSlice())).With(Mobile)
 }
 
+// within returns the set with one more stratum, inside the others.
 func (s Set) within(kind Kind, data uint32) Set {
 	r := Record{Priority: 1, Preference: 1, Kind: kind, Data: data}
 	if len(s) > 0 {
@@ -81,7 +83,7 @@ func (s Set) With(flags Flags) Set {
 // Mobile reports whether the address may move.
 func (s Set) Mobile() bool { return len(s) > 0 && s[0].Flags&Mobile != 0 }
 
-// Locator returns that of the AS which the address is in: the innermost that is named.
+// Locator returns the locator of the AS that the address is in, which is the innermost AS that the set names.
 func (s Set) Locator(core edgecontrol.Core) (netip.Addr, bool) {
 	for _, r := range slices.Backward(s) {
 		if r.Kind == ASN {
@@ -111,7 +113,8 @@ func (s Set) Choose(draw uint64) Record {
 	var sum, count uint64
 	for _, r := range s {
 		if r.Priority == top {
-			sum, count = sum+uint64(r.Preference), count+1
+			sum += uint64(r.Preference)
+			count++
 		}
 	}
 	draw %= cmp.Or(sum, count)

@@ -60,7 +60,8 @@ func TestACDFStopsShortByWhatTimedOut(t *testing.T) {
 	for _, found := range regexp.MustCompile(`V([\d.]+)`).FindAllStringSubmatch(svg, -1) {
 		heights = append(heights, found[1])
 	}
-	for _, found := range regexp.MustCompile(`"M80.0 ([\d.]+)L492.0[^>]*s-rule"/>\n<text[^>]*>[27]5%`).FindAllStringSubmatch(svg, -1) {
+	for _, found := range regexp.MustCompile(`"M80.0 ([\d.]+)L492.0[^>]*s-rule"/>\n<text[^>]*>[27]5%`).
+		FindAllStringSubmatch(svg, -1) {
 		grid = append(grid, found[1])
 	}
 	if len(grid) != 2 || !slices.Equal(heights, grid) {

@@ -23,12 +23,14 @@ func TestLinesGoBelowZeroWhereTheAxisSays(t *testing.T) {
 	points := strings.Split(path, "L")
 	for i := range xs {
 		x, y, _ := strings.Cut(points[i], " ")
-		gotX, gotY := read(t, svg, number(x), "10", "20", 10, 20, false), -100e6*(number(y)-height("0"))/(height("-100M")-height("0"))
+		gotX := read(t, svg, number(x), "10", "20", 10, 20, false)
+		gotY := -100e6 * (number(y) - height("0")) / (height("-100M") - height("0"))
 		if math.Abs(gotX-xs[i]) > 0.05 || math.Abs(gotY-ys[i]) > 0.2e6 {
 			t.Errorf("%v, %v is drawn at %v, %v", xs[i], ys[i], gotX, gotY)
 		}
 	}
-	if flat := (Frame{}).SVG(Lines{Series: []Series{{X: []float64{0}, Y: []float64{0}}}}); strings.Contains(flat, "NaN") {
+	flat := (Frame{}).SVG(Lines{Series: []Series{{X: []float64{0}, Y: []float64{0}}}})
+	if strings.Contains(flat, "NaN") {
 		t.Errorf("nothing but zero gives %s", flat)
 	}
 }

@@ -15,11 +15,11 @@ import (
 
 	"github.com/tierlab/tierlab/internal/results"
 	made "github.com/tierlab/tierlab/internal/results/resultstest"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func writer(dir string, force bool) Writer {
-	return Writer{Dir: dir, Force: force, Made: func(string) {}}
+	return Writer{Dir: dir, Force: force, OnCreate: func(string) {}}
 }
 
 func run(name string, times ...results.Seconds) *results.File {
@@ -28,7 +28,7 @@ func run(name string, times ...results.Seconds) *results.File {
 	return f
 }
 
-func say(text string) func(io.Writer) error {
+func writes(text string) func(io.Writer) error {
 	return func(w io.Writer) error { _, err := io.WriteString(w, text); return err }
 }
 
@@ -54,7 +54,7 @@ func TestForceLeavesNothingOfTheOldRunAndAllElse(t *testing.T) {
 		put(t, d, "figures/mine.svg", "<svg/>")
 		put(t, d, "notes.txt", "mine")
 	}
-	Must(writer(dir, false).Write(run("old", 1, 2), say("old")))(t)
+	Must(writer(dir, false).Write(run("old", 1, 2), writes("old")))(t)
 	Must(writer(dir, true).Write(run("new", 1), nil))(t)
 	Must(writer(clean, false).Write(run("new", 1), nil))(t)
 	if got, want := contents(t, dir), contents(t, clean); !maps.Equal(got, want) || got["figures/mine.svg"] == "" {
@@ -67,15 +67,15 @@ func TestRunsThatRaceAreAllKeptApart(t *testing.T) {
 	var runs sync.WaitGroup
 	for i := range dirs {
 		runs.Go(func() {
-			dirs[i], _ = writer(dir, false).Write(run(fmt.Sprint("racer", i), 1), say(fmt.Sprint("racer", i)))
+			dirs[i], _ = writer(dir, false).Write(run(fmt.Sprint("racer", i), 1), writes(fmt.Sprint("racer", i)))
 		})
 	}
 	runs.Wait()
 	for i, d := range dirs {
-		if len(Held(d)) < 10 {
-			t.Errorf("run %d left %v in %q", i, Held(d), d)
+		if len(RunFiles(d)) < 10 {
+			t.Errorf("run %d left %v in %q", i, RunFiles(d), d)
 		}
-		for _, name := range Held(d) {
+		for _, name := range RunFiles(d) {
 			if !strings.Contains(contents(t, d)[name], fmt.Sprint("racer", i)) {
 				t.Errorf("%s of run %d is another's", name, i)
 			}
@@ -83,7 +83,7 @@ func TestRunsThatRaceAreAllKeptApart(t *testing.T) {
 	}
 }
 
-func TestAUsersFigureIsNotReplaced(t *testing.T) {
+func TestAUsersChartIsNotReplaced(t *testing.T) {
 	dir := t.TempDir()
 	put(t, dir, "figures/convergence.svg", "mine")
 	if got := Must(writer(dir, false).Write(run("new", 1), nil))(t); got != filepath.Join(dir, "run-2") {
@@ -91,16 +91,20 @@ func TestAUsersFigureIsNotReplaced(t *testing.T) {
 	}
 	put(t, dir, Results, contents(t, dir)["run-2/"+Results])
 	_, err := writer(dir, false).Redraw()
-	if WantError(t, err, "convergence.svg is not as tierlab drew it"); contents(t, dir)["figures/convergence.svg"] != "mine" {
+	WantError(t, err, "convergence.svg is not as tierlab drew it")
+	if contents(t, dir)["figures/convergence.svg"] != "mine" {
 		t.Error("it was replaced")
 	}
 }
 
 func TestLostEventsDoNotCostTheResults(t *testing.T) {
 	dir := t.TempDir()
-	_, err := writer(dir, false).Write(run("new", 1), func(w io.Writer) error { return errors.Join(say("half a li")(w), errors.New("connection lost")) })
+	_, err := writer(dir, false).Write(run("new", 1), func(w io.Writer) error {
+		return errors.Join(writes("half a li")(w), errors.New("connection lost"))
+	})
 	WantError(t, err, "getting events.jsonl: connection lost")
-	if held := Held(dir); !slices.Contains(held, Results) || !slices.Contains(held, Page) || slices.Contains(held, Events) {
+	held := RunFiles(dir)
+	if !slices.Contains(held, Results) || !slices.Contains(held, Page) || slices.Contains(held, Events) {
 		t.Errorf("the folder holds %v", held)
 	}
 }
@@ -108,11 +112,12 @@ func TestLostEventsDoNotCostTheResults(t *testing.T) {
 func TestAFailedSwapIsUndone(t *testing.T) {
 	dir := t.TempDir()
 	Must(writer(dir, false).Write(run("old", 1), nil))(t)
-	Must(0, os.RemoveAll(filepath.Join(dir, Figures)))(t)
-	put(t, dir, Figures, "a file where the folder should be")
+	Must(0, os.RemoveAll(filepath.Join(dir, Charts)))(t)
+	put(t, dir, Charts, "a file where the folder should be")
 	before := contents(t, dir)
-	_, err := writer(dir, true).Write(run("new", 2), say("new"))
-	if WantError(t, err, "not a directory"); !maps.Equal(contents(t, dir), before) {
+	_, err := writer(dir, true).Write(run("new", 2), writes("new"))
+	WantError(t, err, "not a directory")
+	if !maps.Equal(contents(t, dir), before) {
 		t.Errorf("the folder now holds %v", slices.Sorted(maps.Keys(contents(t, dir))))
 	}
 }

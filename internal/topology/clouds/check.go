@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -15,8 +15,10 @@ const maxTier = 63
 func (l *Layout) CheckConnected() error {
 	for id, c := range l.Clouds {
 		if parts := c.parts(); len(parts) > 1 {
-			return fmt.Errorf("cloud %s is not connected: its own links leave it in %d parts, with no path from %s to %s; link them, or make them two clouds",
-				source.Excerpt(l.Outer.Nodes[id].Name), len(parts), c.Inside.Nodes[parts[0][0]].Name, c.Inside.Nodes[parts[1][0]].Name)
+			return fmt.Errorf("cloud %s is not connected: its own links leave it in %d parts, "+
+				"with no path from %s to %s; link them, or make them two clouds",
+				wording.Excerpt(l.Outer.Nodes[id].Name), len(parts), c.Inside.Nodes[parts[0][0]].Name,
+				c.Inside.Nodes[parts[1][0]].Name)
 		}
 	}
 	return nil
@@ -29,7 +31,7 @@ func (l *Layout) Check() error {
 	}
 	for id, c := range l.Clouds {
 		if err := c.CheckCore(); err != nil {
-			return fmt.Errorf("cloud %s: %w", source.Excerpt(l.Outer.Nodes[id].Name), err)
+			return fmt.Errorf("cloud %s: %w", wording.Excerpt(l.Outer.Nodes[id].Name), err)
 		}
 	}
 	return nil
@@ -37,7 +39,9 @@ func (l *Layout) Check() error {
 
 // CheckCore reports what is wrong with a connected cloud's own tier 1.
 func (c *Cloud) CheckCore() error {
-	nodes, core, adjacency := c.Inside.Nodes, c.Inside.Core(), c.Inside.Adjacency(nil)
+	nodes := c.Inside.Nodes
+	core := c.Inside.Core()
+	adjacency := c.Inside.Adjacency(nil)
 	if len(core) == 0 {
 		return fmt.Errorf("none of its %d routers is in its inner tier 1", len(nodes))
 	}
@@ -47,12 +51,15 @@ func (c *Cloud) CheckCore() error {
 		if other, ok := numbered[nodes[n].Tier1]; ok {
 			return fmt.Errorf("%s and %s have the same inner_tier1", other, nodes[n].Name)
 		}
-		if numbered[nodes[n].Tier1] = nodes[n].Name; joined[n] == 0 {
-			return fmt.Errorf("no links among the routers of its inner tier 1 join %s to %s; give those between them an inner_tier1 too", nodes[core[0]].Name, nodes[n].Name)
+		numbered[nodes[n].Tier1] = nodes[n].Name
+		if joined[n] == 0 {
+			return fmt.Errorf("no links among the routers of its inner tier 1 join %s to %s; "+
+				"give those between them an inner_tier1 too", nodes[core[0]].Name, nodes[n].Name)
 		}
 	}
 	if depth := slices.Max(adjacency.Tiers(core)); depth > maxTier {
-		return fmt.Errorf("it is %d tiers deep inside, and addresses end at tier %d; give more of its routers an inner_tier1", depth, maxTier)
+		return fmt.Errorf("it is %d tiers deep inside, and addresses end at tier %d; give more of its routers an "+
+			"inner_tier1", depth, maxTier)
 	}
 	return nil
 }

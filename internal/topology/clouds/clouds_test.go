@@ -61,9 +61,18 @@ func TestRules(t *testing.T) {
 		want, notice string
 	}{
 		{graph("a1-a2 a2-b1 b1-b2 b1-c1", labelled), clouds.Auto, clouds.Labels, "a*: a1 a2; b*: b1 b2; c: c1", ""},
-		{graph("a1-a2 a1-a3 a1-a4 a1-t1 t1-t2 t2-b1", inDomain), clouds.Auto, clouds.Domains, "a: a1 a2 a3 a4; t*: t1 t2; b: b1", ""},
-		{graph("a1-a2 b1-b2 a2=b1 a1>c1 b2>c2 c1-c2", inDomain), clouds.Domains, clouds.Domains, "a*: a1 a2; b*: b1 b2; c: c1 c2", ""},
-		{graph("a3-b1 a1-a2 a2-b1", inCity), clouds.Cities, clouds.Cities, "a (2)*: a3; b*: b1; a*: a1 a2", `such as "a", are not connected`},
+		{
+			graph("a1-a2 a1-a3 a1-a4 a1-t1 t1-t2 t2-b1", inDomain), clouds.Auto, clouds.Domains,
+			"a: a1 a2 a3 a4; t*: t1 t2; b: b1", "",
+		},
+		{
+			graph("a1-a2 b1-b2 a2=b1 a1>c1 b2>c2 c1-c2", inDomain), clouds.Domains, clouds.Domains,
+			"a*: a1 a2; b*: b1 b2; c: c1 c2", "",
+		},
+		{
+			graph("a3-b1 a1-a2 a2-b1", inCity), clouds.Cities, clouds.Cities, "a (2)*: a3; b*: b1; a*: a1 a2",
+			`such as "a", are not connected`,
+		},
 		{graph("a1-a2 a2-a3", labelled), clouds.Labels, clouds.Labels, "a*: a1 a2 a3", ""},
 		{graph("a1-a2 a1-a3 a1-a4", inCity), clouds.Auto, clouds.Formed, "a1*: a1 a2; a3: a3; a4: a4", ""},
 	} {
@@ -72,7 +81,9 @@ func TestRules(t *testing.T) {
 			t.Fatalf("%s: %v", c.want, err)
 		}
 		notices := strings.Join(lab.Notices, "\n")
-		if got := summary(clouds.Of(lab.Graph)); got != c.want || lab.Clouds != c.became || !strings.Contains(notices, c.notice) || c.notice == "" && notices != "" {
+		got := summary(clouds.Of(lab.Graph))
+		if got != c.want || lab.Clouds != c.became || !strings.Contains(notices, c.notice) ||
+			c.notice == "" && notices != "" {
 			t.Errorf("got %s by %s with %q, want %s by %s", got, lab.Clouds, notices, c.want, c.became)
 		}
 	}
@@ -88,15 +99,28 @@ func TestRefusals(t *testing.T) {
 		rule  clouds.Rule
 		want  string
 	}{
-		{graph("a1-a2 a2-b1 b1-a3", labelled), clouds.Auto, `cloud "a" is not connected: its own links leave it in 2 parts, with no path from a1 to a3`},
-		{graph("a1-a2 a2-b1", numbered(map[string]uint32{"a1": 4, "a2": 4})), clouds.Auto, `cloud "a": a1 and a2 have the same inner_tier1`},
-		{graph("a1-a2 a2-a3 a3-b1", numbered(map[string]uint32{"a1": 1, "a3": 2})), clouds.Auto, "inner tier 1 join a1 to a3"},
+		{
+			graph("a1-a2 a2-b1 b1-a3", labelled),
+			clouds.Auto,
+			`cloud "a" is not connected: its own links leave it in 2 parts, with no path from a1 to a3`,
+		},
+		{
+			graph("a1-a2 a2-b1", numbered(map[string]uint32{"a1": 4, "a2": 4})),
+			clouds.Auto,
+			`cloud "a": a1 and a2 have the same inner_tier1`,
+		},
+		{
+			graph("a1-a2 a2-a3 a3-b1", numbered(map[string]uint32{"a1": 1, "a3": 2})),
+			clouds.Auto,
+			"inner tier 1 join a1 to a3",
+		},
 		{graph(strings.Join(chain, " "), numbered(map[string]uint32{"a0": 1})), clouds.Auto, "64 tiers deep inside"},
 		{graph("a1-b1", inCity), clouds.Labels, "no node has the label tierlab.cloud"},
 		{graph("a1-b1", labelled), clouds.Cities, "the rule for clouds is cities, but the file gives none"},
 		{graph("a1-b1", labelled), "city", `"city" is no rule for clouds`},
 	} {
-		if _, err := tiers.Build(c.graph, tiers.Options{Clouds: c.rule}); err == nil || !strings.Contains(err.Error(), c.want) {
+		_, err := tiers.Build(c.graph, tiers.Options{Clouds: c.rule})
+		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want %q", err, c.want)
 		}
 	}

@@ -1,4 +1,5 @@
-// Package clouds groups a lab's routers into clouds, and says what that makes of each router's ports.
+// Package clouds groups a lab's routers into clouds, each of which acts as one TRP router towards the others. It works
+// out each router's role in its cloud, and that of each of its ports.
 package clouds
 
 import (
@@ -26,25 +27,33 @@ type Layout struct {
 	// Outer has a node for each cloud, and one link for all those between two clouds. A cloud is
 	// in tier 1 if one of its routers is, and has the lowest of their numbers.
 	Outer *topology.Graph
-	// Of is each router's cloud, and Seat its id inside it.
-	Of   []ID
-	Seat []topology.NodeID
+	// Of is each router's cloud, and InsideID its id in that cloud's Inside.
+	Of       []ID
+	InsideID []topology.NodeID
 }
 
 // Of returns the layout that the routers' cloud names give. The clouds are in the order of their first routers.
 func Of(lab *topology.Graph) *Layout {
-	l := &Layout{Lab: lab, Outer: &topology.Graph{}, Of: make([]ID, len(lab.Nodes)), Seat: make([]topology.NodeID, len(lab.Nodes))}
+	l := &Layout{
+		Lab:      lab,
+		Outer:    &topology.Graph{},
+		Of:       make([]ID, len(lab.Nodes)),
+		InsideID: make([]topology.NodeID, len(lab.Nodes)),
+	}
 	named := map[string]ID{}
 	for n, node := range lab.Nodes {
 		id, known := named[node.Cloud]
 		if !known || node.Cloud == "" {
 			id = ID(len(l.Clouds))
-			named[node.Cloud], l.Clouds = id, append(l.Clouds, Cloud{})
-			l.Outer.Nodes = append(l.Outer.Nodes, topology.Node{Name: cmp.Or(node.Cloud, node.Name), Domain: node.Domain})
+			named[node.Cloud] = id
+			l.Clouds = append(l.Clouds, Cloud{})
+			l.Outer.Nodes = append(l.Outer.Nodes,
+				topology.Node{Name: cmp.Or(node.Cloud, node.Name), Domain: node.Domain})
 		}
 		c, outer := &l.Clouds[id], &l.Outer.Nodes[id]
-		l.Of[n], l.Seat[n] = id, topology.NodeID(len(c.Members))
-		c.Members, c.Inside.Nodes = append(c.Members, topology.NodeID(n)), append(c.Inside.Nodes, topology.Node{Name: node.Name, Tier1: node.Inner})
+		l.Of[n], l.InsideID[n] = id, topology.NodeID(len(c.Members))
+		c.Members = append(c.Members, topology.NodeID(n))
+		c.Inside.Nodes = append(c.Inside.Nodes, topology.Node{Name: node.Name, Tier1: node.Inner})
 		outer.Tier1 = lowest(outer.Tier1, node.Tier1)
 	}
 	for i := range l.Clouds {
@@ -56,27 +65,35 @@ func Of(lab *topology.Graph) *Layout {
 	return l
 }
 
-// lowest returns the lower of two numbers, of which zero is none.
+// lowest returns the lower of two numbers. Zero means no number, and never wins.
 func lowest(a, b uint32) uint32 { return min(a-1, b-1) + 1 }
 
 func (l *Layout) sortLinks() {
 	bundles := map[topology.Pair]int{}
 	for id, link := range l.Lab.Links {
-		if c := &l.Clouds[l.Of[link.A]]; l.Of[link.A] == l.Of[link.B] {
-			inner := topology.Link{A: l.Seat[link.A], B: l.Seat[link.B], InterfaceA: link.InterfaceA, InterfaceB: link.InterfaceB}
-			c.Links, c.Inside.Links = append(c.Links, topology.LinkID(id)), append(c.Inside.Links, inner)
+		c := &l.Clouds[l.Of[link.A]]
+		if l.Of[link.A] == l.Of[link.B] {
+			inner := topology.Link{
+				A:          l.InsideID[link.A],
+				B:          l.InsideID[link.B],
+				InterfaceA: link.InterfaceA,
+				InterfaceB: link.InterfaceB,
+			}
+			c.Links = append(c.Links, topology.LinkID(id))
+			c.Inside.Links = append(c.Inside.Links, inner)
 			continue
 		}
 		outer := topology.Link{A: l.Of[link.A], B: l.Of[link.B], Relation: link.Relation}
 		if at, known := bundles[outer.Pair()]; known {
 			l.Outer.Links[at] = bundle(l.Outer.Links[at], outer)
 		} else {
-			bundles[outer.Pair()], l.Outer.Links = len(l.Outer.Links), append(l.Outer.Links, outer)
+			bundles[outer.Pair()] = len(l.Outer.Links)
+			l.Outer.Links = append(l.Outer.Links, outer)
 		}
 	}
 }
 
-// bundle returns the link that gives transit wherever one of two between the same clouds does.
+// bundle merges two links between the same clouds. The result gives transit wherever either of them does.
 func bundle(a, b topology.Link) topology.Link {
 	switch {
 	case a.Relation == topology.Peer:
@@ -111,12 +128,13 @@ func (l *Layout) Borders() []bool {
 	return border
 }
 
-// Head returns the router that speaks for a cloud of the healthy lab: the one with the lowest inner number.
+// Head returns the head of a cloud in the healthy lab, which runs TRP for the whole cloud. It is the router with the
+// lowest inner number.
 func (c *Cloud) Head() topology.NodeID {
 	head := 0
-	for seat, node := range c.Inside.Nodes {
+	for inside, node := range c.Inside.Nodes {
 		if node.Tier1-1 < c.Inside.Nodes[head].Tier1-1 {
-			head = seat
+			head = inside
 		}
 	}
 	return c.Members[head]

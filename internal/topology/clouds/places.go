@@ -6,7 +6,7 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// A Place is what a router is told of its cloud.
+// A Place is a router's role in its cloud, as its configuration gives it.
 type Place struct {
 	// Inner is its number in the cloud's own tier 1, and Root its number among the roots of meshed trees. Zero is none.
 	Inner, Root uint32
@@ -33,16 +33,16 @@ func (l *Layout) Places(ports [][]topology.Port) []Place {
 			bundles[topology.Pair{ID(id), p.To}] = p
 		}
 		c := &l.Clouds[id]
-		for seat, inner := range c.Inside.Ports() {
+		for inside, inner := range c.Inside.Ports() {
 			for _, p := range inner {
-				digits[end{c.Members[seat], c.Links[p.Link]}] = p.Digit
+				digits[end{c.Members[inside], c.Links[p.Link]}] = p.Digit
 			}
 		}
 	}
 	places := make([]Place, len(ports))
 	for n, own := range ports {
 		place := &places[n]
-		place.Inner = l.Clouds[l.Of[n]].Inside.Nodes[l.Seat[n]].Tier1
+		place.Inner = l.Clouds[l.Of[n]].Inside.Nodes[l.InsideID[n]].Tier1
 		for _, p := range own {
 			if b, outer := bundles[topology.Pair{l.Of[n], l.Of[p.To]}]; outer {
 				place.Ports = append(place.Ports, Port{true, b.Role, b.Digit})
@@ -55,7 +55,8 @@ func (l *Layout) Places(ports [][]topology.Port) []Place {
 	return places
 }
 
-// numberRoots takes the routers with a link up, and then those with a trunk. A cloud with neither has its first router.
+// numberRoots chooses the roots of a cloud's meshed trees: the routers with an uplink, and then those with a trunk. A
+// cloud with neither has its first router as the root.
 func (l *Layout) numberRoots(places []Place, ports [][]topology.Port) {
 	tiers := l.Outer.Adjacency(nil).Tiers(l.Outer.Core())
 	leads := func(n topology.NodeID, way topology.Role) bool {

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/internal/topology/formation"
 )
@@ -13,7 +13,8 @@ import (
 // A Rule says where clouds come from. The empty rule makes none.
 type Rule string
 
-// Auto takes the file's labels, else its domains, and else has the clouds Formed around the lab's tier 1.
+// Auto uses the file's labels, or else its domains. Failing both it is Formed, which builds clouds around the lab's
+// tier 1.
 const (
 	Auto    Rule = "auto"
 	Labels  Rule = "labels"
@@ -39,7 +40,7 @@ func (r Rule) name(n topology.Node) string {
 	}
 }
 
-// Groups reports whether the rule finds a name in a graph that two routers share.
+// Groups reports whether the rule would put any two routers of a graph in one cloud.
 func (r Rule) Groups(g *topology.Graph) bool {
 	seen := map[string]bool{}
 	return slices.ContainsFunc(g.Nodes, func(n topology.Node) bool {
@@ -58,7 +59,8 @@ func (r Rule) For(g *topology.Graph) (Rule, error) {
 	switch {
 	case r == "" || r == Formed:
 	case !slices.Contains(Rules, r):
-		return "", fmt.Errorf("%s is no rule for clouds; use auto, labels, domains, cities or formed", source.Excerpt(string(r)))
+		return "", fmt.Errorf("%s is no rule for clouds; use auto, labels, domains, cities or formed",
+			wording.Excerpt(string(r)))
 	case r == Auto && finds(Labels):
 		return Labels, nil
 	case r == Auto && Domains.Groups(g):
@@ -74,8 +76,8 @@ func (r Rule) For(g *topology.Graph) (Rule, error) {
 	return r, nil
 }
 
-// Assign gives the routers of g their clouds' names. Formed needs g to have its tier 1. A group that its
-// own links do not join becomes a cloud for each part, and split lists those groups.
+// Assign gives each router of g the name of its cloud. Formed needs g to have its tier 1. A group that is not connected
+// by its own links becomes a cloud for each part, and is listed in split.
 func (r Rule) Assign(g *topology.Graph) (split []string) {
 	var formed []string
 	if r == Formed {
@@ -84,13 +86,15 @@ func (r Rule) Assign(g *topology.Graph) (split []string) {
 	taken := map[string]bool{}
 	for i := range g.Nodes {
 		n := &g.Nodes[i]
-		if n.Cloud = r.name(*n); r == Formed {
+		n.Cloud = r.name(*n)
+		if r == Formed {
 			n.Cloud = formed[i]
 		}
 		taken[n.Cloud] = true
 	}
 	for _, c := range Of(g).Clouds {
-		name, parts := g.Nodes[c.Members[0]].Cloud, c.parts()
+		name := g.Nodes[c.Members[0]].Cloud
+		parts := c.parts()
 		if len(parts) > 1 {
 			split = append(split, name)
 		}
@@ -100,8 +104,8 @@ func (r Rule) Assign(g *topology.Graph) (split []string) {
 			for ; taken[other]; other = fmt.Sprintf("%s (%d)", name, serial) {
 				serial++
 			}
-			for _, seat := range part {
-				g.Nodes[c.Members[seat]].Cloud = other
+			for _, inside := range part {
+				g.Nodes[c.Members[inside]].Cloud = other
 			}
 			taken[other] = true
 		}

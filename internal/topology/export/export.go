@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/tierlab/tierlab/internal/clab"
-	"github.com/tierlab/tierlab/internal/image"
+	"github.com/tierlab/tierlab/internal/clab/image"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/internal/topology/format"
 	"github.com/tierlab/tierlab/internal/topology/tiers"
@@ -35,14 +35,17 @@ func build(g *topology.Graph, title string, most int) (*clab.Topology, []string,
 	if err != nil {
 		return nil, nil, err
 	}
-	notices := slices.DeleteFunc(built.Notices, func(notice string) bool { return strings.HasPrefix(notice, tiers.KeptLargest) })
+	notices := slices.DeleteFunc(built.Notices, func(notice string) bool {
+		return strings.HasPrefix(notice, tiers.KeptLargest)
+	})
 	if apart := len(g.Nodes) - len(built.Graph.Nodes); apart > 0 {
-		notices = append(notices, fmt.Sprintf("%d router(s) have no path to the largest connected part, which has the core", apart))
+		notices = append(notices,
+			fmt.Sprintf("%d router(s) have no path to the largest connected part, which has the core", apart))
 	}
 	if slices.ContainsFunc(g.Links, func(l topology.Link) bool { return l.Delay != 0 }) {
 		notices = append(notices, "the file records the links' delays, and containerlab does not apply them")
 	}
-	// The routers that a study would leave out come last, and so change no other's address.
+	// Routers that a study would leave out are numbered last, so that they change no other router's address.
 	commands := map[string]string{}
 	for _, part := range []*topology.Graph{built.Graph, g} {
 		for n, ports := range part.Ports() {
@@ -59,7 +62,12 @@ func build(g *topology.Graph, title string, most int) (*clab.Topology, []string,
 	return lab, notices, nil
 }
 
-var roles = map[topology.Role]string{topology.Any: "any", topology.Up: "up", topology.Down: "down", topology.Across: "peer"}
+var roles = map[topology.Role]string{
+	topology.Any:    "any",
+	topology.Up:     "up",
+	topology.Down:   "down",
+	topology.Across: "peer",
+}
 
 func command(id topology.NodeID, tier1 uint32, ports []topology.Port) string {
 	words := []string{image.Alone}

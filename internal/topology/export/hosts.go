@@ -9,10 +9,10 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/tierlab/tierlab/internal/analysis/partition"
 	"github.com/tierlab/tierlab/internal/clab"
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
-	"github.com/tierlab/tierlab/internal/topology/partition"
 )
 
 // firstVNI leaves the low numbers, which people pick by hand, alone.
@@ -30,7 +30,8 @@ var hostName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,30}$`)
 // ParseHosts reads hosts that are given as address or name=address. One with no name goes by its number.
 func ParseHosts(texts []string) (hosts []Host, err error) {
 	if len(texts) < 2 {
-		return nil, errors.New("give the addresses of two hosts or more, as in 192.0.2.1,192.0.2.2 or left=192.0.2.1,right=192.0.2.2")
+		return nil, errors.New(
+			"give the addresses of two hosts or more, as in 192.0.2.1,192.0.2.2 or left=192.0.2.1,right=192.0.2.2")
 	}
 	for i, text := range texts {
 		name, address, named := strings.Cut(strings.TrimSpace(text), "=")
@@ -40,11 +41,13 @@ func ParseHosts(texts []string) (hosts []Host, err error) {
 		host := Host{Name: name}
 		switch host.Address, err = netip.ParseAddr(address); {
 		case err != nil || !host.Address.IsGlobalUnicast() || host.Address.Zone() != "":
-			return nil, fmt.Errorf("%s is not an address at which another host could reach this one", source.Excerpt(address))
+			return nil, fmt.Errorf("%s is not an address at which another host could reach this one",
+				wording.Excerpt(address))
 		case !hostName.MatchString(name):
-			return nil, fmt.Errorf("the name %s is not up to 31 letters, digits, hyphens and underscores", source.Excerpt(name))
+			return nil, fmt.Errorf("the name %s is not up to 31 letters, digits, hyphens and underscores",
+				wording.Excerpt(name))
 		case slices.ContainsFunc(hosts, func(h Host) bool { return h.Name == name || h.Address == host.Address }):
-			return nil, fmt.Errorf("%s repeats another host's name or address", source.Excerpt(text))
+			return nil, fmt.Errorf("%s repeats another host's name or address", wording.Excerpt(text))
 		case i > 0 && host.Address.Is4() != hosts[0].Address.Is4():
 			return nil, errors.New("the addresses must be all IPv4 or all IPv6")
 		}
@@ -64,8 +67,13 @@ func Parts(g *topology.Graph, title string, hosts []Host) (parts []*clab.Topolog
 		return nil, nil, err
 	}
 	for _, host := range hosts {
-		first := fmt.Sprintf("One of %d parts of a lab, for the host at %s. Deploy each on its host, in any order.", len(hosts), host.Address)
-		parts = append(parts, &clab.Topology{Comment: append([]string{first}, whole.Comment...), Name: whole.Name + "-" + host.Name, Defaults: whole.Defaults})
+		first := fmt.Sprintf("One of %d parts of a lab, for the host at %s. Deploy each on its host, in any order.",
+			len(hosts), host.Address)
+		parts = append(parts, &clab.Topology{
+			Comment:  append([]string{first}, whole.Comment...),
+			Name:     whole.Name + "-" + host.Name,
+			Defaults: whole.Defaults,
+		})
 	}
 	for n, node := range whole.Nodes {
 		parts[hostOf[n]].Nodes = append(parts[hostOf[n]].Nodes, node)
@@ -81,7 +89,8 @@ func Parts(g *topology.Graph, title string, hosts []Host) (parts []*clab.Topolog
 		}
 		for end, h := range at {
 			tunnel := &clab.Tunnel{Remote: hosts[at[1-end]].Address, VNI: firstVNI + i}
-			parts[h].Links = append(parts[h].Links, clab.Link{Ends: link.Ends[end : end+1], Tunnel: tunnel, Vars: link.Vars})
+			parts[h].Links = append(parts[h].Links,
+				clab.Link{Ends: link.Ends[end : end+1], Tunnel: tunnel, Vars: link.Vars})
 		}
 	}
 	return parts, notices, nil
@@ -94,9 +103,12 @@ func place(g *topology.Graph, hosts []Host) ([]int, error) {
 		if node.Host == "" {
 			continue
 		}
-		h := slices.IndexFunc(hosts, func(h Host) bool { return h.Name == node.Host || h.Address.String() == node.Host })
+		h := slices.IndexFunc(hosts, func(h Host) bool {
+			return h.Name == node.Host || h.Address.String() == node.Host
+		})
 		if h < 0 {
-			return nil, fmt.Errorf("node %q is pinned to %s, which is none of the hosts; name them, as in left=192.0.2.1", node.Name, source.Excerpt(node.Host))
+			return nil, fmt.Errorf("node %q is pinned to %s, which is none of the hosts; name them, "+
+				"as in left=192.0.2.1", node.Name, wording.Excerpt(node.Host))
 		}
 		pins[topology.NodeID(n)] = []int{h}
 	}

@@ -4,19 +4,22 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
 var (
-	asLinksStart = regexp.MustCompile(`^(T\s+\d{9,}\s+\d{9,}$|M\s+\S*[.:]\S*\s+\S+\s+\d+$|[DI]\s+[\d{][\d_{},.]*\s+[\d{][\d_{},.]*(\s+\d+)*$)`)
-	// A token is an AS, an AS set in braces, several origins of one prefix with _ between them, or a word such as MCAST or (null).
+	asLinksStart = regexp.MustCompile(
+		`^(T\s+\d{9,}\s+\d{9,}$|M\s+\S*[.:]\S*\s+\S+\s+\d+$|[DI]\s+[\d{][\d_{},.]*\s+[\d{][\d_{},.]*(\s+\d+)*$)`)
+	// A token is an AS, an AS set in braces, several origins of one prefix with _ between them, or a word such as MCAST
+	// or (null).
 	asToken    = regexp.MustCompile(`^[\w{},.()]+$`)
 	tokenMarks = strings.NewReplacer("{", "set", "}", "", "(", "", ")", "", ",", "-")
 )
 
-// isASLinks knows CAIDA's skitter and Ark files. A lone row that starts with D could be a link with
-// a weight, so all of the first rows must fit.
+// isASLinks recognises CAIDA's skitter and Ark files. One row that starts with D could be a weighted link from a router
+// called D, so all of the first rows must fit.
 func isASLinks(file *source.File) bool {
 	const sample = 20
 	seen := 0
@@ -24,7 +27,8 @@ func isASLinks(file *source.File) bool {
 		if !asLinksStart.MatchString(row) {
 			return false
 		}
-		if seen++; seen == sample || row[0] == 'T' || row[0] == 'M' {
+		seen++
+		if seen == sample || row[0] == 'T' || row[0] == 'M' {
 			break
 		}
 	}
@@ -33,18 +37,23 @@ func isASLinks(file *source.File) bool {
 
 // readASLinks keeps a token for several ASes as one node, since the file does not say which of them has the link.
 func readASLinks(b *builder) error {
-	direct, monitored := map[topology.Pair]bool{}, false
+	direct := map[topology.Pair]bool{}
+	monitored := false
 	for line, row := range rows(b.file) {
 		fields := strings.Fields(row)
 		if fields[0] == "T" || fields[0] == "M" {
 			continue
 		}
-		if fields[0] != "D" && fields[0] != "I" || len(fields) < 3 || !asToken.MatchString(fields[1]) || !asToken.MatchString(fields[2]) {
-			return b.file.Errorf(line, "expected D or I and two ASes, as in D 701 1239, but found %s", source.Excerpt(row))
+		if fields[0] != "D" && fields[0] != "I" || len(fields) < 3 || !asToken.MatchString(fields[1]) ||
+			!asToken.MatchString(fields[2]) {
+			return b.file.Errorf(line, "expected D or I and two ASes, as in D 701 1239, but found %s",
+				wording.Excerpt(row))
 		}
-		// A row with no monitor, below rows that have them, may have lost digits of its second AS.
-		if monitored = monitored || fields[0] == "D" && len(fields) > 3; monitored && len(fields) == 3 {
-			return b.file.Errorf(line, "%s names no monitor; is the file cut short?", source.Excerpt(row))
+		// If earlier rows list monitors and this one does not, the file may have been cut off in the middle of its
+		// second AS.
+		monitored = monitored || fields[0] == "D" && len(fields) > 3
+		if monitored && len(fields) == 3 {
+			return b.file.Errorf(line, "%s names no monitor; is the file cut short?", wording.Excerpt(row))
 		}
 		link, err := b.ends(line, fields[1], fields[2])
 		wasDirect, seen := direct[link.Pair()]
@@ -64,8 +73,11 @@ func readASLinks(b *builder) error {
 	}
 	for i, token := range b.keys {
 		n := &b.graph.Nodes[i]
-		if n.Name = "as" + token; strings.Trim(token, "0123456789.") != "" {
-			n.Name, n.Label, compound = "as"+tokenMarks.Replace(token), token, compound+1
+		n.Name = "as" + token
+		if strings.Trim(token, "0123456789.") != "" {
+			n.Name = "as" + tokenMarks.Replace(token)
+			n.Label = token
+			compound++
 		}
 	}
 	if indirect > 0 {

@@ -7,7 +7,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -18,8 +19,8 @@ var (
 	cliqueLine = regexp.MustCompile(`^(?:inferred|input) clique:(.*)`)
 )
 
-// isASRel knows CAIDA's files by their bars. The older form has spaces, and differs from an edge
-// list with small weights only by its heading and its rows of -1.
+// isASRel recognises CAIDA's files by the | between their fields. The older form has spaces. Only its heading and its
+// values of -1 tell it from an edge list with small weights.
 func isASRel(file *source.File) bool {
 	if commentedHeader(file) != nil {
 		return false
@@ -27,10 +28,13 @@ func isASRel(file *source.File) bool {
 	const sample = 1000
 	seen := 0
 	for _, row := range rows(file) {
-		if barRow.MatchString(row) || spacedRow.MatchString(row) && (strings.HasSuffix(row, "-1") || seen == 0 && strings.Contains(head(file), "is a customer of")) {
+		if barRow.MatchString(row) ||
+			spacedRow.MatchString(row) &&
+				(strings.HasSuffix(row, "-1") || seen == 0 && strings.Contains(head(file), "is a customer of")) {
 			return true
 		}
-		if seen++; seen == sample {
+		seen++
+		if seen == sample {
 			break
 		}
 	}
@@ -47,7 +51,11 @@ func readASRel(b *builder) error {
 	if err := b.readNodeComments(); err != nil {
 		return err
 	}
-	seen, count, repeats, titles, spaced := map[topology.Pair]sighting{}, 0, 0, 0, false
+	seen := map[topology.Pair]sighting{}
+	count := 0
+	repeats := 0
+	titles := 0
+	spaced := false
 	for line, row := range rows(b.file) {
 		if strings.Trim(row, "| \t") == "" {
 			continue
@@ -65,11 +73,13 @@ func readASRel(b *builder) error {
 		first, repeated := seen[link.Pair()]
 		switch count++; {
 		case !repeated:
-			seen[link.Pair()], err = sighting{line, link.A, link.Relation, link.A == link.B}, b.add(line, link)
+			seen[link.Pair()] = sighting{line, link.A, link.Relation, link.A == link.B}
+			err = b.add(line, link)
 		case link.Relation != first.relation || link.Relation == topology.Provider && link.A != first.provider:
-			err = b.file.Errorf(line, "%s contradicts line %d", source.Excerpt(row), first.line)
+			err = b.file.Errorf(line, "%s contradicts line %d", wording.Excerpt(row), first.line)
 		default:
-			first.repeated, repeats = true, repeats+1
+			first.repeated = true
+			repeats++
 			seen[link.Pair()] = first
 		}
 		if err != nil {
@@ -105,18 +115,21 @@ func readClique(b *builder) {
 
 func readASRow(b *builder, line int, row string) (topology.Link, error) {
 	row, _, _ = strings.Cut(row, "#")
-	fields, firstProvides := strings.Split(row, "|"), "-1"
+	fields := strings.Split(row, "|")
+	firstProvides := "-1"
 	if len(fields) == 1 {
 		// The older form reads the sign the other way round.
-		fields, firstProvides = strings.Fields(row), "1"
+		fields = strings.Fields(row)
+		firstProvides = "1"
 	}
 	if len(fields) < 3 {
-		return topology.Link{}, b.file.Errorf(line, "expected two AS numbers and a relationship, as in 174|3356|0, but found %s", source.Excerpt(row))
+		return topology.Link{}, b.file.Errorf(line,
+			"expected two AS numbers and a relationship, as in 174|3356|0, but found %s", wording.Excerpt(row))
 	}
 	for i, field := range fields[:2] {
 		number, err := strconv.ParseUint(strings.TrimSpace(field), 10, 32)
 		if err != nil {
-			return topology.Link{}, b.file.Errorf(line, "%s is not an AS number", source.Excerpt(field))
+			return topology.Link{}, b.file.Errorf(line, "%s is not an AS number", wording.Excerpt(field))
 		}
 		fields[i] = "as" + strconv.FormatUint(number, 10)
 	}
@@ -125,11 +138,12 @@ func readASRow(b *builder, line int, row string) (topology.Link, error) {
 	case "0", "2": // siblings count as peers
 		link.Relation = topology.Peer
 	case "-1", "1":
-		if link.Relation = topology.Provider; kind != firstProvides {
+		link.Relation = topology.Provider
+		if kind != firstProvides {
 			link = link.Flip()
 		}
 	default:
-		return link, b.file.Errorf(line, "the relationship is %s; expected -1, 0, 1 or 2", source.Excerpt(kind))
+		return link, b.file.Errorf(line, "the relationship is %s; expected -1, 0, 1 or 2", wording.Excerpt(kind))
 	}
 	return link, err
 }

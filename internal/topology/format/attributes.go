@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -51,13 +51,15 @@ var synonyms = map[attribute]attribute{
 }
 
 func attributeNamed(name string) attribute {
-	key := attribute(strings.Join(strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return !isWordRune(r) }), "_"))
+	key := attribute(strings.Join(strings.FieldsFunc(strings.ToLower(name),
+		func(r rune) bool { return !isWordRune(r) }), "_"))
 	return cmp.Or(synonyms[key], key)
 }
 
 // set stores a value on one line, and leaves out an empty one.
 func (a attributes) set(key attribute, value string) {
-	if value = oneLine(value); value != "" {
+	value = oneLine(value)
+	if value != "" {
 		a[key] = value
 	}
 }
@@ -72,14 +74,17 @@ func oneLine(text string) string {
 // describeNode gives a router its attributes.
 func (b *builder) describeNode(line int, id topology.NodeID, a attributes) error {
 	n := &b.graph.Nodes[id]
-	n.Name, n.Label, n.City = cmp.Or(a[nameKey], a[labelKey], n.Name), a[labelKey], a[cityKey]
-	if n.Host = a[pinKey]; a[domainKey] != "" {
+	n.Name = cmp.Or(a[nameKey], a[labelKey], n.Name)
+	n.Label = a[labelKey]
+	n.City = a[cityKey]
+	n.Host = a[pinKey]
+	if a[domainKey] != "" {
 		n.Domain = topology.Domain{Name: a[domainKey], Stub: isTrue(a[stubKey])}
 	}
 	if isTrue(a[cliqueKey]) {
 		b.graph.Clique = append(b.graph.Clique, id)
 	}
-	// Exporters fill the gaps in a column with NaN or None, which only means that a place is not known.
+	// Exporters write NaN or None for a missing value, which here means that the position is unknown.
 	if p, err := parsePosition(topology.Globe, a[longitudeKey], a[latitudeKey]); err == nil {
 		n.Position = p
 	} else if p, err := parsePosition(topology.Plane, a[xKey], a[yKey]); err == nil {
@@ -89,7 +94,8 @@ func (b *builder) describeNode(line int, id topology.NodeID, a attributes) error
 		return err
 	}
 	inner, err := b.number(line, n, a, innerKey)
-	if n.Cloud, n.Inner = a[cloudKey], inner; err != nil {
+	n.Cloud, n.Inner = a[cloudKey], inner
+	if err != nil {
 		return err
 	}
 	number, err := b.number(line, n, a, tier1Key)
@@ -110,7 +116,8 @@ func (b *builder) number(line int, n *topology.Node, a attributes, key attribute
 	}
 	number, err := strconv.ParseUint(a[key], 10, 32)
 	if err != nil || number == 0 {
-		return 0, b.file.Errorf(line, "the label %s of node %q is %s; expected a number from 1 up", key, n.Name, source.Excerpt(a[key]))
+		return 0, b.file.Errorf(line, "the label %s of node %q is %s; expected a number from 1 up",
+			key, n.Name, wording.Excerpt(a[key]))
 	}
 	return uint32(number), nil
 }
@@ -134,16 +141,18 @@ func (b *builder) addDescribed(line int, link topology.Link, a attributes) (err 
 	case "provider", "p2c":
 		link.Relation = topology.Provider
 	case "customer", "c2p":
-		link.Relation, b.fromCustomer[len(b.graph.Links)] = topology.Provider, link.A != link.B
+		link.Relation = topology.Provider
+		b.fromCustomer[len(b.graph.Links)] = link.A != link.B
 		link = link.Flip()
 	default:
-		return b.file.Errorf(line, "the relation is %s; expected provider, customer or peer", source.Excerpt(a[relationKey]))
+		return b.file.Errorf(line, "the relation is %s; expected provider, customer or peer",
+			wording.Excerpt(a[relationKey]))
 	}
 	return b.add(line, link)
 }
 
-// dropUnreadable removes the measures that are not numbers. In formats with free fields, other
-// programs use the same names for text, and no figure depends on them.
+// dropUnreadable removes a weight, length or delay that is not a number. In formats with free fields, other programs
+// use those names for text.
 func (b *builder) dropUnreadable(a attributes) attributes {
 	for _, key := range [...]attribute{weightKey, lengthKey, delayKey} {
 		_, err := parseMeasure(a[key])
@@ -158,14 +167,14 @@ func (b *builder) dropUnreadable(a attributes) attributes {
 	return a
 }
 
-// A described link waits for its routers, which may stand later in the file.
-type described struct {
+// A pendingLink is kept until all routers have been read, since they may come later in the file.
+type pendingLink struct {
 	line       int
 	from, to   string
 	attributes attributes
 }
 
-func (b *builder) addAll(links []described, directed bool) error {
+func (b *builder) addAll(links []pendingLink, directed bool) error {
 	for _, d := range links {
 		link, err := b.between(d.line, d.from, d.to)
 		if err == nil {

@@ -4,7 +4,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -47,7 +47,8 @@ func readBRITENode(b *builder, line int, fields []string) error {
 
 func readBRITEEdge(b *builder, line int, fields []string) error {
 	if len(fields) < 9 {
-		return b.file.Errorf(line, "expected a link's id, two nodes, length, delay, bandwidth, two ASes and type; is the file cut short?")
+		return b.file.Errorf(line,
+			"expected a link's id, two nodes, length, delay, bandwidth, two ASes and type; is the file cut short?")
 	}
 	link, err := b.between(line, fields[1], fields[2])
 	if err != nil {

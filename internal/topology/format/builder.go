@@ -5,7 +5,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -48,19 +49,22 @@ func (b *builder) node(line int, key string) (topology.NodeID, error) {
 	case key == "":
 		return 0, b.file.Errorf(line, "a node's name is empty")
 	case strings.ContainsFunc(key, unicode.IsControl):
-		return 0, b.file.Errorf(line, "the name %s holds a control character", source.Excerpt(key))
+		return 0, b.file.Errorf(line, "the name %s holds a control character", wording.Excerpt(key))
 	case len(b.graph.Nodes) == MaxNodes:
 		return 0, b.file.Errorf(line, "the file has more than the limit of %d nodes", MaxNodes)
 	}
-	id, key := topology.NodeID(len(b.graph.Nodes)), strings.Clone(key)
-	b.ids[key], b.keys, b.graph.Nodes = id, append(b.keys, key), append(b.graph.Nodes, topology.Node{Name: key})
+	id := topology.NodeID(len(b.graph.Nodes))
+	key = strings.Clone(key)
+	b.ids[key] = id
+	b.keys = append(b.keys, key)
+	b.graph.Nodes = append(b.graph.Nodes, topology.Node{Name: key})
 	return id, nil
 }
 
 // declare adds a router in a format that lists each one once. The pointer holds until the next is added.
 func (b *builder) declare(line int, key string) (*topology.Node, error) {
 	if _, ok := b.ids[key]; ok {
-		return nil, b.file.Errorf(line, "node %s is listed twice", source.Excerpt(key))
+		return nil, b.file.Errorf(line, "node %s is listed twice", wording.Excerpt(key))
 	}
 	id, err := b.node(line, key)
 	if err != nil {
@@ -73,7 +77,8 @@ func (b *builder) declare(line int, key string) (*topology.Node, error) {
 func (b *builder) between(line int, from, to string) (topology.Link, error) {
 	for _, key := range [...]string{from, to} {
 		if _, ok := b.ids[key]; !ok {
-			return topology.Link{}, b.file.Errorf(line, "a link names node %s, which the file does not list; is the file cut short?", source.Excerpt(key))
+			return topology.Link{}, b.file.Errorf(line,
+				"a link names node %s, which the file does not list; is the file cut short?", wording.Excerpt(key))
 		}
 	}
 	return topology.Link{A: b.ids[from], B: b.ids[to]}, nil

@@ -9,7 +9,8 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/tierlab/tierlab/internal/clab"
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -25,24 +26,27 @@ type clabFile struct {
 	decoded *clab.Lab
 	// endpoints holds the line on which each is used.
 	endpoints map[[2]string]int
-	// unused counts the settings that the lab will not have, and skipped holds the lines of the links that it will not have, by type.
+	// unused counts the settings that the lab will not have, and skipped holds the lines of the links that it will not
+	// have, by type.
 	unused  map[string]int
 	skipped map[string][]int
-	// cargo is nil for a bare graph.
-	cargo *cargo
+	// files is nil if only the graph is read, and not the containers.
+	files *labFiles
 }
 
 func readContainerlab(b *builder) (err error) {
 	f := &clabFile{builder: b, endpoints: map[[2]string]int{}, unused: map[string]int{}, skipped: map[string][]int{}}
 	if b.options.Containers {
 		if !clab.KnowsContainers {
-			return b.file.Errorf(0, "only tierlab for Linux reads a file's containers; submit it from there, %s", orBareGraph)
+			return b.file.Errorf(0, "only tierlab for Linux reads a file's containers; submit it from there, %s",
+				orBareGraph)
 		}
-		if f.cargo, err = newCargo(b); err != nil {
+		if f.files, err = newLabFiles(b); err != nil {
 			return err
 		}
 	}
-	// The known causes are checked below. This covers the rest of what containerlab's code assumes.
+	// containerlab's code panics on some malformed files. The known cases are checked below, and this catches any
+	// other.
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = b.file.Errorf(0, "containerlab cannot decode this file: %v", cause)
@@ -54,7 +58,8 @@ func readContainerlab(b *builder) (err error) {
 	}
 	b.file, b.used = rendering.File, rendering.Used
 	if before, _, found := strings.Cut(b.file.Text, "<no value>"); found {
-		b.notice("the template uses a variable that is not set, and wrote <no value> for it on line %d of what it renders to", strings.Count(before, "\n")+1)
+		b.notice("the template uses a variable that is not set, and wrote <no value> for it on line %d of what it "+
+			"renders to", strings.Count(before, "\n")+1)
 	}
 	top, err := b.file.YAML()
 	if err != nil {
@@ -79,10 +84,11 @@ func readContainerlab(b *builder) (err error) {
 			return err
 		}
 	}
-	if f.noticeUnused(); f.cargo == nil {
+	f.noticeUnused()
+	if f.files == nil {
 		return nil
 	}
-	f.graph.Files = f.cargo.sorted()
+	f.graph.Files = f.files.sorted()
 	if err := f.graph.Check(); err != nil {
 		return f.file.Errorf(0, "%w", err)
 	}
@@ -103,8 +109,10 @@ func (f *clabFile) checkShapes(linkList *yaml.Node) error {
 			return f.file.Errorf(link.Line, "a link needs exactly two endpoints")
 		}
 		for _, end := range ends.Content {
-			if end = source.Resolve(end); end.Kind == yaml.ScalarNode && !briefEndpoint.MatchString(end.Value) {
-				return f.file.Errorf(end.Line, "the endpoint %s is not of the form node:interface", source.Excerpt(end.Value))
+			end = source.Resolve(end)
+			if end.Kind == yaml.ScalarNode && !briefEndpoint.MatchString(end.Value) {
+				return f.file.Errorf(end.Line, "the endpoint %s is not of the form node:interface",
+					wording.Excerpt(end.Value))
 			}
 		}
 	}
@@ -115,7 +123,7 @@ var briefEndpoint = regexp.MustCompile(`^[^:]+:.+$`)
 
 // inherited returns the value of a key in a mapping, or in one that is merged into it.
 func inherited(node *yaml.Node, key string) *yaml.Node {
-	// An anchor may lie within itself.
+	// A YAML anchor may refer to itself.
 	seen := map[*yaml.Node]bool{nil: true}
 	for queue := []*yaml.Node{node}; len(queue) > 0; queue = queue[1:] {
 		next := source.Resolve(queue[0])
@@ -125,7 +133,9 @@ func inherited(node *yaml.Node, key string) *yaml.Node {
 		if value := source.Child(next, key); value != nil {
 			return value
 		}
-		if seen[next], queue = true, append(queue, source.Child(next, "<<")); next.Kind == yaml.SequenceNode {
+		seen[next] = true
+		queue = append(queue, source.Child(next, "<<"))
+		if next.Kind == yaml.SequenceNode {
 			queue = append(queue, next.Content...)
 		}
 	}
@@ -136,7 +146,8 @@ func (f *clabFile) readNodes(tree *yaml.Node) error {
 	// Nodes that are merged in through an anchor have no line of their own, and come last.
 	lines, order := map[string]int{}, map[string]int{}
 	for i := 0; i < len(tree.Content); i += 2 {
-		lines[tree.Content[i].Value], order[tree.Content[i].Value] = tree.Content[i].Line, i-len(tree.Content)
+		lines[tree.Content[i].Value] = tree.Content[i].Line
+		order[tree.Content[i].Value] = i - len(tree.Content)
 	}
 	slices.SortFunc(f.decoded.Names, func(a, b string) int { return cmp.Or(order[a]-order[b], strings.Compare(a, b)) })
 	for _, name := range f.decoded.Names {
@@ -153,9 +164,10 @@ func (f *clabFile) readNodes(tree *yaml.Node) error {
 			return err
 		}
 		node := &f.graph.Nodes[id]
-		if node.Name = name; f.cargo == nil {
-			f.ignoreSettings(name, tidy(definition))
-		} else if node.Container, err = f.container(name, tidy(definition)); err != nil {
+		node.Name = name
+		if f.files == nil {
+			f.ignoreSettings(name, dropDefaults(definition))
+		} else if node.Container, err = f.container(name, dropDefaults(definition)); err != nil {
 			return f.file.Errorf(line, "node %q: %w", name, err)
 		}
 	}

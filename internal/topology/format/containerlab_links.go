@@ -7,7 +7,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/tierlab/tierlab/internal/clab"
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -24,8 +24,9 @@ func (f *clabFile) typeOf(link clab.Connection) string {
 func (f *clabFile) readLink(tree *yaml.Node, veth clab.Connection) error {
 	line, kind := tree.Line, f.typeOf(veth)
 	switch {
-	case kind != clab.Veth && f.cargo != nil:
-		return f.file.Errorf(line, "a %s link cannot be run: a lab is sealed, and each of its links joins two of its nodes; take it out, or use the graph alone with --runtime process", kind)
+	case kind != clab.Veth && f.files != nil:
+		return f.file.Errorf(line, "a %s link cannot be run: a lab is sealed, and each of its links joins two of its "+
+			"nodes; take it out, or use the graph alone with --runtime process", kind)
 	case kind != clab.Veth:
 		f.skipped[kind] = append(f.skipped[kind], line)
 		return nil
@@ -41,7 +42,8 @@ func (f *clabFile) readLink(tree *yaml.Node, veth clab.Connection) error {
 	}
 	// containerlab itself sets these only on kinds that cannot be run here.
 	f.ignore("links' addresses", a.IPv4+b.IPv4+a.IPv6+b.IPv6 != "")
-	if wire := (topology.Wire{MTU: veth.MTU, MAC: [2]string{a.MAC, b.MAC}}); f.cargo == nil {
+	wire := topology.Wire{MTU: veth.MTU, MAC: [2]string{a.MAC, b.MAC}}
+	if f.files == nil {
 		f.ignore("links' mtu", veth.MTU != 0)
 		f.ignore("links' mac", a.MAC+b.MAC != "")
 	} else if err := wire.Check(); err != nil {
@@ -64,14 +66,16 @@ func (f *clabFile) claimEndpoints(line int, ends []clab.Endpoint) error {
 	}
 	for _, end := range ends {
 		if _, ok := f.ids[end.Node]; !ok {
-			return f.file.Errorf(line, "the link names node %q, which topology.nodes lacks%s", end.Node, source.Suggest(end.Node, slices.Sorted(maps.Keys(f.ids))))
+			return f.file.Errorf(line, "the link names node %q, which topology.nodes lacks%s",
+				end.Node, wording.Suggest(end.Node, slices.Sorted(maps.Keys(f.ids))))
 		}
 		key := [2]string{end.Node, end.Interface}
 		if end.Interface == "" {
 			return f.file.Errorf(line, "the endpoint on node %q has no interface", end.Node)
 		}
 		if f.endpoints[key] != 0 {
-			return f.file.Errorf(line, "the endpoint %s:%s is already used on line %d", end.Node, end.Interface, f.endpoints[key])
+			return f.file.Errorf(line, "the endpoint %s:%s is already used on line %d",
+				end.Node, end.Interface, f.endpoints[key])
 		}
 		f.endpoints[key] = line
 	}

@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/tierlab/tierlab/internal/clab"
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -35,11 +35,13 @@ func (f *clabFile) container(name string, d clab.Definition) (*topology.Containe
 		if slices.Contains(harmlessSettings, key) {
 			f.unused[key]++
 		} else if !slices.Contains(carriedSettings, key) {
-			return nil, fmt.Errorf("the setting %s cannot be carried to the cluster%s; take it out, %s", source.Excerpt(key), source.Suggest(key, carriedSettings), orBareGraph)
+			return nil, fmt.Errorf("the setting %s cannot be carried to the cluster%s; take it out, %s",
+				wording.Excerpt(key), wording.Suggest(key, carriedSettings), orBareGraph)
 		}
 	}
 	if d.Image != "" && d.NetworkMode == "" {
-		f.cargo.noticeOnce("a lab is sealed, so its nodes have no management network: no eth0, no default route and no way out")
+		f.files.noticeOnce(
+			"a lab is sealed, so its nodes have no management network: no eth0, no default route and no way out")
 	}
 	magic := f.magic(name)
 	for i, line := range d.Exec {
@@ -51,10 +53,12 @@ func (f *clabFile) container(name string, d clab.Definition) (*topology.Containe
 		}
 	}
 	c := &d.Container
-	if f.cargo.settingBytes += c.Size(); f.cargo.settingBytes > topology.MaxSettingBytes {
+	f.files.settingBytes += c.Size()
+	if f.files.settingBytes > topology.MaxSettingBytes {
 		return nil, topology.ErrTooManySettings
 	}
-	if c.Size() == new(topology.Container).Size() && c.Privileged == nil && c.CPU == 0 && !c.Unprobed && !c.Address.IsValid() {
+	if c.Size() == new(topology.Container).Size() && c.Privileged == nil && c.CPU == 0 && !c.Unprobed &&
+		!c.Address.IsValid() {
 		return nil, nil
 	}
 	return c, c.Check()
@@ -63,13 +67,17 @@ func (f *clabFile) container(name string, d clab.Definition) (*topology.Containe
 func checkRunnable(d clab.Definition) error {
 	switch mode := d.NetworkMode; {
 	case d.Kind == "frr" || d.Kind == "frrouting":
-		return fmt.Errorf("containerlab writes the configuration of the kind %s itself; make it kind linux with its files bound under /etc/frr, %s", d.Kind, orBareGraph)
+		return fmt.Errorf("containerlab writes the configuration of the kind %s itself; make it kind linux with its "+
+			"files bound under /etc/frr, %s", d.Kind, orBareGraph)
 	case d.Kind != "linux" && !isBridge(d.Kind):
-		return fmt.Errorf("the kind %s cannot be measured, since tierlab follows the kernel's routes in a container of kind linux; change it, %s", source.Excerpt(d.Kind), orBareGraph)
+		return fmt.Errorf("the kind %s cannot be measured, since tierlab follows the kernel's routes in a container "+
+			"of kind linux; change it, %s", wording.Excerpt(d.Kind), orBareGraph)
 	case mode != "" && mode != "none" && (!isBridge(d.Kind) || mode != "host"):
-		return fmt.Errorf("network-mode %s cannot be run, since each node has a sealed network of its own; take it out, %s", source.Excerpt(mode), orBareGraph)
+		return fmt.Errorf("network-mode %s cannot be run, since each node has a sealed network of its own; "+
+			"take it out, %s", wording.Excerpt(mode), orBareGraph)
 	case d.Runtime != "" && d.Runtime != "docker":
-		return fmt.Errorf("the runtime %s cannot be used, since agents use Docker; take it out, %s", source.Excerpt(d.Runtime), orBareGraph)
+		return fmt.Errorf("the runtime %s cannot be used, since agents use Docker; take it out, %s",
+			wording.Excerpt(d.Runtime), orBareGraph)
 	case isBridge(d.Kind) && d.OwnExec:
 		return errors.New("a bridge has no container to run its exec in; take it out, " + orBareGraph)
 	}
@@ -78,8 +86,9 @@ func checkRunnable(d clab.Definition) error {
 
 // magic replaces containerlab's magic variables.
 func (f *clabFile) magic(node string) *strings.Replacer {
-	lab := filepath.Join(f.cargo.folder, "clab-"+f.decoded.Name)
-	return strings.NewReplacer("__clabDir__", lab, "__clabLabName__", filepath.Base(lab), "__clabNodeDir__", filepath.Join(lab, node), "__clabNodeName__", node)
+	lab := filepath.Join(f.files.folder, "clab-"+f.decoded.Name)
+	return strings.NewReplacer("__clabDir__", lab, "__clabLabName__", filepath.Base(lab), "__clabNodeDir__",
+		filepath.Join(lab, node), "__clabNodeName__", node)
 }
 
 func (f *clabFile) resolveLabels(d *clab.Definition) (err error) {
@@ -89,7 +98,8 @@ func (f *clabFile) resolveLabels(d *clab.Definition) (err error) {
 		d.Unprobed = true
 	default:
 		if d.Address, err = netip.ParseAddr(address); err != nil {
-			return fmt.Errorf("the label %s is %s; expected an IPv4 address with no prefix length, or %s", addressLabel, source.Excerpt(address), noAddress)
+			return fmt.Errorf("the label %s is %s; expected an IPv4 address with no prefix length, or %s",
+				addressLabel, wording.Excerpt(address), noAddress)
 		}
 	}
 	maps.DeleteFunc(d.Labels, func(key, _ string) bool {
@@ -103,14 +113,14 @@ func (f *clabFile) resolveLabels(d *clab.Definition) (err error) {
 func (f *clabFile) resolveEnvironment(d *clab.Definition) error {
 	env := map[string]string{}
 	for _, file := range d.EnvFiles {
-		variables, err := f.cargo.variables(file)
+		variables, err := f.files.variables(file)
 		if err != nil {
 			return fmt.Errorf("env-files: %w", err)
 		}
 		maps.Copy(env, variables)
 	}
 	if d.Env[topology.ImportEnvironment] == "true" {
-		f.cargo.noticeOnce(topology.ImportEnvironment + " sends this command's whole environment to the cluster")
+		f.files.noticeOnce(topology.ImportEnvironment + " sends this command's whole environment to the cluster")
 	}
 	maps.Copy(env, d.Env)
 	delete(env, topology.ImportEnvironment)
@@ -134,16 +144,16 @@ func (f *clabFile) resolveMounts(d *clab.Definition, magic *strings.Replacer) (e
 				bind.ReadOnly = true
 			case "", "rw", "z", "Z", "cached", "delegated", "consistent", "private", "rprivate":
 			default:
-				return fmt.Errorf("binds: the option %s cannot be carried to the cluster", source.Excerpt(option))
+				return fmt.Errorf("binds: the option %s cannot be carried to the cluster", wording.Excerpt(option))
 			}
 		}
 		switch {
 		case target == "":
-			return fmt.Errorf("binds: %s needs a source and a target", source.Excerpt(text))
+			return fmt.Errorf("binds: %s needs a source and a target", wording.Excerpt(text))
 		case path.IsAbs(from) || strings.HasPrefix(from, "~"):
-			bind.Source = f.cargo.locate(magic.Replace(from))
+			bind.Source = f.files.locate(magic.Replace(from))
 		default:
-			if bind.Source, err = f.cargo.carry(magic.Replace(from)); err != nil {
+			if bind.Source, err = f.files.carry(magic.Replace(from)); err != nil {
 				return fmt.Errorf("binds: %w", err)
 			}
 		}

@@ -9,29 +9,33 @@ import (
 	"strings"
 
 	"github.com/tierlab/tierlab/internal/clab"
-	"github.com/tierlab/tierlab/internal/image"
+	"github.com/tierlab/tierlab/internal/clab/image"
 )
 
-// A node's setting is one of these, or else it is refused. So is one that a later containerlab may add.
+// A node's setting must be in one of these lists. Any other is refused, and so is any that a later containerlab adds.
 var (
 	// carriedSettings are those that container looks at.
 	carriedSettings = strings.Fields(`kind image entrypoint cmd exec user hostname env env-files sysctls binds tmpfs
 		privileged cap-add devices cpu cpu-set memory shm-size network-mode runtime`)
 	// harmlessSettings change nothing that runs in a sealed lab.
-	harmlessSettings = strings.Fields(`mgmt-ipv4 mgmt-ipv6 mgmt-net ports aliases dns credentials healthcheck type config
+	harmlessSettings = strings.Fields(`mgmt-ipv4 mgmt-ipv6 mgmt-net ports aliases dns credentials healthcheck
+		type config
 		auto-remove restart-policy image-pull-policy link-apply-mode enforce-startup-config suppress-startup-config`)
 )
 
-// tidy takes out of a node what asks for no more than tierlab does anyway, such as all that topo convert
-// wrote to run a router standing alone.
-func tidy(d clab.Definition) clab.Definition {
+// dropDefaults removes the settings that ask only for what tierlab does anyway. Those include all that topo convert
+// writes to run a router on its own.
+func dropDefaults(d clab.Definition) clab.Definition {
 	if image.IsRouter(d.Image) {
-		if d.Image = ""; strings.HasPrefix(d.Cmd, image.Alone+" ") {
+		d.Image = ""
+		if strings.HasPrefix(d.Cmd, image.Alone+" ") {
 			d.Cmd = ""
 		}
 		needs := image.Needs()
 		maps.DeleteFunc(d.Env, func(name, _ string) bool { return needs.Env[name] != "" })
-		d.Capabilities = slices.DeleteFunc(d.Capabilities, func(name string) bool { return slices.Contains(needs.Capabilities, name) })
+		d.Capabilities = slices.DeleteFunc(d.Capabilities, func(name string) bool {
+			return slices.Contains(needs.Capabilities, name)
+		})
 		d.Devices = slices.DeleteFunc(d.Devices, func(name string) bool { return slices.Contains(needs.Devices, name) })
 		if d.Privileged != nil && !*d.Privileged {
 			d.Privileged = nil
@@ -39,9 +43,19 @@ func tidy(d clab.Definition) clab.Definition {
 	}
 	d.Kind = cmp.Or(d.Kind, "linux")
 	moot := map[string]bool{
-		"group": true, "position": true, "labels": true, "kind": d.Kind == "linux", "image": d.Image == "", "cmd": d.Cmd == "",
-		"env": len(d.Env) == 0, "cap-add": len(d.Capabilities) == 0, "devices": len(d.Devices) == 0, "privileged": d.Privileged == nil,
-		"network-mode": d.NetworkMode == "none", "image-pull-policy": d.PullPolicy == "never", "restart-policy": d.RestartPolicy == "no",
+		"group":             true,
+		"position":          true,
+		"labels":            true,
+		"kind":              d.Kind == "linux",
+		"image":             d.Image == "",
+		"cmd":               d.Cmd == "",
+		"env":               len(d.Env) == 0,
+		"cap-add":           len(d.Capabilities) == 0,
+		"devices":           len(d.Devices) == 0,
+		"privileged":        d.Privileged == nil,
+		"network-mode":      d.NetworkMode == "none",
+		"image-pull-policy": d.PullPolicy == "never",
+		"restart-policy":    d.RestartPolicy == "no",
 	}
 	d.Keys = slices.DeleteFunc(d.Keys, func(key string) bool { return moot[key] })
 	return d
@@ -49,7 +63,7 @@ func tidy(d clab.Definition) clab.Definition {
 
 func isBridge(kind string) bool { return kind == "bridge" || kind == "ovs-bridge" }
 
-// ignoreSettings notes what a bare graph loses of a node.
+// ignoreSettings notes which of a node's settings are lost when only the graph is read.
 func (f *clabFile) ignoreSettings(name string, d clab.Definition) {
 	if isBridge(d.Kind) || d.Kind == "host" {
 		f.notice("took the %s %q as one more router: a lab has only point-to-point links", d.Kind, name)
@@ -74,14 +88,16 @@ func (f *clabFile) noticeUnused() {
 	}
 	switch {
 	case len(counts) == 0:
-	case f.cargo == nil:
-		f.notice("used the file as a bare graph, and ignored these settings: %s; --runtime containerlab runs the nodes as written", strings.Join(counts, ", "))
+	case f.files == nil:
+		f.notice("used the file as a bare graph, and ignored these settings: %s; --runtime containerlab runs the "+
+			"nodes as written", strings.Join(counts, ", "))
 	default:
 		f.notice("left out what has no use in a lab that is sealed and starts afresh: %s", strings.Join(counts, ", "))
 	}
 	for _, kind := range slices.Sorted(maps.Keys(f.skipped)) {
 		const most = 5
-		lines, plural := make([]string, min(len(f.skipped[kind]), most)), ""
+		lines := make([]string, min(len(f.skipped[kind]), most))
+		plural := ""
 		for i := range lines {
 			lines[i] = strconv.Itoa(f.skipped[kind][i])
 		}

@@ -9,14 +9,17 @@ import (
 	"gonum.org/v1/gonum/graph/formats/dot"
 	"gonum.org/v1/gonum/graph/formats/dot/ast"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
 var (
-	dotStart   = regexp.MustCompile(`(?is)^(\s|//[^\n]*|#[^\n]*|/\*.*?\*/)*(strict\s+)?(di)?graph\s*(\w+|"[^"]*")?\s*\{`)
+	dotStart = regexp.MustCompile(
+		`(?is)^(\s|//[^\n]*|#[^\n]*|/\*.*?\*/)*(strict\s+)?(di)?graph\s*(\w+|"[^"]*")?\s*\{`)
 	dotProblem = regexp.MustCompile(`(?s)(\d+):\d+: error: .*?(?:got: (.*))?$`)
-	dotEscapes = strings.NewReplacer(`\\`, `\`, `\"`, `"`, "\\\n", "", `\n`, " ", `\l`, " ", `\r`, " ", `\N`, "", "&amp;", "&")
+	dotEscapes = strings.NewReplacer(`\\`, `\`, `\"`, `"`, "\\\n", "", `\n`, " ", `\l`, " ", `\r`, " ", `\N`, "",
+		"&amp;", "&")
 )
 
 func isDOT(file *source.File) bool { return dotStart.MatchString(head(file)) }
@@ -39,17 +42,19 @@ func readDOT(b *builder) error {
 		match := dotProblem.FindStringSubmatch(err.Error())
 		switch {
 		case match == nil || match[2] == "":
-			return b.file.Errorf(0, "this is not valid DOT: %s", source.Excerpt(err.Error()))
+			return b.file.Errorf(0, "this is not valid DOT: %s", wording.Excerpt(err.Error()))
 		case match[2] == "end-of-file":
 			return b.file.Errorf(count(match[1]), "the file is cut short")
 		default:
-			return b.file.Errorf(count(match[1]), "this is not valid DOT: unexpected %s", source.Excerpt(strings.Trim(match[2], `"`)))
+			return b.file.Errorf(count(match[1]), "this is not valid DOT: unexpected %s",
+				wording.Excerpt(strings.Trim(match[2], `"`)))
 		}
 	}
 	if len(file.Graphs) > 1 {
 		return b.file.Errorf(0, "the file holds %d graphs; keep one in a file", len(file.Graphs))
 	}
-	r, graph := &dotReader{builder: b}, file.Graphs[0]
+	r := &dotReader{builder: b}
+	graph := file.Graphs[0]
 	if graph.Strict {
 		r.strict = map[topology.Pair]bool{}
 	}
@@ -69,7 +74,7 @@ func readDOT(b *builder) error {
 	return nil
 }
 
-// checkDOTLimits looks before the parser does, as that keeps all that is open in memory.
+// checkDOTLimits runs before the parser, which would keep every open bracket of a hostile file in memory.
 func (b *builder) checkDOTLimits() error {
 	text, depth, quoted := b.file.Text, 0, false
 	if strings.Count(text, "--")+strings.Count(text, "->") > MaxLinks {
@@ -84,7 +89,8 @@ func (b *builder) checkDOTLimits() error {
 		case c == '}' && !quoted:
 			depth--
 		case c == '{' && !quoted:
-			if depth++; depth > maxNesting {
+			depth++
+			if depth > maxNesting {
 				return b.tooDeep(1 + strings.Count(text[:i], "\n"))
 			}
 		}
@@ -107,7 +113,9 @@ func (a attributes) setFromDOT(list []*ast.Attr) attributes {
 }
 
 // statements reads a graph or a subgraph, and returns the routers that it names.
-func (r *dotReader) statements(list []ast.Stmt, linkDefaults attributes, depth int) (named []topology.NodeID, err error) {
+func (r *dotReader) statements(
+	list []ast.Stmt, linkDefaults attributes, depth int,
+) (named []topology.NodeID, err error) {
 	if depth > maxNesting {
 		return nil, r.tooDeep(0)
 	}
@@ -158,13 +166,15 @@ func (r *dotReader) chain(s *ast.EdgeStmt, linkDefaults attributes, depth int) (
 		if to, err = r.vertex(edge.Vertex, linkDefaults, depth); err == nil {
 			err = r.joinAll(from, to, edge.Directed, fields)
 		}
-		from, named = to, append(named, to...)
+		from = to
+		named = append(named, to...)
 	}
 	return named, err
 }
 
 func (r *dotReader) joinAll(from, to []topology.NodeID, directed bool, fields attributes) error {
-	if r.written += len(from) * len(to); r.written > MaxLinks {
+	r.written += len(from) * len(to)
+	if r.written > MaxLinks {
 		return r.tooManyLinks(0)
 	}
 	for _, a := range from {

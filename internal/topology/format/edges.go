@@ -5,12 +5,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 var (
 	dictionaryEntry = regexp.MustCompile(`['"](\w+)['"]: *['"]?([^,'"}]*)`)
-	// The comma in 1,500 may mark thousands or decimals.
+	// In 1,500 the comma could mark thousands or decimals.
 	doubtfulComma = regexp.MustCompile(`^[1-9]\d{0,2},\d{3}$`)
 )
 
@@ -49,9 +49,12 @@ func readEdges(b *builder) error {
 	if err := b.checkStatedCount(len(data)); err != nil {
 		return err
 	}
-	if table.header == nil && len(data) > 2 && !namedAgain(data) && slices.ContainsFunc(data[0].fields, isWord) && len(b.graph.Adjacency(nil).Components()) == 2 {
-		return b.file.Errorf(data[0].line, "%s may be a title or a header, or else a link apart from all the others; start the line with #, or put the header \"source target\" above it",
-			source.Excerpt(strings.Join(data[0].fields, " ")))
+	if table.header == nil && len(data) > 2 && !namedAgain(data) && slices.ContainsFunc(data[0].fields, isWord) &&
+		len(b.graph.Adjacency(nil).Components()) == 2 {
+		return b.file.Errorf(data[0].line,
+			"%s may be a title or a header, or else a link apart from all the others; start the line with #, "+
+				"or put the header \"source target\" above it",
+			wording.Excerpt(strings.Join(data[0].fields, " ")))
 	}
 	if commentedHeader(b.file) == nil {
 		b.foldDirections()
@@ -84,24 +87,29 @@ func (b *builder) columns(table layout, data []record) []attribute {
 		}
 	}
 	if len(unused) > 0 {
-		b.notice("left out the column(s) %s", source.Excerpt(strings.Join(unused, ", ")))
+		b.notice("left out the column(s) %s", wording.Excerpt(strings.Join(unused, ", ")))
 	}
 	return columns
 }
 
 func (b *builder) checkRow(table layout, r, first record) error {
-	text := func() string { return source.Excerpt(strings.Join(r.fields, " ")) }
+	text := func() string { return wording.Excerpt(strings.Join(r.fields, " ")) }
 	switch {
 	case len(r.fields) <= max(table.from, table.to):
 		return b.file.Errorf(r.line, "expected two node names, but found %s", text())
-	case table.header != nil && len(r.fields) > len(table.header) && slices.ContainsFunc(r.fields[len(table.header):], isWord):
-		return b.file.Errorf(r.line, "found %d columns in %s, but the header has %d; put quotation marks around a name that holds the separator", len(r.fields), text(), len(table.header))
+	case table.header != nil && len(r.fields) > len(table.header) &&
+		slices.ContainsFunc(r.fields[len(table.header):], isWord):
+		return b.file.Errorf(r.line,
+			"found %d columns in %s, but the header has %d; put quotation marks around a name that holds the separator",
+			len(r.fields), text(), len(table.header))
 	case table.header != nil:
 		return nil
 	case !isLinkRow(r):
-		return b.file.Errorf(r.line, "expected two node names and then only numbers, but found %s; start a title or comment with #", text())
+		return b.file.Errorf(r.line,
+			"expected two node names and then only numbers, but found %s; start a title or comment with #", text())
 	case len(r.fields) != len(first.fields):
-		return b.file.Errorf(r.line, "found %d columns in %s, but line %d has %d", len(r.fields), text(), first.line, len(first.fields))
+		return b.file.Errorf(r.line, "found %d columns in %s, but line %d has %d",
+			len(r.fields), text(), first.line, len(first.fields))
 	}
 	return nil
 }
@@ -116,7 +124,9 @@ func (b *builder) fillFromRow(fields attributes, columns []attribute, r record) 
 		}
 		if strings.Contains(value, ",") && number.MatchString(value) {
 			if doubtfulComma.MatchString(value) {
-				return b.file.Errorf(r.line, "the comma in %s may mark thousands or decimals; write the number with a point, or with neither", value)
+				return b.file.Errorf(r.line,
+					"the comma in %s may mark thousands or decimals; write the number with a point, or with neither",
+					value)
 			}
 			value = strings.Replace(value, ",", ".", 1)
 		}

@@ -7,35 +7,32 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// A Name names a file format.
-type Name string
-
 // The formats.
 const (
-	ASLinks             Name = "as-links"
-	ASRel               Name = "as-rel"
-	BRITE               Name = "brite"
-	Containerlab        Name = "containerlab"
-	CSV                 Name = "csv"
-	DOT                 Name = "dot"
-	EdgeList            Name = "edges"
-	GML                 Name = "gml"
-	GraphBase           Name = "gt-itm"
-	GraphBaseAlt        Name = "gt-itm-alt"
-	GraphML             Name = "graphml"
-	Inet                Name = "inet"
-	Rocketfuel          Name = "rocketfuel"
-	RocketfuelLatencies Name = "rocketfuel-latencies"
-	RocketfuelWeights   Name = "rocketfuel-weights"
+	ASLinks             topology.Format = "as-links"
+	ASRel               topology.Format = "as-rel"
+	BRITE               topology.Format = "brite"
+	Containerlab        topology.Format = "containerlab"
+	CSV                 topology.Format = "csv"
+	DOT                 topology.Format = "dot"
+	EdgeList            topology.Format = "edges"
+	GML                 topology.Format = "gml"
+	GraphBase           topology.Format = "gt-itm"
+	GraphBaseAlt        topology.Format = "gt-itm-alt"
+	GraphML             topology.Format = "graphml"
+	Inet                topology.Format = "inet"
+	Rocketfuel          topology.Format = "rocketfuel"
+	RocketfuelLatencies topology.Format = "rocketfuel-latencies"
+	RocketfuelWeights   topology.Format = "rocketfuel-weights"
 )
 
 // readers is in the order of detection. An edge list is whatever is nothing else.
 var readers = []struct {
-	name    Name
+	name    topology.Format
 	matches func(*source.File) bool
 	read    func(*builder) error
 }{
@@ -59,7 +56,7 @@ var readers = []struct {
 // A Topology is a file as read.
 type Topology struct {
 	Graph  *topology.Graph
-	Format Name
+	Format topology.Format
 	// Notices say what was left out, or how something was understood.
 	Notices []string
 	// Used lists the other files that went into it, each by name and checksum.
@@ -69,7 +66,7 @@ type Topology struct {
 // Options say how a file is read. All but the format are for containerlab files.
 type Options struct {
 	// Format is empty for the one that the content shows.
-	Format Name
+	Format topology.Format
 	// Vars names a template's files of variables, in place of those beside it.
 	Vars []string
 	// Containers keeps what the file says of images, commands, binds and links, and refuses what cannot be kept.
@@ -86,7 +83,7 @@ func Names() (names []string) {
 }
 
 // Read reads a topology in the named format, or in the one that its content shows if name is empty.
-func Read(file *source.File, name Name) (*Topology, error) {
+func Read(file *source.File, name topology.Format) (*Topology, error) {
 	return ReadWith(file, Options{Format: name})
 }
 
@@ -103,10 +100,18 @@ func ReadWith(file *source.File, options Options) (*Topology, error) {
 			continue
 		}
 		if len(options.Vars) > 0 && r.name != Containerlab {
-			return nil, file.Errorf(0, "only a containerlab template takes variables, and this file's format is %s", r.name)
+			return nil, file.Errorf(0, "only a containerlab template takes variables, and this file's format is %s",
+				r.name)
 		}
-		b := &builder{file: file, options: options, ids: map[string]topology.NodeID{}, numbered: map[uint32]topology.NodeID{}, fromCustomer: map[int]bool{}}
-		if b.detected = name == ""; file.Latin1 {
+		b := &builder{
+			file:         file,
+			options:      options,
+			ids:          map[string]topology.NodeID{},
+			numbered:     map[uint32]topology.NodeID{},
+			fromCustomer: map[int]bool{},
+		}
+		b.detected = name == ""
+		if file.Latin1 {
 			b.notice("the text is not UTF-8, and was read as Latin-1; if names look wrong, save it as UTF-8")
 		}
 		if err := r.read(b); err != nil {
@@ -132,7 +137,11 @@ var otherKinds = []struct {
 	firstRow *regexp.Regexp
 	advice   string
 }{
-	{regexp.MustCompile(`^(ts|geo|hier)\s+\d+(\s+\d+)?$`), "this is a GT-ITM specification; make a graph of it with topo generate transit-stub --spec, or else give --format edges"},
+	{
+		regexp.MustCompile(`^(ts|geo|hier)\s+\d+(\s+\d+)?$`),
+		"this is a GT-ITM specification; make a graph of it with topo generate transit-stub --spec, " +
+			"or else give --format edges",
+	},
 	{regexp.MustCompile(`^version https://git-lfs`), "this is a Git LFS pointer, not the file that it stands for"},
 	{regexp.MustCompile(`(?i)^<(!doctype html|html)`), "this is a web page, not a topology"},
 }

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -12,7 +12,11 @@ import (
 func sketch(g *topology.Graph) string {
 	var links []string
 	for i, l := range g.Links {
-		sign := map[topology.Relation]string{topology.Unrelated: "-", topology.Provider: ">", topology.Peer: "="}[l.Relation]
+		sign := map[topology.Relation]string{
+			topology.Unrelated: "-",
+			topology.Provider:  ">",
+			topology.Peer:      "=",
+		}[l.Relation]
 		links = append(links, strings.Join(g.Ends(topology.LinkID(i)), sign))
 	}
 	return strings.Join(links, " ")
@@ -47,30 +51,51 @@ func TestRead(t *testing.T) {
 		{"from,to,note\na,b,\"two\nlines\"\nb,c,x\n", "a-b b-c", ""},
 		{"Z\xfcrich Bern\n", "Zurich-Bern", "read as Latin-1"},
 		{"Links from A to C\na b\nb c\n", "a-b b-c", "line 1 as a title"},
-		{"3 10\n" + strings.Repeat("1 2\n2 3\n", 5), strings.Repeat("1-2 2-3 ", 4) + "1-2 2-3", "the numbers of nodes and links"},
+		{
+			"3 10\n" + strings.Repeat("1 2\n2 3\n", 5),
+			strings.Repeat("1-2 2-3 ", 4) + "1-2 2-3",
+			"the numbers of nodes and links",
+		},
 		{`graph [ node [id 1] node [id 2] edge [source 1 target 2 Distance "far"] ]`, "1-2", "left out 1 weight(s)"},
 		{"# source target\nsource target\ntarget source\n", "source-target target-source", ""},
 		{"D 1 2\nI 2 3_4 1\nD 2 1\n", "as1-as2 as2-as3_4", "1 link(s) that were seen only across a gap"},
 		{"digraph { a -> b -> a; b -> {c d}; {c d} -> b }", "a-b b-c b-d", "both directions"},
-		{"strict graph g {\n a -- b; b -- a\n subgraph s { edge [relation=provider]; b -- c } c -- d }", "a-b b>c c-d", ""},
-		{"Creator \"x\"\ngraph\n[ edge [source 1 target 2] node [id 1 label \"K&#246;ln\"] node [id 2 graphics [x 1 y 2]] ]", "Koln-2", "safe"},
 		{
-			`<graphml><key id="r" for="edge" attr.name="relation"><default>peer</default></key><graph><edge source="a" target="b"/>` +
-				`<node id="a"><data key="g"><y:NodeLabel>Left</y:NodeLabel></data></node><node id="b"/></graph></graphml>`,
+			"strict graph g {\n a -- b; b -- a\n subgraph s { edge [relation=provider]; b -- c } c -- d }",
+			"a-b b>c c-d",
+			"",
+		},
+		{
+			"Creator \"x\"\ngraph\n[ edge [source 1 target 2] node [id 1 label \"K&#246;ln\"] node [id 2 graphics [x " +
+				"1 y 2]] ]",
+			"Koln-2",
+			"safe",
+		},
+		{
+			`<graphml><key id="r" for="edge" attr.name="relation"><default>peer</default></key><graph><edge ` +
+				`source="a" target="b"/>` +
+				`<node id="a"><data key="g"><y:NodeLabel>Left</y:NodeLabel></data></node><node ` +
+				`id="b"/></graph></graphml>`,
 			"Left=b", "",
 		},
-		{strings.Replace(pair, "{}", "{kind: bridge}", 1) + "    - endpoints: [a:e1, b:e1]\n", "a-b", `the bridge "a" as one more router`},
+		{
+			strings.Replace(pair, "{}", "{kind: bridge}", 1) + "    - endpoints: [a:e1, b:e1]\n",
+			"a-b",
+			`the bridge "a" as one more router`,
+		},
 		{"a b\nb a\nb c\n", "a-b b-a b-c", "1 repeated row"},
 		{pair + "    - endpoints: [a:e1, b:e1]\n      vars: {tierlab.relation: customer}\n", "b>a", ""},
 		{
-			pair + "    - {type: veth, endpoints: [{node: a, interface: e1}, {node: b, interface: e1}]}\n    - endpoints: [a:e2, host:x]\n",
+			pair + "    - {type: veth, endpoints: [{node: a, interface: e1}, {node: b, interface: e1}]}\n" +
+				"    - endpoints: [a:e2, host:x]\n",
 			"a-b", "host link on line 8",
 		},
 	} {
 		read, err := Read(Text(t, c.text), "")
 		if err != nil {
 			t.Errorf("%q: %v", c.text, err)
-		} else if got, notices := sketch(read.Graph), strings.Join(read.Notices, "; "); got != c.want || !strings.Contains(notices, c.notice) {
+		} else if got, notices := sketch(read.Graph), strings.Join(read.Notices, "; "); got != c.want ||
+			!strings.Contains(notices, c.notice) {
 			t.Errorf("%q: got %s (%s), want %s (%s)", c.text, got, notices, c.want, c.notice)
 		}
 	}
@@ -109,9 +134,12 @@ func TestRefusals(t *testing.T) {
 		pair + "    - endpoints: [a:e1]\n":                "f:7: a link needs exactly two endpoints",
 		pair + "    - endpoints: [a:e1, null]\n":          "f:7: the endpoint",
 		pair + "    - endpoints: [a:e1, z:e1]\n":          `f:7: the link names node "z"`,
-		pair + "    - endpoints: [a:e1, b:e1]\n    - endpoints: [a:e1, b:e2]\n":                        "f:8: the endpoint a:e1 is already used on line 7",
-		pair + "    - {endpoints: [a:e1, b:e1], vars: {tierlab.relation: boss}}\n":                     `f:7: the relation is "boss"`,
-		strings.Replace(pair, "{}", "{labels: {tierlab.tier1: x}}", 1) + "    - endpoints: [a:e, b:e]": "f:4: the label",
+		pair + "    - endpoints: [a:e1, b:e1]\n    - endpoints: [a:e1, b:e2]\n": "f:8: the " +
+			"endpoint a:e1 is already used on line 7",
+		pair + "    - {endpoints: [a:e1, b:e1], vars: {tierlab.relation: boss}}\n": `f:7: the ` +
+			`relation is "boss"`,
+		strings.Replace(pair, "{}", "{labels: {tierlab.tier1: x}}", 1) +
+			"    - endpoints: [a:e, b:e]": "f:4: the label",
 	} {
 		_, err := Read(Text(t, text), "")
 		WantError(t, err, want)

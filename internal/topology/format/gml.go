@@ -5,7 +5,8 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 var gmlStart = regexp.MustCompile(`(?m)^\s*graph\s*\[`)
@@ -17,7 +18,7 @@ type gmlReader struct {
 	*builder
 	rest     string
 	line     int
-	links    []described
+	links    []pendingLink
 	graphs   int
 	directed bool
 }
@@ -39,9 +40,11 @@ func (r *gmlReader) token() (string, error) {
 		case ' ', '\t', '\n':
 			kept = false
 		case '#':
-			size, kept = strings.IndexByte(r.rest, '\n'), false
+			size = strings.IndexByte(r.rest, '\n')
+			kept = false
 		case '"':
-			if size = strings.IndexByte(r.rest[1:], '"') + 2; size == 1 {
+			size = strings.IndexByte(r.rest[1:], '"') + 2
+			if size == 1 {
 				return "", r.file.Errorf(r.line, "a quotation mark is not closed; is the file cut short?")
 			}
 		default:
@@ -51,7 +54,8 @@ func (r *gmlReader) token() (string, error) {
 			size = len(r.rest)
 		}
 		token := r.rest[:size]
-		r.rest, r.line = r.rest[size:], r.line+strings.Count(token, "\n")
+		r.rest = r.rest[size:]
+		r.line += strings.Count(token, "\n")
 		if kept {
 			return token, nil
 		}
@@ -78,7 +82,8 @@ func (r *gmlReader) list(name attribute, depth int) (attributes, error) {
 		case value == "" && word != "]":
 			return nil, r.file.Errorf(line, "the file is cut short")
 		case !isWordRune(rune(word[0])) || value == "]":
-			return nil, r.file.Errorf(line, "expected a key and its value, but found %s", source.Excerpt(word+" "+value))
+			return nil, r.file.Errorf(line, "expected a key and its value, but found %s",
+				wording.Excerpt(word+" "+value))
 		case value != "[":
 			fields.set(key, html.UnescapeString(strings.Trim(value, `"`)))
 			continue
@@ -97,13 +102,15 @@ func (r *gmlReader) list(name attribute, depth int) (attributes, error) {
 func (r *gmlReader) take(line int, outer, name attribute, outerFields, fields attributes) error {
 	switch {
 	case outer == "" && name == "graph":
-		if r.directed, r.graphs = isTrue(fields["directed"]), r.graphs+1; r.graphs > 1 {
+		r.directed = isTrue(fields["directed"])
+		r.graphs++
+		if r.graphs > 1 {
 			return r.secondGraph(line)
 		}
 	case outer == "graph" && name == "node":
 		return r.declareDescribed(line, fields["id"], fields)
 	case outer == "graph" && name == "edge":
-		r.links = append(r.links, described{line, fields["source"], fields["target"], r.dropUnreadable(fields)})
+		r.links = append(r.links, pendingLink{line, fields["source"], fields["target"], r.dropUnreadable(fields)})
 	case outer == "node" && name == "graphics":
 		outerFields.set(xKey, fields[xKey])
 		outerFields.set(yKey, fields[yKey])

@@ -6,7 +6,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 // The letters give the types of the spare fields: six for a vertex, two for an arc, six for the graph.
@@ -30,8 +31,10 @@ func readGraphBase(b *builder) error {
 	if err != nil {
 		return err
 	}
-	if len(g.graph) != 1 || len(g.graph[0].fields) < 3 || len(g.vertices) != count(start[3]) || len(g.arcs) != count(start[4]) {
-		return b.file.Errorf(0, "the file states %s vertex rows and %s arc rows, and holds %d and %d", start[3], start[4], len(g.vertices), len(g.arcs))
+	if len(g.graph) != 1 || len(g.graph[0].fields) < 3 || len(g.vertices) != count(start[3]) ||
+		len(g.arcs) != count(start[4]) {
+		return b.file.Errorf(0, "the file states %s vertex rows and %s arc rows, and holds %d and %d",
+			start[3], start[4], len(g.vertices), len(g.arcs))
 	}
 	nodes := count(g.graph[0].fields[1])
 	vertices := g.vertices[:max(0, min(nodes, len(g.vertices)))]
@@ -46,10 +49,12 @@ func readGraphBase(b *builder) error {
 		for line, next := v.line, v.fields[1]; next != "0"; {
 			at, err := strconv.Atoi(strings.TrimPrefix(next, "A"))
 			if err != nil || at < 0 || at >= len(used) || used[at] || len(g.arcs[at].fields) < 3 {
-				return b.file.Errorf(line, "%s is not the number of a further arc", source.Excerpt(next))
+				return b.file.Errorf(line, "%s is not the number of a further arc", wording.Excerpt(next))
 			}
 			arc := g.arcs[at].fields
-			used[at], line, next = true, g.arcs[at].line, arc[1]
+			used[at] = true
+			line = g.arcs[at].line
+			next = arc[1]
 			numbers := append([]string{arc[2]}, integers(arc[3:], start[2])...)
 			if err := b.addArc(line, strconv.Itoa(i), strings.TrimPrefix(arc[0], "V"), numbers); err != nil {
 				return err
@@ -60,7 +65,8 @@ func readGraphBase(b *builder) error {
 		return err
 	}
 	arcs := len(b.graph.Links)
-	if b.keepOneDirection(); 2*len(b.graph.Links) != arcs {
+	b.keepOneDirection()
+	if 2*len(b.graph.Links) != arcs {
 		return b.file.Errorf(0, "the graph has arcs with no reverse, and a lab's links work both ways")
 	}
 	b.selfLoops /= 2
@@ -95,7 +101,8 @@ func splitGraphBase(file *source.File) (*graphBase, error) {
 			continue
 		}
 		// A row goes on in the next line after a backslash or a comma.
-		if text.WriteString(strings.TrimSuffix(row, `\`)); strings.HasSuffix(row, `\`) || strings.HasSuffix(row, ",") {
+		text.WriteString(strings.TrimSuffix(row, `\`))
+		if strings.HasSuffix(row, `\`) || strings.HasSuffix(row, ",") {
 			continue
 		}
 		fields := strings.Split(text.String(), ",")
@@ -103,7 +110,9 @@ func splitGraphBase(file *source.File) (*graphBase, error) {
 			fields, _ = csv.NewReader(strings.NewReader(text.String())).Read() // a fault leaves too few fields
 		}
 		if len(fields) < 2 {
-			return nil, file.Errorf(line, "expected fields with commas between them, but found %s; is the file cut short?", source.Excerpt(text.String()))
+			return nil, file.Errorf(line,
+				"expected fields with commas between them, but found %s; is the file cut short?",
+				wording.Excerpt(text.String()))
 		}
 		fields[0] = strings.Trim(fields[0], `"`)
 		*table = append(*table, record{line: line, fields: fields})

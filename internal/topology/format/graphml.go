@@ -7,7 +7,8 @@ import (
 	"maps"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 func isGraphML(file *source.File) bool {
@@ -39,13 +40,17 @@ type graphMLReader struct {
 	// names maps each key's id to its name, and defaults holds the keys' defaults for "node" and "edge".
 	names    map[string]attribute
 	defaults map[string]attributes
-	links    []described
+	links    []pendingLink
 	graphs   int
 	directed bool
 }
 
 func readGraphML(b *builder) error {
-	r := &graphMLReader{builder: b, names: map[string]attribute{}, defaults: map[string]attributes{"node": {}, "edge": {}}}
+	r := &graphMLReader{
+		builder:  b,
+		names:    map[string]attribute{},
+		defaults: map[string]attributes{"node": {}, "edge": {}},
+	}
 	decoder := xml.NewDecoder(strings.NewReader(b.file.Text))
 	// The text is UTF-8 by now, whatever its first line declares.
 	decoder.CharsetReader = func(_ string, text io.Reader) (io.Reader, error) { return text, nil }
@@ -57,7 +62,8 @@ func readGraphML(b *builder) error {
 			return b.addAll(r.links, r.directed)
 		}
 		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
-			return b.file.Errorf(syntax.Line, "%s", strings.Replace(syntax.Msg, "unexpected EOF", "the file is cut short", 1))
+			return b.file.Errorf(syntax.Line, "%s",
+				strings.Replace(syntax.Msg, "unexpected EOF", "the file is cut short", 1))
 		} else if err != nil {
 			return b.file.Errorf(line, "%w", err)
 		}
@@ -81,7 +87,7 @@ func readGraphML(b *builder) error {
 func (r *graphMLReader) enter(e *element) error {
 	switch kind := e.Name.Local; {
 	case len(r.open) == 0 && kind != "graphml":
-		return r.file.Errorf(e.line, "this XML file is not GraphML: it holds %s", source.Excerpt("<"+kind+">"))
+		return r.file.Errorf(e.line, "this XML file is not GraphML: it holds %s", wording.Excerpt("<"+kind+">"))
 	case len(r.open) == maxNesting:
 		return r.tooDeep(e.line)
 	case kind == "hyperedge":
@@ -92,7 +98,8 @@ func (r *graphMLReader) enter(e *element) error {
 			r.names[e.attr("id")] = attributeNamed(name)
 		}
 	case kind == "graph" && len(r.open) == 1:
-		if r.graphs++; r.graphs > 1 {
+		r.graphs++
+		if r.graphs > 1 {
 			return r.secondGraph(e.line)
 		}
 		r.directed = e.attr("edgedefault") == "directed"
@@ -121,7 +128,9 @@ func (r *graphMLReader) leave() error {
 	case "node":
 		return r.declareDescribed(e.line, e.attr("id"), e.attributes)
 	case "edge":
-		r.links = append(r.links, described{e.line, e.attr("source"), e.attr("target"), r.dropUnreadable(e.attributes)})
+		r.links = append(r.links, pendingLink{
+			e.line, e.attr("source"), e.attr("target"), r.dropUnreadable(e.attributes),
+		})
 	}
 	return nil
 }

@@ -5,7 +5,8 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -31,7 +32,8 @@ func readGraphBaseAlt(b *builder) error {
 		case section == "EDGES" && len(fields) >= 3:
 			err = b.addArc(line, fields[0], fields[1], fields[2:])
 		default:
-			err = b.file.Errorf(line, "expected the counts, a vertex or an edge, but found %s; is the file cut short?", source.Excerpt(row))
+			err = b.file.Errorf(line, "expected the counts, a vertex or an edge, but found %s; is the file cut short?",
+				wording.Excerpt(row))
 		}
 		if err != nil {
 			return err
@@ -69,5 +71,5 @@ func (b *builder) addArc(line int, from, to string, numbers []string) error {
 	if len(numbers) > 1 {
 		measures[weightKey] = numbers[1]
 	}
-	return b.addAll([]described{{line, from, to, measures}}, false)
+	return b.addAll([]pendingLink{{line, from, to, measures}}, false)
 }

@@ -6,7 +6,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 // headings are the pairs of column names that mark a header. Names that could well be routers,
@@ -21,7 +22,8 @@ var (
 	notAlphanumeric = regexp.MustCompile(`[^a-z0-9]`)
 	number          = regexp.MustCompile(`^[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?$`)
 	// A row such as "node1,node2" may be a header or a link.
-	doubtfulHeader = regexp.MustCompile(`^(node|router|vertex|id|end|endpoint)[1a] (node|router|vertex|id|end|endpoint)[2b]$`)
+	doubtfulHeader = regexp.MustCompile(
+		`^(node|router|vertex|id|end|endpoint)[1a] (node|router|vertex|id|end|endpoint)[2b]$`)
 )
 
 // deepestHeader is how many rows of a title and a header may stand above the links.
@@ -38,8 +40,8 @@ func simplify(heading string) string {
 	return notAlphanumeric.ReplaceAllString(strings.ToLower(heading), "")
 }
 
-// commentedHeader returns the column names in a comment that starts "# source target" above the
-// first row. A list that has it is known for what it is, and nothing in it is guessed.
+// commentedHeader returns the column names from a comment above the first row that starts "# source target". A file
+// with that comment is an edge list for certain, so nothing about it is guessed.
 func commentedHeader(file *source.File) []string {
 	for _, line := range file.Lines() {
 		if line[0] != '#' {
@@ -64,8 +66,9 @@ func (b *builder) findLayout(records []record) (layout, []record) {
 		}
 		for _, h := range headings {
 			from, to := slices.Index(names, h[0]), slices.Index(names, h[1])
-			// A title such as "Links from A to B" has its words beyond the columns of the row below.
-			if from >= 0 && to >= 0 && (max(from, to) < 2 || i+1 == len(records) || max(from, to) < len(records[i+1].fields)) {
+			// In a title such as "Links from A to B", the words "from" and "to" lie beyond the columns of the next row.
+			if from >= 0 && to >= 0 &&
+				(max(from, to) < 2 || i+1 == len(records) || max(from, to) < len(records[i+1].fields)) {
 				return layout{from, to, r.fields}, records[i+1:]
 			}
 		}
@@ -79,7 +82,8 @@ func (b *builder) findLayout(records []record) (layout, []record) {
 			b.notice("took line %d as a header", first.line)
 			return layout{0, 1, first.fields}, records[1:]
 		}
-		if isLinkRow(first) && len(first.fields) == len(records[1].fields) || !slices.ContainsFunc(first.fields, isWord) {
+		if isLinkRow(first) && len(first.fields) == len(records[1].fields) ||
+			!slices.ContainsFunc(first.fields, isWord) {
 			break
 		}
 		b.notice("took line %d as a title", first.line)
@@ -92,8 +96,8 @@ func (b *builder) findLayout(records []record) (layout, []record) {
 	return layout{0, 1, nil}, records
 }
 
-// countsTable reports whether the first row gives the numbers of nodes and links below it. In a
-// very small list that could be chance.
+// countsTable reports whether the first row gives the numbers of the nodes and links below it. In a very small list the
+// numbers could match by chance.
 func countsTable(records []record) bool {
 	const fewest = 10
 	if len(records) <= fewest || len(records[0].fields) != 2 || records[0].fields[1] != strconv.Itoa(len(records)-1) {
@@ -112,17 +116,21 @@ func countsTable(records []record) bool {
 func (b *builder) checkLayout(table layout, data []record) error {
 	for _, i := range [...]int{table.from, table.to} {
 		if table.header != nil && slices.Contains(linkKeys, attributeNamed(table.header[i])) {
-			return b.file.Errorf(0, "the column %s cannot hold nodes' names; head the two that do with source and target", source.Excerpt(table.header[i]))
+			return b.file.Errorf(0, "the column %s cannot hold nodes' names; head the two that do with source and "+
+				"target", wording.Excerpt(table.header[i]))
 		}
 	}
 	sign := func(r record) string { return strings.TrimSuffix(r.fields[2], ".0") }
 	digits := func(field string) bool { return !isWord(strings.ReplaceAll(field, " ", "")) }
 	unlikeAS := func(r record) bool {
-		return len(r.fields) < 3 || !digits(r.fields[0]) || !digits(r.fields[1]) || !slices.Contains([]string{"-1", "0", "1", "2"}, sign(r))
+		return len(r.fields) < 3 || !digits(r.fields[0]) || !digits(r.fields[1]) ||
+			!slices.Contains([]string{"-1", "0", "1", "2"}, sign(r))
 	}
-	if b.detected && !slices.ContainsFunc(data, unlikeAS) && slices.ContainsFunc(data, func(r record) bool { return sign(r) == "-1" }) {
-		return b.file.Errorf(data[0].line, "these look like AS relationships, but only bars or spaces between whole numbers show which way -1 points; "+
-			"write provider|customer|-1, or give --format edges to leave them out")
+	if b.detected && !slices.ContainsFunc(data, unlikeAS) &&
+		slices.ContainsFunc(data, func(r record) bool { return sign(r) == "-1" }) {
+		return b.file.Errorf(data[0].line,
+			"these look like AS relationships, but only bars or spaces between whole numbers show which way -1 "+
+				"points; write provider|customer|-1, or give --format edges to leave them out")
 	}
 	return nil
 }
@@ -143,10 +151,11 @@ func namedAgain(records []record) bool {
 	})
 }
 
-// headsTable reports whether the first row is a header in words that headings lacks: it has text
-// above a column of numbers, or it is like "node1,node2".
+// headsTable reports whether the first row is a header, although its words are not in headings. It is one if it has
+// text above a column of numbers, or looks like "node1,node2".
 func headsTable(records []record) bool {
-	first, rest := records[0].fields, records[1:]
+	first := records[0].fields
+	rest := records[1:]
 	if len(first) < 2 {
 		return false
 	}

@@ -4,7 +4,8 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 var (
@@ -12,14 +13,15 @@ var (
 	inetFirstNode = regexp.MustCompile(`^0\s+\d+\s+\d+$`)
 )
 
-// isInet knows the file by two counts above node 0 and its place.
+// isInet recognises the file by its first two rows: the counts of nodes and links, and then node 0 with its position.
 func isInet(file *source.File) bool {
 	counted := false
 	for _, row := range rows(file) {
 		if counted {
 			return inetFirstNode.MatchString(row)
 		}
-		if counted = inetCounts.MatchString(row); !counted {
+		counted = inetCounts.MatchString(row)
+		if !counted {
 			break
 		}
 	}
@@ -38,11 +40,12 @@ func readInet(b *builder) error {
 		case first:
 			first = false
 		case len(fields) != 3:
-			err = b.file.Errorf(line, "expected three numbers, but found %s; is the file cut short?", source.Excerpt(row))
+			err = b.file.Errorf(line, "expected three numbers, but found %s; is the file cut short?",
+				wording.Excerpt(row))
 		case len(b.graph.Nodes) < nodes:
 			_, err = b.declarePlaced(line, fields[0], fields[1], fields[2])
 		default:
-			err = b.addAll([]described{{line, fields[0], fields[1], attributes{weightKey: fields[2]}}}, false)
+			err = b.addAll([]pendingLink{{line, fields[0], fields[1], attributes{weightKey: fields[2]}}}, false)
 		}
 		if err != nil {
 			return err

@@ -5,7 +5,8 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -15,7 +16,7 @@ var (
 	intraNames = strings.NewReplacer(",+", "_", "+", "_", ",", "_")
 )
 
-// isIntra knows Rocketfuel's weights and latencies by the + that stands for a space in a city's name.
+// isIntra recognises Rocketfuel's weights and latencies by the + that stands for a space in a city's name.
 func isIntra(file *source.File) bool {
 	return intraRow.MatchString(firstRow(file)) && strings.Contains(head(file), ",+") && commentedHeader(file) == nil
 }
@@ -39,7 +40,8 @@ func readIntra(b *builder, measure attribute) error {
 	for line, row := range rows(b.file) {
 		match := intraRow.FindStringSubmatch(row)
 		if match == nil {
-			return b.file.Errorf(line, "expected two routers and a number, as in Austin,+TX7 Dallas,+TX9 2.5, but found %s", source.Excerpt(row))
+			return b.file.Errorf(line, "expected two routers and a number, as in Austin,+TX7 Dallas,+TX9 2.5, "+
+				"but found %s", wording.Excerpt(row))
 		}
 		fields := strings.Fields(row)
 		link, err := b.ends(line, fields[0], fields[1])
@@ -51,7 +53,9 @@ func readIntra(b *builder, measure attribute) error {
 		}
 		for i, id := range [...]topology.NodeID{link.A, link.B} {
 			if n := &b.graph.Nodes[id]; n.Label == "" {
-				n.Name, n.Label, n.City = intraNames.Replace(n.Name), n.Name, rocketfuelCity(match[i+1])
+				n.Label = n.Name
+				n.Name = intraNames.Replace(n.Name)
+				n.City = rocketfuelCity(match[i+1])
 			}
 		}
 		lines[topology.Pair{link.A, link.B}] = line

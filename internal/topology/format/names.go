@@ -24,7 +24,8 @@ func isUnsafeRune(r rune) bool { return !isWordRune(r) && r != '-' && r != '.' }
 
 // isSafe reports whether a name needs no quoting as a file, a container or a command's argument.
 func isSafe(name string) bool {
-	return name != "" && len(name) <= longestName && isWordRune(rune(name[0])) && !strings.ContainsFunc(name, isUnsafeRune)
+	return name != "" && len(name) <= longestName && isWordRune(rune(name[0])) &&
+		!strings.ContainsFunc(name, isUnsafeRune)
 }
 
 // stem returns the safe name nearest to a text.
@@ -46,7 +47,9 @@ func shortHash(text string) string {
 // comes from the router's own key, so the order of a file's rows changes no name.
 func (b *builder) nameNodes() {
 	nodes := b.graph.Nodes
-	stems, sharing, exact := make([]string, len(nodes)), make(map[string]int, len(nodes)), map[string]int{}
+	stems := make([]string, len(nodes))
+	sharing := make(map[string]int, len(nodes))
+	exact := map[string]int{}
 	for i, n := range nodes {
 		stems[i] = stem(n.Name)
 		sharing[stems[i]]++
@@ -72,7 +75,8 @@ func (b *builder) nameNodes() {
 			sharing[name]++
 		}
 		if name != n.Name {
-			if renamed++; renamed == 1 {
+			renamed++
+			if renamed == 1 {
 				example = i
 			}
 			n.Name, n.Label = name, cmp.Or(n.Label, n.Name)
@@ -82,6 +86,7 @@ func (b *builder) nameNodes() {
 		}
 	}
 	if renamed > 0 {
-		b.notice("gave %d node(s) a safe, distinct name, such as %s; the file's names stay as labels", renamed, nodes[example].Name)
+		b.notice("gave %d node(s) a safe, distinct name, such as %s; the file's names stay as labels",
+			renamed, nodes[example].Name)
 	}
 }

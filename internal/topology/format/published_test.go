@@ -6,8 +6,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/tierlab/tierlab/internal/source"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/support/source"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -81,7 +81,7 @@ func TestPublishedFiles(t *testing.T) {
 			if len(g.Links) > 3000 {
 				return
 			}
-			for _, to := range []Name{Containerlab, CSV, DOT, EdgeList, GraphML} {
+			for _, to := range []topology.Format{Containerlab, CSV, DOT, EdgeList, GraphML} {
 				if diff := cmp.Diff(outline(g), outline(convert(t, g, to))); diff != "" {
 					t.Errorf("as %s: %s", to, diff)
 				}
@@ -92,7 +92,9 @@ func TestPublishedFiles(t *testing.T) {
 
 func TestTwoFormatsOfOneGraphAgree(t *testing.T) {
 	for one, other := range map[string]string{
-		"gt-itm/ts600-0.gb": "gt-itm/ts600-0.alt", "topology-zoo/Kdl.gml": "topology-zoo/Kdl.graphml", "topology-zoo/Ntt.gml": "topology-zoo/Ntt.graphml",
+		"gt-itm/ts600-0.gb":    "gt-itm/ts600-0.alt",
+		"topology-zoo/Kdl.gml": "topology-zoo/Kdl.graphml",
+		"topology-zoo/Ntt.gml": "topology-zoo/Ntt.graphml",
 	} {
 		a, b := readPublished(t, one), readPublished(t, other)
 		if diff := cmp.Diff(a.Nodes, b.Nodes) + cmp.Diff(outline(a), outline(b)); diff != "" {
@@ -103,8 +105,10 @@ func TestTwoFormatsOfOneGraphAgree(t *testing.T) {
 
 func TestPublishedFilesCutShortAreRefused(t *testing.T) {
 	for _, name := range []string{
-		"brite/brite-as.brite", "caida-as-rel/as-caida20071105.txt", "caida-as-rel/as-rel.20080818.a0.01000.txt", "gt-itm/ts600-0.gb", "gt-itm/ts600-0.alt",
-		"inet/inet.txt", "rocketfuel/1755.r0.cch", "rocketfuel/1239/weights.intra", "topology-zoo/Kdl.gml", "topology-zoo/Kdl.graphml",
+		"brite/brite-as.brite", "caida-as-rel/as-caida20071105.txt", "caida-as-rel/as-rel.20080818.a0.01000.txt",
+		"gt-itm/ts600-0.gb", "gt-itm/ts600-0.alt",
+		"inet/inet.txt", "rocketfuel/1755.r0.cch", "rocketfuel/1239/weights.intra", "topology-zoo/Kdl.gml",
+		"topology-zoo/Kdl.graphml",
 	} {
 		lines := strings.SplitAfter(strings.TrimSpace(Must(source.Read(Real(t, name)))(t).Text), "\n")
 		for _, kept := range []int{len(lines) / 10, len(lines) / 2, len(lines) - 1} {

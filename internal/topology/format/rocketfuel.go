@@ -4,7 +4,8 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -40,13 +41,15 @@ func readRocketfuel(b *builder) error {
 		}
 		match := cchRouter.FindStringSubmatch(row)
 		if match == nil {
-			return b.file.Errorf(line, "expected a router, as in 7 @Austin,+TX (1) -> <9> =name r0, but found %s", source.Excerpt(row))
+			return b.file.Errorf(line, "expected a router, as in 7 @Austin,+TX (1) -> <9> =name r0, but found %s",
+				wording.Excerpt(row))
 		}
 		n, err := b.declare(line, "r"+match[1])
 		if err != nil {
 			return err
 		}
-		n.City, n.Label = rocketfuelCity(match[2]), strings.Clone(oneLine(match[4]))
+		n.City = rocketfuelCity(match[2])
+		n.Label = strings.Clone(oneLine(match[4]))
 		routers = append(routers, router{line, n.Name, match[3]})
 	}
 	seen := map[topology.Pair]bool{}

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
 )
 
 // rows yields the lines that are neither blank nor comments.
@@ -55,12 +55,14 @@ var (
 // checkStatedCount refuses a list with fewer rows than its heading says.
 func (b *builder) checkStatedCount(found int) error {
 	if match := countComment.FindStringSubmatch(head(b.file)); match != nil && found < count(match[1]) {
-		return b.file.Errorf(0, "the file is cut short: its heading says Edges: %s, and it has %d; if you took links out, take that comment out too", match[1], found)
+		return b.file.Errorf(0, "the file is cut short: its heading says Edges: %s, and it has %d; "+
+			"if you took links out, take that comment out too", match[1], found)
 	}
 	return nil
 }
 
-// readNodeComments takes the labels, and the routers with no link, that a list of links has no other place for.
+// readNodeComments reads the comments in which this package writes labels, and routers with no link. A list of links
+// has no other place for those.
 func (b *builder) readNodeComments() error {
 	for line, comment := range comments(b.file) {
 		match := nodeComment.FindStringSubmatch(comment)
@@ -80,7 +82,8 @@ func (b *builder) readNodeComments() error {
 
 // checkCounts refuses a file that holds other numbers of nodes and links than it states.
 func (b *builder) checkCounts(nodes, links int) error {
-	foundNodes, foundLinks := len(b.graph.Nodes), len(b.graph.Links)+b.selfLoops
+	foundNodes := len(b.graph.Nodes)
+	foundLinks := len(b.graph.Links) + b.selfLoops
 	if foundNodes == nodes && foundLinks == links {
 		return nil
 	}
@@ -88,7 +91,8 @@ func (b *builder) checkCounts(nodes, links int) error {
 	if foundNodes > nodes || foundLinks > links {
 		cause = "the file contradicts itself"
 	}
-	return b.file.Errorf(0, "%s: it states %d nodes and %d links, and holds %d and %d", cause, nodes, links, foundNodes, foundLinks)
+	return b.file.Errorf(0, "%s: it states %d nodes and %d links, and holds %d and %d",
+		cause, nodes, links, foundNodes, foundLinks)
 }
 
 // count reads digits that a pattern has matched. Too large a number reads as the largest.

@@ -16,8 +16,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/tierlab/tierlab/internal/source"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/support/source"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -36,28 +36,66 @@ var (
 
 // samples are four routers in a ring, in every format, with all that is known of the first router and link.
 var samples = map[string]struct {
-	format Name
+	format topology.Format
 	links  string
 	node   node
 	link   link
 	// tells is set where the format can tell that a file is cut short.
 	tells bool
 }{
-	"square.gml":        {GML, "Zurich-Geneve Geneve-None_2 None_2-None_3 None_3-Zurich", zooZurich, link{B: 1, Weight: 2.5}, true},
-	"square.graphml":    {GraphML, "Zurich-Geneve Geneve-None_2 None_2-None_3 None_3-Zurich", zooZurich, link{B: 1, Weight: 2.5}, true},
-	"square.dot":        {DOT, "a-b b-c c-d d-a", node{Name: "a", Label: "Zürich"}, link{B: 1, Weight: 2.5}, true},
-	"square.cch":        {Rocketfuel, "r1-r2 r1-r4 r2-r3 r3-r4", node{Name: "r1", Label: "a.example.net", City: "Zürich, CH"}, link{B: 1}, true},
-	"weights.intra":     {RocketfuelWeights, "Zurich_CH1-Zurich_CH2 Zurich_CH1-Bern_CH4 Zurich_CH2-Bern_CH3 Bern_CH4-Bern_CH3", pop, link{B: 1, Weight: 2.5}, true},
-	"latencies.intra":   {RocketfuelLatencies, "Zurich_CH1-Zurich_CH2 Zurich_CH1-Bern_CH4 Zurich_CH2-Bern_CH3 Bern_CH4-Bern_CH3", pop, link{B: 1, Delay: 2500 * time.Microsecond}, true},
-	"square.aslinks":    {ASLinks, "as64512-as64513 as64513-asset64514-64515 asset64514-64515-as64516_64517 as64516_64517-as64512", node{Name: "as64512"}, link{B: 1}, false},
-	"square.as-rel.txt": {ASRel, "as64512=as64513 as64513>as64514 as64514=as64515 as64512>as64515", node{Name: "as64512"}, link{B: 1, Relation: topology.Peer}, false},
-	"square.snap.txt":   {ASRel, "as64512>as64513 as64513>as64514 as64514=as64515 as64512>as64515", node{Name: "as64513"}, link{A: 1, Relation: topology.Provider}, true},
-	"square.brite":      {BRITE, "n0-n1 n1-n2 n2-n3 n3-n0", node{Name: "n0", Domain: topology.Domain{Name: "as7"}, Position: corner}, link{B: 1, Length: 5, Delay: 250 * time.Microsecond}, true},
-	"square.inet":       {Inet, "n0-n1 n1-n2 n2-n3 n0-n3", node{Name: "n0", Position: corner}, link{B: 1, Weight: 5}, true},
-	"square.alt":        {GraphBaseAlt, "T0.0-T0.1 T0.0-S0.1-0.1 T0.1-S0.1-0.0 S0.1-0.0-S0.1-0.1", transit, link{B: 1, Length: 5, Weight: 1}, true},
-	"square.gb":         {GraphBase, "T0.0-T0.1 T0.0-S0.1-0.1 T0.1-S0.1-0.0 S0.1-0.0-S0.1-0.1", transit, link{B: 1, Length: 5, Weight: 1}, true},
-	"square.txt":        {EdgeList, "Zurich-Geneve Geneve-Bern Bern-Basel Basel-Zurich", zurich, link{B: 1, Weight: 2.5}, false},
-	"square.csv":        {EdgeList, "Zurich-Geneve Geneve-Bern_BE Bern_BE-Basel Basel-Zurich", zurich, link{B: 1, Weight: 2.5, Delay: 3 * time.Millisecond}, false},
+	"square.gml": {
+		GML, "Zurich-Geneve Geneve-None_2 None_2-None_3 None_3-Zurich", zooZurich, link{B: 1, Weight: 2.5}, true,
+	},
+	"square.graphml": {
+		GraphML, "Zurich-Geneve Geneve-None_2 None_2-None_3 None_3-Zurich", zooZurich, link{B: 1, Weight: 2.5}, true,
+	},
+	"square.dot": {DOT, "a-b b-c c-d d-a", node{Name: "a", Label: "Zürich"}, link{B: 1, Weight: 2.5}, true},
+	"square.cch": {
+		Rocketfuel, "r1-r2 r1-r4 r2-r3 r3-r4", node{Name: "r1", Label: "a.example.net", City: "Zürich, CH"}, link{B: 1},
+		true,
+	},
+	"weights.intra": {
+		RocketfuelWeights, "Zurich_CH1-Zurich_CH2 Zurich_CH1-Bern_CH4 Zurich_CH2-Bern_CH3 Bern_CH4-Bern_CH3", pop,
+		link{B: 1, Weight: 2.5}, true,
+	},
+	"latencies.intra": {
+		RocketfuelLatencies, "Zurich_CH1-Zurich_CH2 Zurich_CH1-Bern_CH4 Zurich_CH2-Bern_CH3 Bern_CH4-Bern_CH3", pop,
+		link{B: 1, Delay: 2500 * time.Microsecond}, true,
+	},
+	"square.aslinks": {
+		ASLinks, "as64512-as64513 as64513-asset64514-64515 asset64514-64515-as64516_64517 as64516_64517-as64512",
+		node{Name: "as64512"}, link{B: 1}, false,
+	},
+	"square.as-rel.txt": {
+		ASRel, "as64512=as64513 as64513>as64514 as64514=as64515 as64512>as64515", node{Name: "as64512"},
+		link{B: 1, Relation: topology.Peer}, false,
+	},
+	"square.snap.txt": {
+		ASRel, "as64512>as64513 as64513>as64514 as64514=as64515 as64512>as64515", node{Name: "as64513"},
+		link{A: 1, Relation: topology.Provider}, true,
+	},
+	"square.brite": {
+		BRITE, "n0-n1 n1-n2 n2-n3 n3-n0", node{Name: "n0", Domain: topology.Domain{Name: "as7"}, Position: corner},
+		link{B: 1, Length: 5, Delay: 250 * time.Microsecond}, true,
+	},
+	"square.inet": {
+		Inet, "n0-n1 n1-n2 n2-n3 n0-n3", node{Name: "n0", Position: corner}, link{B: 1, Weight: 5}, true,
+	},
+	"square.alt": {
+		GraphBaseAlt, "T0.0-T0.1 T0.0-S0.1-0.1 T0.1-S0.1-0.0 S0.1-0.0-S0.1-0.1", transit,
+		link{B: 1, Length: 5, Weight: 1}, true,
+	},
+	"square.gb": {
+		GraphBase, "T0.0-T0.1 T0.0-S0.1-0.1 T0.1-S0.1-0.0 S0.1-0.0-S0.1-0.1", transit, link{B: 1, Length: 5, Weight: 1},
+		true,
+	},
+	"square.txt": {
+		EdgeList, "Zurich-Geneve Geneve-Bern Bern-Basel Basel-Zurich", zurich, link{B: 1, Weight: 2.5}, false,
+	},
+	"square.csv": {
+		EdgeList, "Zurich-Geneve Geneve-Bern_BE Bern_BE-Basel Basel-Zurich", zurich,
+		link{B: 1, Weight: 2.5, Delay: 3 * time.Millisecond}, false,
+	},
 	"square.clab.yml": {
 		Containerlab, "a>b b-c c-d d-a", node{Name: "a", Label: "Zürich", Tier1: 1},
 		link{B: 1, Relation: topology.Provider, Weight: 2.5, InterfaceA: "eth1", InterfaceB: "eth1"}, false,
@@ -79,7 +117,8 @@ func readText(name, text string) (*Topology, error) {
 func TestSamples(t *testing.T) {
 	for name, want := range samples {
 		read := Must(readText(name, sampleText(t, name)))(t)
-		if g := read.Graph; read.Format != want.format || sketch(g) != want.links || g.Nodes[0] != want.node || g.Links[0] != want.link {
+		g := read.Graph
+		if read.Format != want.format || sketch(g) != want.links || g.Nodes[0] != want.node || g.Links[0] != want.link {
 			t.Errorf("%s: got %s, %s, %+v, %+v", name, read.Format, sketch(g), g.Nodes[0], g.Links[0])
 		}
 	}
@@ -117,7 +156,9 @@ func TestEveryLayoutOfAnEdgeListGivesTheSameGraph(t *testing.T) {
 	text := sampleText(t, "square.txt")
 	want := Must(readText("f", text))(t).Graph
 	for _, separator := range []string{" ", ",", ", ", ";", "\t"} {
-		for _, above := range []string{"", "source target weight\n", "Links\n", "Links\n\nFrom To Cost\n", "left right weight\n"} {
+		for _, above := range []string{
+			"", "source target weight\n", "Links\n", "Links\n\nFrom To Cost\n", "left right weight\n",
+		} {
 			for _, title := range []string{"", "The links of my network, as of May\n"} {
 				saved := title + strings.ReplaceAll(above+text, " ", separator)
 				if got, err := readText("f", saved); err != nil || !cmp.Equal(want, got.Graph, wholeGraph) {
@@ -138,7 +179,8 @@ func TestATruncatedFileIsNeverASmallerGraph(t *testing.T) {
 				refused++
 				continue
 			}
-			if shown = shown || read.Format == sample.format || strings.Count(text[:size], "\n") > 1; shown && sketch(read.Graph) != sample.links {
+			shown = shown || read.Format == sample.format || strings.Count(text[:size], "\n") > 1
+			if shown && sketch(read.Graph) != sample.links {
 				t.Errorf("%s cut after %q gives %s", name, text[max(0, size-20):size], sketch(read.Graph))
 			}
 		}
@@ -155,12 +197,16 @@ func TestLimits(t *testing.T) {
 	}
 	const deep = 100_000
 	for text, want := range map[string]string{
-		"graph [\n" + strings.Repeat("a [\n", deep):                                  "f:65: the nesting is deeper than the limit of 64",
-		"<graphml>\n" + strings.Repeat("<a>\n", deep):                                "f:65: the nesting is deeper than the limit of 64",
-		"graph {" + strings.Repeat("{\n", deep) + strings.Repeat("}\n", deep) + "}":  "the nesting is deeper than the limit of 64",
-		"topology: " + strings.Repeat("[\n ", deep):                                  "exceeded max depth",
-		"graph { {" + group.String() + "} -- {" + group.String() + "} }":             "the limit of 8000000 links",
-		strings.Repeat("1 2\n", MaxLinks+1):                                          "f:8000001: the file has more than the limit",
+		"graph [\n" + strings.Repeat("a [\n",
+			deep): "f:65: the nesting is deeper than the limit of 64",
+		"<graphml>\n" + strings.Repeat("<a>\n",
+			deep): "f:65: the nesting is deeper than the limit of 64",
+		"graph {" + strings.Repeat("{\n", deep) + strings.Repeat("}\n", deep) +
+			"}": "the nesting is deeper than the limit of 64",
+		"topology: " + strings.Repeat("[\n ", deep):                      "exceeded max depth",
+		"graph { {" + group.String() + "} -- {" + group.String() + "} }": "the limit of 8000000 links",
+		strings.Repeat("1 2\n",
+			MaxLinks+1): "f:8000001: the file has more than the limit",
 		"topology:\n" + strings.Repeat("#"+group.String()+"\n", 2000):                "the limit of 32 MiB",
 		"99999999999999999999 99999999999\n0 1 1\n":                                  "cut short",
 		`<?xml version="1.0"?><!DOCTYPE g [<!ENTITY a "aa">]><graphml>&a;</graphml>`: "invalid character entity &a;",
@@ -182,7 +228,7 @@ func FuzzRead(f *testing.F) {
 		if err != nil {
 			return
 		}
-		read, err := Read(file, Name(name))
+		read, err := Read(file, topology.Format(name))
 		if err != nil {
 			if _, located := errors.AsType[*source.Error](err); !located {
 				t.Fatalf("the error %q is not marked as the input's", err)
@@ -190,7 +236,7 @@ func FuzzRead(f *testing.F) {
 			return
 		}
 		Must(0, read.Graph.Check())(t)
-		for _, to := range []Name{EdgeList, GraphML} {
+		for _, to := range []topology.Format{EdgeList, GraphML} {
 			if got := convert(t, read.Graph, to); !cmp.Equal(outline(got), outline(read.Graph)) {
 				t.Fatalf("%s gives back %v of %v", to, got, read.Graph)
 			}

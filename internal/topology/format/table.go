@@ -5,7 +5,8 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 var errOpenQuote = errors.New("a quotation mark is not closed")
@@ -23,11 +24,13 @@ func readTable(file *source.File) ([]record, error) {
 	const longestField = 50 // lines
 	total := 0
 	for line := range rows(file) {
-		if total++; total > MaxLinks {
+		total++
+		if total > MaxLinks {
 			return nil, file.Errorf(line, "the file has more than the limit of %d links", MaxLinks)
 		}
 	}
-	separator, records := findSeparator(file), make([]record, 0, total)
+	separator := findSeparator(file)
+	records := make([]record, 0, total)
 	// A field in quotation marks may run over several lines, which wait here.
 	var open []string
 	var start int
@@ -47,7 +50,8 @@ func readTable(file *source.File) ([]record, error) {
 		if err != nil {
 			break
 		}
-		if open = open[:0]; len(fields) > 0 {
+		open = open[:0]
+		if len(fields) > 0 {
 			records = append(records, record{line: start, fields: fields})
 			if _, dictionary, ok := strings.Cut(row, " {"); ok && separator == ' ' {
 				records[len(records)-1].dictionary = dictionary
@@ -55,7 +59,7 @@ func readTable(file *source.File) ([]record, error) {
 		}
 	}
 	if len(open) > 0 {
-		return nil, file.Errorf(start, "%w in %s", errOpenQuote, source.Excerpt(open[0]))
+		return nil, file.Errorf(start, "%w in %s", errOpenQuote, wording.Excerpt(open[0]))
 	}
 	return records, nil
 }
@@ -87,7 +91,8 @@ func findSeparator(file *source.File) rune {
 				split[separator]++
 			}
 		}
-		if total++; total == sample {
+		total++
+		if total == sample {
 			break
 		}
 	}
@@ -109,7 +114,8 @@ func splitRow(row string, separator rune) (fields []string, err error) {
 	switch quoted := strings.Contains(row, `"`); {
 	case quoted:
 		reader := csv.NewReader(strings.NewReader(row))
-		reader.Comma, reader.TrimLeadingSpace = separator, separator != '\t'
+		reader.Comma = separator
+		reader.TrimLeadingSpace = separator != '\t'
 		if fields, err = reader.Read(); errors.Is(err, csv.ErrBareQuote) {
 			fields = strings.Split(row, string(separator))
 		} else if err != nil {

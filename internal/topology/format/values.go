@@ -7,14 +7,14 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
 func parseNumber(text string) (float64, error) {
 	value, err := strconv.ParseFloat(text, 64)
 	if err != nil || math.IsNaN(value) || math.IsInf(value, 0) {
-		return 0, fmt.Errorf("%s is not a number", source.Excerpt(text))
+		return 0, fmt.Errorf("%s is not a number", wording.Excerpt(text))
 	}
 	return value, nil
 }
@@ -29,7 +29,7 @@ func parseMeasure(text string) (float64, error) {
 	}
 	value, err := parseNumber(text)
 	if err == nil && (value < 0 || value > largest) {
-		return 0, fmt.Errorf("%s is not a number from 0 to %g", source.Excerpt(text), largest)
+		return 0, fmt.Errorf("%s is not a number from 0 to %g", wording.Excerpt(text), largest)
 	}
 	return value, err
 }

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/internal/clab"
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/source"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -34,19 +34,27 @@ func (d *Document) notice(format string, args ...any) {
 }
 
 var (
-	nodeKeys = []attribute{labelKey, tier1Key, cloudKey, innerKey, cliqueKey, cityKey, pinKey, stationsKey, domainKey, stubKey, longitudeKey, latitudeKey, xKey, yKey}
+	nodeKeys = []attribute{
+		labelKey, tier1Key, cloudKey, innerKey, cliqueKey, cityKey, pinKey, stationsKey, domainKey, stubKey,
+		longitudeKey, latitudeKey, xKey, yKey,
+	}
 	linkKeys = []attribute{relationKey, weightKey, lengthKey, delayKey, interfaceAKey, interfaceBKey}
 	allKeys  = slices.Concat(nodeKeys, linkKeys)
 )
 
 // writers lists each format with the endings of its files' names, and the attributes that it holds.
 var writers = []struct {
-	name    Name
+	name    topology.Format
 	endings []string
 	holds   []attribute
 	write   func(*Document)
 }{
-	{ASRel, []string{".as-rel", ".as-rel.txt", ".as-rel2.txt", ".asrel", "as-rel.txt"}, []attribute{labelKey, cliqueKey, relationKey}, writeASRel},
+	{
+		ASRel,
+		[]string{".as-rel", ".as-rel.txt", ".as-rel2.txt", ".asrel", "as-rel.txt"},
+		[]attribute{labelKey, cliqueKey, relationKey},
+		writeASRel,
+	},
 	{Containerlab, []string{".yml", ".yaml"}, allKeys, writeContainerlab},
 	{CSV, []string{".csv"}, tableKeys, writeCSV},
 	{DOT, []string{".dot", ".gv"}, allKeys, writeDOT},
@@ -64,7 +72,7 @@ func Writable() (names []string) {
 }
 
 // OfPath returns the format that a file's name asks for.
-func OfPath(path string) (Name, error) {
+func OfPath(path string) (topology.Format, error) {
 	name := strings.TrimSuffix(strings.ToLower(filepath.Base(path)), ".gz")
 	var usual []string
 	for _, w := range writers {
@@ -73,11 +81,14 @@ func OfPath(path string) (Name, error) {
 		}
 		usual = append(usual, w.endings[0])
 	}
-	return "", &source.Error{File: path, Err: fmt.Errorf("the name gives no format to write; end it with %s, or give --to", strings.Join(usual, ", "))}
+	return "", &source.Error{
+		File: path,
+		Err:  fmt.Errorf("the name gives no format to write; end it with %s, or give --to", strings.Join(usual, ", ")),
+	}
 }
 
 // Encode puts a graph into a format. Its routers' names must be safe, as those from Read are.
-func Encode(g *topology.Graph, name Name, title string) (*Document, error) {
+func Encode(g *topology.Graph, name topology.Format, title string) (*Document, error) {
 	for _, w := range writers {
 		if w.name != name {
 			continue
@@ -98,7 +109,9 @@ func Encode(g *topology.Graph, name Name, title string) (*Document, error) {
 		}
 		return d, nil
 	}
-	return nil, &source.Error{Err: fmt.Errorf("cannot write the format %q; use %s", name, strings.Join(Writable(), ", "))}
+	return nil, &source.Error{
+		Err: fmt.Errorf("cannot write the format %q; use %s", name, strings.Join(Writable(), ", ")),
+	}
 }
 
 // A field is an attribute that has a value.
@@ -128,7 +141,8 @@ func (f fields) withNumber(known bool, key attribute, value float64) fields {
 
 func (d *Document) nodeFields(id int) fields {
 	n := d.graph.Nodes[id]
-	at, stations := n.Position, stationList(d.graph, topology.NodeID(id))
+	at := n.Position
+	stations := stationList(d.graph, topology.NodeID(id))
 	return fields(nil).with(n.Label != "", labelKey, n.Label).
 		withNumber(n.Tier1 != 0, tier1Key, float64(n.Tier1)).
 		with(n.Cloud != "", cloudKey, n.Cloud).

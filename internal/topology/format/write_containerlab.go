@@ -13,14 +13,19 @@ func writeContainerlab(d *Document) {
 // ForContainerlab returns a graph with all its attributes as a containerlab topology, whose nodes have nothing to run.
 func ForContainerlab(g *topology.Graph, title string) *clab.Topology {
 	d := &Document{graph: g}
-	lab := &clab.Topology{Name: stem(title), Nodes: make([]clab.Node, len(g.Nodes)), Links: make([]clab.Link, len(g.Links))}
+	lab := &clab.Topology{
+		Name:  stem(title),
+		Nodes: make([]clab.Node, len(g.Nodes)),
+		Links: make([]clab.Link, len(g.Links)),
+	}
 	for i, l := range g.Links {
 		l.InterfaceA, l.InterfaceB = "", ""
 		lab.Links[i] = clab.Link{Ends: make([]clab.End, 2), Vars: linkFields(l).labels()}
 	}
 	for n, ports := range g.Ports() {
 		node := &lab.Nodes[n]
-		node.Name, node.Labels = g.Nodes[n].Name, d.nodeFields(n).labels()
+		node.Name = g.Nodes[n].Name
+		node.Labels = d.nodeFields(n).labels()
 		for _, p := range ports {
 			end := 0
 			if g.Links[p.Link].B == topology.NodeID(n) {

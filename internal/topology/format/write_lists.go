@@ -27,21 +27,23 @@ func (d *Document) nodeComments(names, labels []string) {
 
 func (d *Document) namesAndLabels() (names, labels []string) {
 	for _, n := range d.graph.Nodes {
-		names, labels = append(names, n.Name), append(labels, n.Label)
+		names = append(names, n.Name)
+		labels = append(labels, n.Label)
 	}
 	return names, labels
 }
 
 func (d *Document) header(separator string) (line string, columns []attribute) {
-	line, columns = "source"+separator+"target", d.present(tableKeys)
+	line = "source" + separator + "target"
+	columns = d.present(tableKeys)
 	for _, key := range columns {
 		line += separator + string(key)
 	}
 	return line, columns
 }
 
-// linkRows writes each link, with the word in gaps for a value that it lacks. Links with no
-// provider all point one way, so that two parallel ones are not taken for one listed twice.
+// linkRows writes a row for each link. For a missing value it writes what gap returns. Links with no provider are all
+// written in one direction, so that two parallel links are not read back as one link listed both ways.
 func (d *Document) linkRows(separator string, columns []attribute, gap func(attribute) string) {
 	first := map[topology.Pair]topology.NodeID{}
 	for _, l := range d.graph.Links {
@@ -90,12 +92,15 @@ var asName = regexp.MustCompile(`^as(0|[1-9]\d{0,9})$`)
 func (d *Document) asNames() (names, labels []string) {
 	const firstPrivate, largestAS = 4_200_000_000, 1<<32 - 1
 	names, labels = d.namesAndLabels()
-	if !slices.ContainsFunc(names, func(name string) bool { return !asName.MatchString(name) || count(name[2:]) > largestAS }) {
+	if !slices.ContainsFunc(names, func(name string) bool {
+		return !asName.MatchString(name) || count(name[2:]) > largestAS
+	}) {
 		return names, labels
 	}
 	d.notice("gave the nodes private AS numbers from %d; comments in the file hold their names", firstPrivate)
 	for i, name := range names {
-		names[i], labels[i] = "as"+strconv.Itoa(firstPrivate+i), cmp.Or(labels[i], name)
+		names[i] = "as" + strconv.Itoa(firstPrivate+i)
+		labels[i] = cmp.Or(labels[i], name)
 	}
 	return names, labels
 }
@@ -103,10 +108,12 @@ func (d *Document) asNames() (names, labels []string) {
 func writeASRel(d *Document) {
 	names, labels := d.asNames()
 	var links []topology.Link
-	seen, unrelated := map[topology.Pair]bool{}, 0
+	seen := map[topology.Pair]bool{}
+	unrelated := 0
 	for _, l := range d.graph.Links {
 		if !seen[l.Pair()] {
-			seen[l.Pair()], links = true, append(links, l)
+			seen[l.Pair()] = true
+			links = append(links, l)
 		}
 	}
 	d.printf("# Nodes: %d Edges: %d\n# provider|customer|-1 and peer|peer|0\n", len(names), len(links))
@@ -140,7 +147,8 @@ func writeASRel(d *Document) {
 
 // inNames reports whether GT-ITM's names hold an attribute of every router.
 func (d *Document) inNames(key attribute) bool {
-	return (key == labelKey || key == domainKey || key == stubKey) && !slices.ContainsFunc(d.graph.Nodes, func(n topology.Node) bool { return !isTransitStub(n) })
+	return (key == labelKey || key == domainKey || key == stubKey) &&
+		!slices.ContainsFunc(d.graph.Nodes, func(n topology.Node) bool { return !isTransitStub(n) })
 }
 
 func isTransitStub(n topology.Node) bool {
@@ -149,12 +157,14 @@ func isTransitStub(n topology.Node) bool {
 }
 
 func writeGraphBaseAlt(d *Document) {
-	d.printf("GRAPH (#nodes #edges id uu vv ww xx yy zz):\n%d %d %s\n\nVERTICES (index name u v w x y z):\n", len(d.graph.Nodes), 2*len(d.graph.Links), d.title)
+	d.printf("GRAPH (#nodes #edges id uu vv ww xx yy zz):\n%d %d %s\n\nVERTICES (index name u v w x y z):\n",
+		len(d.graph.Nodes), 2*len(d.graph.Links), d.title)
 	for i, n := range d.graph.Nodes {
 		if isTransitStub(n) {
 			n.Name = n.Label
 		}
-		if d.printf("%d %s", i, n.Name); n.Position.On == topology.Plane {
+		d.printf("%d %s", i, n.Name)
+		if n.Position.On == topology.Plane {
 			d.printf(" %s %s", decimal(n.Position.X), decimal(n.Position.Y))
 		}
 		d.printf("\n")

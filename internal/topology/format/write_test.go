@@ -10,12 +10,12 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/internal/topology/graphtest"
 )
 
-func convert(t testing.TB, g *topology.Graph, to Name) *topology.Graph {
+func convert(t testing.TB, g *topology.Graph, to topology.Format) *topology.Graph {
 	t.Helper()
 	return Must(readText("f", Must(Encode(g, to, "a title"))(t).String()))(t).Graph
 }
@@ -37,8 +37,10 @@ func outline(g *topology.Graph) (parts []string) {
 }
 
 var awkward = []string{
-	"New York", "New_York", "New  York", "new york", "a/b", "../../etc/passwd", `say "hi"`, "it's", `back\slash\`, `\n`, "Zürich", "Zurich", "東京", "!!!", "???",
-	"$HOME", "${PATH}", "{{ .x }}", "<b>&amp;</b>", "=1+1", "-rf", "a:b", "a#b", "null", "true", "1e3", "007", "graph", "source", "target", "topology",
+	"New York", "New_York", "New  York", "new york", "a/b", "../../etc/passwd", `say "hi"`, "it's", `back\slash\`, `\n`,
+	"Zürich", "Zurich", "東京", "!!!", "???",
+	"$HOME", "${PATH}", "{{ .x }}", "<b>&amp;</b>", "=1+1", "-rf", "a:b", "a#b", "null", "true", "1e3", "007", "graph",
+	"source", "target", "topology",
 	strings.Repeat("x", 5000) + "1", strings.Repeat("x", 5000) + "2",
 }
 
@@ -72,7 +74,7 @@ func TestNamesBecomeSafeDistinctAndStable(t *testing.T) {
 
 func TestLabelsStayText(t *testing.T) {
 	g := awkwardRing(t, awkward)
-	for _, to := range []Name{Containerlab, DOT, EdgeList, GraphML} {
+	for _, to := range []topology.Format{Containerlab, DOT, EdgeList, GraphML} {
 		got := convert(t, g, to)
 		for _, n := range g.Nodes {
 			if !slices.Contains(got.Nodes, n) {
@@ -85,7 +87,7 @@ func TestLabelsStayText(t *testing.T) {
 func TestFullFormatsKeepEveryAttribute(t *testing.T) {
 	for name := range samples {
 		want := Must(readText(name, sampleText(t, name)))(t).Graph
-		for _, to := range []Name{Containerlab, DOT, GraphML} {
+		for _, to := range []topology.Format{Containerlab, DOT, GraphML} {
 			got := convert(t, want, to)
 			for i := 0; to == Containerlab && want.Links[0].InterfaceA == "" && i < len(got.Links); i++ {
 				got.Links[i].InterfaceA, got.Links[i].InterfaceB = "", ""
@@ -101,7 +103,7 @@ func TestConvertingKeepsTheGraph(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
 		g := graphtest.Connected(r, rapid.Bool().Draw(r, "related"))
 		g.Nodes = append(g.Nodes, node{Name: "alone"})
-		for _, to := range []Name{Containerlab, CSV, DOT, EdgeList, GraphML} {
+		for _, to := range []topology.Format{Containerlab, CSV, DOT, EdgeList, GraphML} {
 			if diff := cmp.Diff(outline(g), outline(convert(t, g, to))); diff != "" {
 				r.Fatalf("%s: %s", to, diff)
 			}
@@ -112,7 +114,10 @@ func TestConvertingKeepsTheGraph(t *testing.T) {
 func TestWhatAFormatCannotHoldIsSaid(t *testing.T) {
 	g := graphtest.Sketch("a>b b-c c-b")
 	g.Nodes[0].City = "Bern"
-	want := []string{"private AS numbers", "1 link(s) that have no relationship as peers", "1 parallel link(s)", "no place for: city"}
+	want := []string{
+		"private AS numbers", "1 link(s) that have no relationship as peers", "1 parallel link(s)",
+		"no place for: city",
+	}
 	for i, notice := range Must(Encode(g, ASRel, ""))(t).Notices {
 		if !strings.Contains(notice, want[i]) {
 			t.Errorf("got the notice %q, want %q", notice, want[i])
@@ -120,23 +125,32 @@ func TestWhatAFormatCannotHoldIsSaid(t *testing.T) {
 		want[i] = ""
 	}
 	got := convert(t, g, ASRel)
-	if sketch(got) != "as4200000000>as4200000001 as4200000001=as4200000002" || got.Nodes[2].Label != "c" || strings.Join(want, "") != "" {
+	if sketch(got) != "as4200000000>as4200000001 as4200000001=as4200000002" || got.Nodes[2].Label != "c" ||
+		strings.Join(want, "") != "" {
 		t.Errorf("got %s, %v, and no notice of %q", sketch(got), got.Nodes, want)
 	}
 }
 
 func TestNarrowFormatsKeepTheirOwnKind(t *testing.T) {
-	for name, to := range map[string]Name{"square.as-rel.txt": ASRel, "square.gb": GraphBaseAlt} {
+	for name, to := range map[string]topology.Format{"square.as-rel.txt": ASRel, "square.gb": GraphBaseAlt} {
 		want := Must(readText(name, sampleText(t, name)))(t).Graph
-		if diff, notices := cmp.Diff(want, convert(t, want, to), wholeGraph), Must(Encode(want, to, ""))(t).Notices; diff != "" || notices != nil {
+		diff, notices := cmp.Diff(want, convert(t, want, to), wholeGraph), Must(Encode(want, to, ""))(t).Notices
+		if diff != "" || notices != nil {
 			t.Errorf("%s: %s %q", name, diff, notices)
 		}
 	}
 }
 
 func TestFormatOfAPath(t *testing.T) {
-	for path, want := range map[string]Name{
-		"a/x.clab.yml": Containerlab, "2010.as-rel.txt.gz": ASRel, "x.txt": EdgeList, "X.CSV": CSV, "x.gv": DOT, "x.graphml": GraphML, "x.gml": "", "x": "",
+	for path, want := range map[string]topology.Format{
+		"a/x.clab.yml":       Containerlab,
+		"2010.as-rel.txt.gz": ASRel,
+		"x.txt":              EdgeList,
+		"X.CSV":              CSV,
+		"x.gv":               DOT,
+		"x.graphml":          GraphML,
+		"x.gml":              "",
+		"x":                  "",
 	} {
 		if got, err := OfPath(path); got != want || (err != nil) != (want == "") {
 			t.Errorf("%s: got %q, %v", path, got, err)

@@ -8,8 +8,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/tierlab/tierlab/internal/source"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/support/source"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/internal/topology/format"
 	"github.com/tierlab/tierlab/internal/topology/formation"
@@ -69,7 +69,9 @@ func TestCloudsAreConnectedAndKeepToTheirTier(t *testing.T) {
 		g := lab.Graph
 		for name, members := range clouds(g) {
 			inCore := func(n topology.NodeID) bool { return g.Nodes[n].Tier1 != 0 }
-			mixed := slices.ContainsFunc(members, func(n topology.NodeID) bool { return inCore(n) != inCore(members[0]) })
+			mixed := slices.ContainsFunc(members, func(n topology.NodeID) bool {
+				return inCore(n) != inCore(members[0])
+			})
 			if mixed || !graphtest.Joined(g, members, -1) {
 				t.Fatalf("the cloud %s has the routers %v", name, members)
 			}
@@ -77,7 +79,8 @@ func TestCloudsAreConnectedAndKeepToTheirTier(t *testing.T) {
 	})
 }
 
-// The thesis finds 17 distribution clouds in Seattle (5.1.2), and 6, 93 and 294 routers of the three kinds (appendix C).
+// The thesis finds 17 distribution clouds in Seattle (5.1.2), and 6, 93 and 294 routers of the three kinds (appendix
+// C).
 func TestSeattle(t *testing.T) {
 	att := Must(format.Read(Must(source.Read(Real(t, "rocketfuel/7018.cch")))(t), ""))(t).Graph
 	g := Must(tiers.Build(att, tiers.Options{Pop: "Seattle"}))(t).Graph

@@ -6,7 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/support/seed"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -64,11 +64,12 @@ func (f Flat) mostLinks() float64 {
 	return max(min(chance, 1)*pairs(f.Size), float64(f.Size-1))
 }
 
-// affordable refuses to weigh so many pairs of points that it would take minutes.
-func affordable(weighed float64) error {
+// checkPairCount refuses a graph with so many pairs of points that drawing it would take minutes.
+func checkPairCount(weighed float64) error {
 	const most = 1e9
 	if weighed > most {
-		return fmt.Errorf("the domains would hold %.3g pairs of nodes, and the limit is %.0g; make them smaller", weighed, most)
+		return fmt.Errorf("the domains would hold %.3g pairs of nodes, and the limit is %.0g; make them smaller",
+			weighed, most)
 	}
 	return nil
 }
@@ -95,14 +96,18 @@ func (f Flat) chance(size int, distance float64, random *rand.Rand) float64 {
 
 func distance(a, b topology.Position) float64 { return math.Hypot(a.X-b.X, a.Y-b.Y) }
 
-// draw returns a connected graph of nameless points. Like GT-ITM it draws again while the graph is
-// in parts, but a sparse one may never be whole, so in the end the parts are joined.
+// draw returns a connected graph of nameless points. Like GT-ITM, it draws again if the graph is not connected. A
+// sparse graph may never be, so after some tries its parts are joined instead.
 func (f Flat) draw(size int, random *rand.Rand) *topology.Graph {
 	const effort, mostAttempts = 10_000, 50
 	for attempts := min(mostAttempts, effort/(size*size)); ; attempts-- {
-		s := &sheet{}
+		s := &builder{}
 		for range size {
-			at := topology.Position{On: topology.Plane, X: float64(random.IntN(f.Scale)), Y: float64(random.IntN(f.Scale))}
+			at := topology.Position{
+				On: topology.Plane,
+				X:  float64(random.IntN(f.Scale)),
+				Y:  float64(random.IntN(f.Scale)),
+			}
 			for other := range s.add(topology.Node{Position: at}) {
 				if random.Float64() < f.chance(size, distance(s.Nodes[other].Position, at), random) {
 					s.link(other, topology.NodeID(len(s.Nodes)-1))
@@ -136,17 +141,23 @@ func vary(count, mean int, random *rand.Rand) []int {
 	return sizes
 }
 
-// insert copies a drawn graph onto the sheet with its corner at a point, and returns its routers.
-func (s *sheet) insert(drawn *topology.Graph, corner topology.Position, describe func(index int) topology.Node) (added []topology.NodeID) {
+// insert copies a drawn graph into the builder, with its corner at a point, and returns its routers.
+func (g *builder) insert(
+	drawn *topology.Graph, corner topology.Position, describe func(index int) topology.Node,
+) (added []topology.NodeID) {
 	for i, point := range drawn.Nodes {
 		n := describe(i)
 		if corner.On == topology.Plane {
-			n.Position = topology.Position{On: topology.Plane, X: corner.X + point.Position.X, Y: corner.Y + point.Position.Y}
+			n.Position = topology.Position{
+				On: topology.Plane,
+				X:  corner.X + point.Position.X,
+				Y:  corner.Y + point.Position.Y,
+			}
 		}
-		added = append(added, s.add(n))
+		added = append(added, g.add(n))
 	}
 	for _, l := range drawn.Links {
-		s.link(added[l.A], added[l.B])
+		g.link(added[l.A], added[l.B])
 	}
 	return added
 }

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tierlab/tierlab/internal/seed"
-	"github.com/tierlab/tierlab/internal/source"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/support/seed"
+	"github.com/tierlab/tierlab/internal/support/source"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/internal/topology/format"
 	"github.com/tierlab/tierlab/internal/topology/graphtest"
@@ -19,7 +19,8 @@ import (
 // census gives the nodes, the links, the size of the core, and the number of routers of each degree.
 func census(t *testing.T, g *topology.Graph) string {
 	t.Helper()
-	if Must(0, g.Check())(t); !graphtest.Joined(g, graphtest.All(g), -1) {
+	Must(0, g.Check())(t)
+	if !graphtest.Joined(g, graphtest.All(g), -1) {
 		t.Error("the graph is in parts")
 	}
 	degrees := map[int]int{}
@@ -44,7 +45,8 @@ func TestRegularGraphs(t *testing.T) {
 		}
 	}
 	for _, size := range []int{21, 45} {
-		shipped := Must(format.Read(Must(source.Read(Shipped(fmt.Sprintf("testbed-%d.clab.yml", size))))(t), ""))(t).Graph
+		shipped := Must(format.Read(Must(source.Read(Shipped(fmt.Sprintf("testbed-%d.clab.yml", size))))(t),
+			""))(t).Graph
 		if got, want := census(t, Must(ThesisTree(size))(t)), census(t, shipped); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
@@ -66,7 +68,8 @@ func TestTransitStub(t *testing.T) {
 				between[[2]bool{a.Stub, b.Stub}]++
 			}
 		}
-		if got := fmt.Sprint(len(g.Nodes), len(members), between); got != "132 27 map[[false false]:3 [false true]:29 [true true]:4]" {
+		got := fmt.Sprint(len(g.Nodes), len(members), between)
+		if got != "132 27 map[[false false]:3 [false true]:29 [true true]:4]" {
 			t.Errorf("seed %d: got %s", s, got)
 		}
 		for domain, routers := range members {
@@ -74,7 +77,8 @@ func TestTransitStub(t *testing.T) {
 				t.Errorf("seed %d: %s is in parts", s, domain.Name)
 			}
 		}
-		if Must(0, g.Check())(t); !reflect.DeepEqual(g, draw(s)) || reflect.DeepEqual(g, draw(s+1)) {
+		Must(0, g.Check())(t)
+		if !reflect.DeepEqual(g, draw(s)) || reflect.DeepEqual(g, draw(s+1)) {
 			t.Errorf("seed %d does not fix a graph of its own", s)
 		}
 	}
@@ -85,11 +89,13 @@ func TestSpecsGiveGraphsLikeGTITMs(t *testing.T) {
 		model, links := Must(ReadSpec(Must(source.Read(Real(t, "gt-itm/"+name)))(t)))(t), 0
 		for s := range seed.Seed(20) {
 			g := Must(model.Graph(s.Stream("test")))(t)
-			if links += len(g.Links); len(g.Nodes) != want[0] {
+			links += len(g.Links)
+			if len(g.Nodes) != want[0] {
 				t.Errorf("%s: got %d nodes", name, len(g.Nodes))
 			}
 		}
-		if t.Logf("%s: %d links on average, against %d in GT-ITM's sample", name, links/20, want[1]); math.Abs(float64(links)/20/float64(want[1])-1) > 0.15 {
+		t.Logf("%s: %d links on average, against %d in GT-ITM's sample", name, links/20, want[1])
+		if math.Abs(float64(links)/20/float64(want[1])-1) > 0.15 {
 			t.Fail()
 		}
 	}
@@ -97,8 +103,15 @@ func TestSpecsGiveGraphsLikeGTITMs(t *testing.T) {
 
 func TestEdgeMethods(t *testing.T) {
 	// The distance is half of the square's diagonal.
-	for method, want := range map[Method]float64{Waxman: 0.8 * math.Exp(-2), PureRandom: 0.8, Exponential: 0.8 / math.E, DoarLeslie: 0.032 * math.Exp(-2), Locality: 0.25} {
-		if got := (Flat{Scale: 10, Method: method, Alpha: 0.8, Beta: 0.25, Gamma: 0.4}).chance(10, math.Sqrt(50), nil); math.Abs(got-want) > 1e-12 {
+	for method, want := range map[Method]float64{
+		Waxman:      0.8 * math.Exp(-2),
+		PureRandom:  0.8,
+		Exponential: 0.8 / math.E,
+		DoarLeslie:  0.032 * math.Exp(-2),
+		Locality:    0.25,
+	} {
+		got := (Flat{Scale: 10, Method: method, Alpha: 0.8, Beta: 0.25, Gamma: 0.4}).chance(10, math.Sqrt(50), nil)
+		if math.Abs(got-want) > 1e-12 {
 			t.Errorf("method %d: got %g, want %g", method, got, want)
 		}
 	}
@@ -111,7 +124,9 @@ func TestPowerLawHasHubsAndNoCycleOfProviders(t *testing.T) {
 		degrees = append(degrees, len(edges))
 	}
 	slices.Sort(degrees)
-	backward := slices.ContainsFunc(g.Links, func(l topology.Link) bool { return l.Relation == topology.Provider && l.A > l.B })
+	backward := slices.ContainsFunc(g.Links, func(l topology.Link) bool {
+		return l.Relation == topology.Provider && l.A > l.B
+	})
 	if degrees[2500] > 2 || degrees[4999] < 100 || backward || slices.Contains(g.Adjacency(nil).Tiers(g.Clique), 0) {
 		t.Errorf("the median degree is %d and the largest %d", degrees[2500], degrees[4999])
 	}
@@ -128,11 +143,15 @@ func TestFromASGraph(t *testing.T) {
 					stubs = append(stubs, n.Domain.Name)
 				}
 			}
-			outer := slices.DeleteFunc(slices.Clone(g.Links), func(l topology.Link) bool { return g.Nodes[l.A].Domain == g.Nodes[l.B].Domain })
-			same := slices.EqualFunc(outer, ases.Links, func(l, was topology.Link) bool {
-				return l.Relation == was.Relation && g.Nodes[l.A].Domain.Name == ases.Nodes[was.A].Name && g.Nodes[l.B].Domain.Name == ases.Nodes[was.B].Name
+			outer := slices.DeleteFunc(slices.Clone(g.Links), func(l topology.Link) bool {
+				return g.Nodes[l.A].Domain == g.Nodes[l.B].Domain
 			})
-			if got := census(t, g); !same || len(g.Nodes) != 4*size || strings.Join(slices.Compact(stubs), "") != want {
+			same := slices.EqualFunc(outer, ases.Links, func(l, was topology.Link) bool {
+				return l.Relation == was.Relation && g.Nodes[l.A].Domain.Name == ases.Nodes[was.A].Name &&
+					g.Nodes[l.B].Domain.Name == ases.Nodes[was.B].Name
+			})
+			got := census(t, g)
+			if !same || len(g.Nodes) != 4*size || strings.Join(slices.Compact(stubs), "") != want {
 				t.Errorf("%s with %d routers: got %s and the stubs %s", links, size, got, stubs)
 			}
 		}
@@ -178,7 +197,8 @@ func FuzzReadSpec(f *testing.F) {
 		if size > 500 || model.TransitStubLinks+model.StubStubLinks > 500 {
 			return
 		}
-		if g, err := model.Graph(seed.Seed(1).Stream("test")); err == nil && (len(g.Nodes) != size || len(g.Adjacency(nil).Components()) != 1) {
+		g, err := model.Graph(seed.Seed(1).Stream("test"))
+		if err == nil && (len(g.Nodes) != size || len(g.Adjacency(nil).Components()) != 1) {
 			t.Fatalf("got %d nodes, want %d in one part", len(g.Nodes), size)
 		}
 	})

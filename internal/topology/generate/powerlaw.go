@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/support/seed"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -19,19 +19,23 @@ const firstAS = 64512
 // transit then peer with each other.
 func PowerLaw(size, clique int, random *rand.Rand) (*topology.Graph, error) {
 	const transitShare, peersPerTransit = 0.15, 4
-	if err := cmp.Or(atLeast("nodes", size, max(2, clique)), atLeast("clique", clique, 1), fits(float64(size), 3*float64(size)+pairs(clique))); err != nil {
+	err := cmp.Or(atLeast("nodes", size, max(2, clique)), atLeast("clique", clique, 1),
+		fits(float64(size), 3*float64(size)+pairs(clique)))
+	if err != nil {
 		return nil, err
 	}
-	g, linked := &topology.Graph{}, map[topology.Pair]bool{}
+	g := &topology.Graph{}
+	linked := map[topology.Pair]bool{}
 	link := func(a, b topology.NodeID, relation topology.Relation) bool {
 		pair := topology.Pair{min(a, b), max(a, b)}
 		if a == b || linked[pair] {
 			return false
 		}
-		linked[pair], g.Links = true, append(g.Links, topology.Link{A: a, B: b, Relation: relation})
+		linked[pair] = true
+		g.Links = append(g.Links, topology.Link{A: a, B: b, Relation: relation})
 		return true
 	}
-	// An AS stands in sellers once for each of its tickets in the draw.
+	// An AS appears in sellers several times, so that a uniform pick favours those with many customers.
 	var sellers, transit []topology.NodeID
 	for n := range topology.NodeID(size) {
 		g.Nodes = append(g.Nodes, topology.Node{Name: "as" + strconv.Itoa(firstAS+int(n))})
@@ -39,7 +43,8 @@ func PowerLaw(size, clique int, random *rand.Rand) (*topology.Graph, error) {
 			for _, other := range g.Clique {
 				link(other, n, topology.Peer)
 			}
-			g.Clique, sellers = append(g.Clique, n), append(sellers, n, n)
+			g.Clique = append(g.Clique, n)
+			sellers = append(sellers, n, n)
 			continue
 		}
 		for range seed.Pick(random, []int{1, 1, 1, 2, 2, 2, 2, 3}) {
@@ -48,7 +53,8 @@ func PowerLaw(size, clique int, random *rand.Rand) (*topology.Graph, error) {
 			}
 		}
 		if random.Float64() < transitShare {
-			sellers, transit = append(sellers, slices.Repeat([]topology.NodeID{n}, 4)...), append(transit, n)
+			sellers = append(sellers, slices.Repeat([]topology.NodeID{n}, 4)...)
+			transit = append(transit, n)
 		}
 	}
 	for range peersPerTransit * len(transit) / 2 {

@@ -17,52 +17,53 @@ func atLeast(what string, value, least int) error {
 	return nil
 }
 
-// fits refuses a graph that no reader would take back. The counts are floats so that they cannot overflow.
+// fits refuses a graph that is too large to be read back. The counts are floats so that they cannot overflow.
 func fits(nodes, links float64) error {
 	if nodes > format.MaxNodes || links > format.MaxLinks {
-		return fmt.Errorf("the graph would have about %.3g nodes and %.3g links, and the limits are %d and %d", nodes, links, format.MaxNodes, format.MaxLinks)
+		return fmt.Errorf("the graph would have about %.3g nodes and %.3g links, and the limits are %d and %d",
+			nodes, links, format.MaxNodes, format.MaxLinks)
 	}
 	return nil
 }
 
 func pairs(n int) float64 { return float64(n) * float64(n-1) / 2 }
 
-// A sheet is a graph being drawn.
-type sheet struct{ topology.Graph }
+// A builder is a graph being drawn.
+type builder struct{ topology.Graph }
 
-func (s *sheet) add(n topology.Node) topology.NodeID {
-	s.Nodes = append(s.Nodes, n)
-	return topology.NodeID(len(s.Nodes) - 1)
+func (g *builder) add(n topology.Node) topology.NodeID {
+	g.Nodes = append(g.Nodes, n)
+	return topology.NodeID(len(g.Nodes) - 1)
 }
 
 // row adds routers whose names are a prefix and a number from 1.
-func (s *sheet) row(prefix string, size int) (added []topology.NodeID) {
+func (g *builder) row(prefix string, size int) (added []topology.NodeID) {
 	for i := range size {
-		added = append(added, s.add(topology.Node{Name: prefix + strconv.Itoa(i+1)}))
+		added = append(added, g.add(topology.Node{Name: prefix + strconv.Itoa(i+1)}))
 	}
 	return added
 }
 
-func (s *sheet) link(a, b topology.NodeID) { s.Links = append(s.Links, topology.Link{A: a, B: b}) }
+func (g *builder) link(a, b topology.NodeID) { g.Links = append(g.Links, topology.Link{A: a, B: b}) }
 
-func (s *sheet) chain(nodes []topology.NodeID) {
+func (g *builder) chain(nodes []topology.NodeID) {
 	for i := 1; i < len(nodes); i++ {
-		s.link(nodes[i-1], nodes[i])
+		g.link(nodes[i-1], nodes[i])
 	}
 }
 
 // joinAll links each of some routers to each of others.
-func (s *sheet) joinAll(some, others []topology.NodeID) {
+func (g *builder) joinAll(some, others []topology.NodeID) {
 	for _, a := range some {
 		for _, b := range others {
-			s.link(a, b)
+			g.link(a, b)
 		}
 	}
 }
 
-func (s *sheet) makeCore(nodes []topology.NodeID) {
+func (g *builder) makeCore(nodes []topology.NodeID) {
 	for i, n := range nodes {
-		s.Nodes[n].Tier1 = uint32(i + 1)
+		g.Nodes[n].Tier1 = uint32(i + 1)
 	}
 }
 
@@ -76,7 +77,8 @@ type Tree struct {
 // Graph returns the tree. A router's name spells its path from the core, as in r2-1-2.
 func (t Tree) Graph() (*topology.Graph, error) {
 	const deepest = 20 // names of this depth are still short enough to be safe
-	if err := cmp.Or(atLeast("roots", t.Roots, 1), atLeast("fanout", t.Fanout, 1), atLeast("tiers", t.Tiers, 2)); err != nil {
+	err := cmp.Or(atLeast("roots", t.Roots, 1), atLeast("fanout", t.Fanout, 1), atLeast("tiers", t.Tiers, 2))
+	if err != nil {
 		return nil, err
 	}
 	if t.Tiers > deepest {
@@ -89,7 +91,7 @@ func (t Tree) Graph() (*topology.Graph, error) {
 	if err := fits(size, 2*size+pairs(t.Roots)); err != nil {
 		return nil, err
 	}
-	s := &sheet{}
+	s := &builder{}
 	above := s.row("r", t.Roots)
 	s.makeCore(above)
 	for i := range above {
@@ -99,7 +101,8 @@ func (t Tree) Graph() (*topology.Graph, error) {
 		var level []topology.NodeID
 		for i, parent := range above {
 			children := s.row(s.Nodes[parent].Name+"-", t.Fanout)
-			if s.joinAll(above[i:i+1], children); t.Trunks && tier < t.Tiers {
+			s.joinAll(above[i:i+1], children)
+			if t.Trunks && tier < t.Tiers {
 				s.chain(children)
 			}
 			level = append(level, children...)
@@ -125,7 +128,7 @@ func Caterpillar(size int) (*topology.Graph, error) {
 	if err := cmp.Or(atLeast("nodes", size, 2), fits(float64(size), float64(size))); err != nil {
 		return nil, err
 	}
-	s := &sheet{}
+	s := &builder{}
 	spine := s.row("s", (size+2)/3)
 	s.chain(spine)
 	s.makeCore(spine[max(0, len(spine)/2-1):min(len(spine), len(spine)/2+2)])
@@ -141,12 +144,14 @@ type Clos struct{ Pods, Spines, Leaves, SuperSpines int }
 // Graph returns the fabric. Spines have no links to each other, so it names no core.
 func (c Clos) Graph() (*topology.Graph, error) {
 	pods, spines := float64(c.Pods), float64(c.Spines)
-	err := cmp.Or(atLeast("pods", c.Pods, 1), atLeast("spines", c.Spines, 1), atLeast("leaves", c.Leaves, 1), atLeast("super-spines", c.SuperSpines, min(c.Pods-1, 1)),
-		fits(pods*(spines+float64(c.Leaves))+float64(c.SuperSpines), pods*spines*(float64(c.Leaves)+float64(c.SuperSpines))))
+	err := cmp.Or(atLeast("pods", c.Pods, 1), atLeast("spines", c.Spines, 1), atLeast("leaves", c.Leaves, 1),
+		atLeast("super-spines", c.SuperSpines, min(c.Pods-1, 1)),
+		fits(pods*(spines+float64(c.Leaves))+float64(c.SuperSpines),
+			pods*spines*(float64(c.Leaves)+float64(c.SuperSpines))))
 	if err != nil {
 		return nil, err
 	}
-	s := &sheet{}
+	s := &builder{}
 	top := s.row("super", c.SuperSpines)
 	for pod := range c.Pods {
 		prefix := ""
@@ -165,7 +170,7 @@ func Ring(size int) (*topology.Graph, error) {
 	if err := cmp.Or(atLeast("nodes", size, 3), fits(float64(size), float64(size))); err != nil {
 		return nil, err
 	}
-	s := &sheet{}
+	s := &builder{}
 	s.chain(append(s.row("r", size), 0))
 	return &s.Graph, nil
 }
@@ -173,15 +178,18 @@ func Ring(size int) (*topology.Graph, error) {
 // Grid returns routers in rows and columns, each linked to the four beside it.
 func Grid(rows, columns int) (*topology.Graph, error) {
 	size := float64(rows) * float64(columns)
-	if err := cmp.Or(atLeast("rows", rows, 1), atLeast("columns", columns, 1), fits(size, 2*size), atLeast("rows times columns", rows*columns, 2)); err != nil {
+	err := cmp.Or(atLeast("rows", rows, 1), atLeast("columns", columns, 1), fits(size, 2*size),
+		atLeast("rows times columns", rows*columns, 2))
+	if err != nil {
 		return nil, err
 	}
-	s := &sheet{}
+	s := &builder{}
 	for y := range rows {
 		row := s.row(fmt.Sprintf("r%d-", y+1), columns)
 		s.chain(row)
 		for x, n := range row {
-			if s.Nodes[n].Position = (topology.Position{On: topology.Plane, X: float64(x), Y: float64(y)}); y > 0 {
+			s.Nodes[n].Position = (topology.Position{On: topology.Plane, X: float64(x), Y: float64(y)})
+			if y > 0 {
 				s.link(n-topology.NodeID(columns), n)
 			}
 		}

@@ -4,8 +4,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/seed"
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/seed"
+	"github.com/tierlab/tierlab/internal/support/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 // A Spec is one of GT-ITM's parameter files.
@@ -22,11 +23,19 @@ func ReadSpec(file *source.File) (*Spec, error) {
 	spec := &Spec{}
 	var start int
 	flat := func(f *Flat) specRow {
-		return specRow{"SIZE SCALE METHOD ALPHA [BETA] [GAMMA]", 4, []*int{&f.Size, &f.Scale, (*int)(&f.Method)}, []*float64{&f.Alpha, &f.Beta, &f.Gamma}}
+		return specRow{
+			"SIZE SCALE METHOD ALPHA [BETA] [GAMMA]", 4, []*int{&f.Size, &f.Scale, (*int)(&f.Method)},
+			[]*float64{&f.Alpha, &f.Beta, &f.Gamma},
+		}
 	}
 	rows := []specRow{
 		{"ts GRAPHS [SEED]", 1, []*int{&spec.Graphs, &start}, nil},
-		{"STUBS TRANSIT-STUB-LINKS STUB-STUB-LINKS", 3, []*int{&spec.StubsPerRouter, &spec.TransitStubLinks, &spec.StubStubLinks}, nil},
+		{
+			"STUBS TRANSIT-STUB-LINKS STUB-STUB-LINKS",
+			3,
+			[]*int{&spec.StubsPerRouter, &spec.TransitStubLinks, &spec.StubStubLinks},
+			nil,
+		},
 		flat(&spec.Domains), flat(&spec.Transit), flat(&spec.Stub),
 	}
 	read := 0
@@ -39,14 +48,16 @@ func ReadSpec(file *source.File) (*Spec, error) {
 		case read == len(rows):
 			return nil, file.Errorf(line, "a transit-stub specification has %d rows, and this is one more", len(rows))
 		case read == 0 && words[0] != "ts":
-			return nil, file.Errorf(line, "expected ts, which starts a transit-stub specification, but found %s", source.Excerpt(words[0]))
+			return nil, file.Errorf(line, "expected ts, which starts a transit-stub specification, but found %s",
+				wording.Excerpt(words[0]))
 		case read == 0:
 			words = words[1:]
 		}
 		if !rows[read].fill(words) {
-			return nil, file.Errorf(line, "expected %s, but found %s", rows[read].shape, source.Excerpt(text))
+			return nil, file.Errorf(line, "expected %s, but found %s", rows[read].shape, wording.Excerpt(text))
 		}
-		if read++; read == 1 && len(words) > 1 {
+		read++
+		if read == 1 && len(words) > 1 {
 			spec.Seed = new(seed.Seed(start))
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/support/seed"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -25,12 +25,14 @@ func (t TransitStub) check() error {
 	domains := float64(t.Domains.Size)
 	routers := domains * float64(t.Transit.Size)
 	stubs := routers * float64(t.StubsPerRouter)
-	links := t.Domains.mostLinks() + domains*t.Transit.mostLinks() + stubs*(1+t.Stub.mostLinks()) + float64(t.TransitStubLinks) + float64(t.StubStubLinks)
+	links := t.Domains.mostLinks() + domains*t.Transit.mostLinks() + stubs*(1+t.Stub.mostLinks()) +
+		float64(t.TransitStubLinks) + float64(t.StubStubLinks)
 	return cmp.Or(
 		t.Domains.check("transit domains"), t.Transit.check("transit routers"), t.Stub.check("stub routers"),
-		atLeast("the number of stubs", t.StubsPerRouter, 0), atLeast("the number of extra links", min(t.TransitStubLinks, t.StubStubLinks), 0),
+		atLeast("the number of stubs", t.StubsPerRouter, 0),
+		atLeast("the number of extra links", min(t.TransitStubLinks, t.StubStubLinks), 0),
 		fits(routers+stubs*float64(t.Stub.Size), links), atLeast("the number of nodes", int(routers+stubs), 2),
-		affordable(pairs(t.Domains.Size)+domains*pairs(t.Transit.Size)+stubs*pairs(t.Stub.Size)),
+		checkPairCount(pairs(t.Domains.Size)+domains*pairs(t.Transit.Size)+stubs*pairs(t.Stub.Size)),
 	)
 }
 
@@ -45,7 +47,8 @@ func (t TransitStub) Graph(random *rand.Rand) (*topology.Graph, error) {
 	if err := t.check(); err != nil {
 		return nil, err
 	}
-	s, top := &sheet{}, t.Domains.draw(t.Domains.Size, random)
+	s := &builder{}
+	top := t.Domains.draw(t.Domains.Size, random)
 	domain := func(f Flat, size int, corner topology.Position, name string) []topology.NodeID {
 		return s.insert(f.draw(size, random), corner, func(i int) topology.Node {
 			n, _ := topology.TransitStubNode(fmt.Sprintf("%s.%d", name, i)) // the name has that form
@@ -58,11 +61,13 @@ func (t TransitStub) Graph(random *rand.Rand) (*topology.Graph, error) {
 	stubSizes := vary(len(stubCounts)*t.StubsPerRouter, t.Stub.Size, random)
 	for d, size := range vary(t.Domains.Size, t.Transit.Size, random) {
 		corner := top.Nodes[d].Position
-		corner.X, corner.Y = corner.X*float64(t.Transit.Scale), corner.Y*float64(t.Transit.Scale)
+		corner.X *= float64(t.Transit.Scale)
+		corner.Y *= float64(t.Transit.Scale)
 		transits = append(transits, domain(t.Transit, size, corner, fmt.Sprintf("T:%d", d)))
 		for r, router := range transits[d] {
 			for i := range stubCounts[0] {
-				routers := domain(t.Stub, stubSizes[len(stubs)], s.Nodes[router].Position, fmt.Sprintf("S:%d.%d/%d", d, r, i))
+				routers := domain(t.Stub, stubSizes[len(stubs)], s.Nodes[router].Position,
+					fmt.Sprintf("S:%d.%d/%d", d, r, i))
 				s.link(router, seed.Pick(random, routers))
 				stubs = append(stubs, stub{routers, d})
 			}
@@ -81,7 +86,7 @@ func (t TransitStub) Graph(random *rand.Rand) (*topology.Graph, error) {
 	return &s.Graph, nil
 }
 
-func (t TransitStub) addExtraLinks(s *sheet, transits [][]topology.NodeID, stubs []stub, random *rand.Rand) error {
+func (t TransitStub) addExtraLinks(s *builder, transits [][]topology.NodeID, stubs []stub, random *rand.Rand) error {
 	const patience = 1000
 	linked := map[topology.Pair]bool{}
 	for _, l := range s.Links {
@@ -97,7 +102,10 @@ func (t TransitStub) addExtraLinks(s *sheet, transits [][]topology.NodeID, stubs
 			from := seed.Pick(random, stubs)
 			l := topology.Link{A: seed.Pick(random, otherEnd(from)), B: seed.Pick(random, from.routers)}
 			if !linked[l.Pair()] && s.Nodes[l.A].Domain != s.Nodes[l.B].Domain {
-				linked[l.Pair()], s.Links, made, misses = true, append(s.Links, l), made+1, 0
+				linked[l.Pair()] = true
+				s.Links = append(s.Links, l)
+				made++
+				misses = 0
 			}
 		}
 		return nil
@@ -115,14 +123,20 @@ func (t TransitStub) addExtraLinks(s *sheet, transits [][]topology.NodeID, stubs
 // a random graph of that mean size, and the links between domains end at random routers.
 func FromASGraph(g *topology.Graph, routers Flat, random *rand.Rand) (*topology.Graph, error) {
 	ases := float64(len(g.Nodes))
-	err := cmp.Or(routers.check("routers"), fits(ases*float64(routers.Size), float64(len(g.Links))+ases*routers.mostLinks()), affordable(ases*pairs(routers.Size)))
+	err := cmp.Or(routers.check("routers"),
+		fits(ases*float64(routers.Size), float64(len(g.Links))+ases*routers.mostLinks()),
+		checkPairCount(ases*pairs(routers.Size)))
 	if err != nil {
 		return nil, err
 	}
-	s, related, sizes := &sheet{}, g.HasRelations(), vary(len(g.Nodes), routers.Size, random)
+	s := &builder{}
+	related := g.HasRelations()
+	sizes := vary(len(g.Nodes), routers.Size, random)
 	members := make([][]topology.NodeID, len(g.Nodes))
 	for i, edges := range g.Adjacency(nil) {
-		transit := slices.ContainsFunc(edges, func(e topology.Edge) bool { return e.Role == topology.Down || !related && e.To != edges[0].To })
+		transit := slices.ContainsFunc(edges, func(e topology.Edge) bool {
+			return e.Role == topology.Down || !related && e.To != edges[0].To
+		})
 		as := g.Nodes[i]
 		as.Domain = topology.Domain{Name: as.Name, Stub: !transit}
 		if routers.Size == 1 {

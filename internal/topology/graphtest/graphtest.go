@@ -35,7 +35,8 @@ func Connected(t *rapid.T, related bool) *topology.Graph {
 	link := func(a, b int) {
 		l := topology.Link{A: topology.NodeID(a), B: topology.NodeID(b)}
 		if related {
-			l.Relation = rapid.SampledFrom([]topology.Relation{topology.Provider, topology.Provider, topology.Peer}).Draw(t, "relation")
+			l.Relation = rapid.SampledFrom([]topology.Relation{topology.Provider, topology.Provider, topology.Peer}).
+				Draw(t, "relation")
 		}
 		if a != b {
 			g.Links = append(g.Links, l)
@@ -56,7 +57,8 @@ func Joined(g *topology.Graph, nodes []topology.NodeID, without int) bool {
 	reached := map[topology.NodeID]bool{nodes[0]: true}
 	for range nodes {
 		for i, l := range g.Links {
-			if i != without && slices.Contains(nodes, l.A) && slices.Contains(nodes, l.B) && (reached[l.A] || reached[l.B]) {
+			if i != without && slices.Contains(nodes, l.A) && slices.Contains(nodes, l.B) &&
+				(reached[l.A] || reached[l.B]) {
 				reached[l.A], reached[l.B] = true, true
 			}
 		}

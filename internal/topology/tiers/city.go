@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -26,7 +26,8 @@ func BackboneRouters(g *topology.Graph) (core []topology.NodeID) {
 // after the comma may be left out where that is unambiguous.
 func FindCity(g *topology.Graph, name string) (string, error) {
 	plain := func(text string) string {
-		return strings.Join(strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return strings.ContainsRune(" +,._-", r) }), " ")
+		return strings.Join(strings.FieldsFunc(strings.ToLower(text),
+			func(r rune) bool { return strings.ContainsRune(" +,._-", r) }), " ")
 	}
 	var cities, near []string
 	for _, n := range g.Nodes {
@@ -41,7 +42,8 @@ func FindCity(g *topology.Graph, name string) (string, error) {
 	var towns []string
 	for _, city := range slices.Compact(cities) {
 		town, _, _ := strings.Cut(city, ",")
-		if towns = append(towns, town, city); plain(city) == plain(name) {
+		towns = append(towns, town, city)
+		if plain(city) == plain(name) {
 			return city, nil
 		}
 		if plain(town) == plain(name) {
@@ -50,11 +52,12 @@ func FindCity(g *topology.Graph, name string) (string, error) {
 	}
 	switch len(near) {
 	case 0:
-		return "", fmt.Errorf("the map has no city %s%s; topo stats lists its cities", source.Excerpt(name), source.Suggest(name, towns))
+		return "", fmt.Errorf("the map has no city %s%s; topo stats lists its cities",
+			wording.Excerpt(name), wording.Suggest(name, towns))
 	case 1:
 		return near[0], nil
 	default:
-		return "", fmt.Errorf("%s could mean %q or %q", source.Excerpt(name), near[0], near[1])
+		return "", fmt.Errorf("%s could mean %q or %q", wording.Excerpt(name), near[0], near[1])
 	}
 }
 
@@ -72,7 +75,8 @@ func (l *Lab) keepCity(g *topology.Graph, name string) (*topology.Graph, error) 
 	for i, n := range g.Nodes {
 		inside[i] = n.City == city
 	}
-	if g = g.Keep(inside); len(g.Links) == 0 {
+	g = g.Keep(inside)
+	if len(g.Links) == 0 {
 		return nil, fmt.Errorf("no link joins two routers of %s", city)
 	}
 	return g, nil
@@ -103,6 +107,7 @@ func (l *Lab) noticeOutsiders(core []topology.NodeID) {
 		}
 	}
 	if outsiders > 0 {
-		l.notice("%d backbone router(s) have no link to the city's largest group of them, and join as ordinary routers", outsiders)
+		l.notice("%d backbone router(s) have no link to the city's largest group of them, and join as ordinary routers",
+			outsiders)
 	}
 }

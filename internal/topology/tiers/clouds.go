@@ -4,12 +4,13 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/tierlab/tierlab/internal/source"
+	"github.com/tierlab/tierlab/internal/support/wording"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/internal/topology/clouds"
 )
 
-// chooseCloudRule settles the rule on the graph as it was read. Only there is a labelled cloud in parts the user's slip.
+// chooseCloudRule settles the rule on the whole graph, before any sample is taken. A labelled cloud that is not
+// connected there is the user's mistake, while in a sample it is not.
 func (l *Lab) chooseCloudRule(g *topology.Graph, rule clouds.Rule) (err error) {
 	if rule == "" && l.Core == Clouds {
 		rule = clouds.Auto
@@ -34,7 +35,7 @@ func (l *Lab) namedClouds() *clouds.Layout {
 	return nil
 }
 
-// cloudCore chooses among the clouds as among routers, and returns every router of the chosen ones.
+// cloudCore applies the rule for tier 1 to the graph of clouds, and returns every router of the chosen clouds.
 func (l *Lab) cloudCore() (core []topology.NodeID, _ error) {
 	layout := l.namedClouds()
 	if layout == nil {
@@ -50,7 +51,7 @@ func (l *Lab) cloudCore() (core []topology.NodeID, _ error) {
 	if outer.HasRelations() {
 		chosen, _ = CliqueOf(outer)
 	} else if chosen == nil {
-		chosen = dense(outer.Adjacency(nil))
+		chosen = denseCore(outer.Adjacency(nil))
 	}
 	for _, id := range chosen {
 		core = append(core, layout.Clouds[id].Members...)
@@ -63,29 +64,34 @@ func transitClouds(outer *topology.Graph) []clouds.ID {
 	if !slices.ContainsFunc(outer.Nodes, func(n topology.Node) bool { return n.Domain.Stub }) {
 		return nil
 	}
-	return largestGroup(outer, func(n topology.NodeID) bool { return outer.Nodes[n].Domain.Name != "" && !outer.Nodes[n].Domain.Stub })
+	return largestGroup(outer, func(n topology.NodeID) bool {
+		return outer.Nodes[n].Domain.Name != "" && !outer.Nodes[n].Domain.Stub
+	})
 }
 
-// makeClouds gives each router of the finished lab its cloud, and each cloud a tier 1 of its own.
-// In a lab that has been cut from its file, inner numbers that no longer serve are chosen afresh.
+// makeClouds gives each router of the finished lab its cloud, and each cloud a tier 1 of its own. If the lab is only a
+// part of its file, a cloud whose inner numbers are no longer valid gets new ones.
 func (l *Lab) makeClouds(cut bool) error {
 	g := l.Graph
 	if split := l.Clouds.Assign(g); len(split) > 0 {
-		l.notice("%d group(s) of routers, such as %s, are not connected by their own links, so each of their parts is a cloud", len(split), source.Excerpt(split[0]))
+		l.notice("%d group(s) of routers, such as %s, are not connected by their own links, "+
+			"so each of their parts is a cloud", len(split), wording.Excerpt(split[0]))
 	}
 	for _, c := range clouds.Of(g).Clouds {
 		if len(c.Members) == 1 || len(c.Inside.Core()) > 0 && (!cut || c.CheckCore() == nil) {
 			continue
 		}
-		core := largestGroup(&c.Inside, func(seat topology.NodeID) bool { return g.Nodes[c.Members[seat]].Tier1 != 0 })
+		core := largestGroup(&c.Inside, func(inside topology.NodeID) bool {
+			return g.Nodes[c.Members[inside]].Tier1 != 0
+		})
 		if len(core) < 2 {
-			core = dense(c.Inside.Adjacency(nil))
+			core = denseCore(c.Inside.Adjacency(nil))
 		}
 		for _, n := range c.Members {
 			g.Nodes[n].Inner = 0
 		}
-		for i, seat := range core {
-			g.Nodes[c.Members[seat]].Inner = uint32(i + 1)
+		for i, inside := range core {
+			g.Nodes[c.Members[inside]].Inner = uint32(i + 1)
 		}
 	}
 	return clouds.Of(g).Check()

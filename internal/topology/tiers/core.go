@@ -56,7 +56,8 @@ func (l *Lab) chooseCore() (err error) {
 		return nil
 	case Clique:
 		var declared bool
-		if core, declared = CliqueOf(g); !declared && len(g.Clique) > 0 {
+		core, declared = CliqueOf(g)
+		if !declared && len(g.Clique) > 0 {
 			l.notice("the file's declared clique is not fully meshed; chose a clique of provider-free ASes")
 		}
 	case Backbone:
@@ -65,13 +66,14 @@ func (l *Lab) chooseCore() (err error) {
 		if !g.HasRelations() {
 			return errors.New("the core rule is no-provider, but the file gives no relationships")
 		}
-		if core = providerFree(g.Adjacency(nil)); len(core) == 0 {
+		core = providerFree(g.Adjacency(nil))
+		if len(core) == 0 {
 			return errors.New("the core rule is no-provider, but every node has a provider")
 		}
 	case Clouds:
 		core, err = l.cloudCore()
 	case Dense:
-		core = dense(g.Adjacency(nil))
+		core = denseCore(g.Adjacency(nil))
 	default:
 		core, err = named(g, l.Core)
 	}
@@ -103,7 +105,8 @@ func named(g *topology.Graph, rule Rule) (core []topology.NodeID, err error) {
 	for name := range strings.SplitSeq(strings.TrimRight(string(rule), ", "), ",") {
 		n, err := g.Find(strings.TrimSpace(name))
 		if err != nil {
-			return nil, fmt.Errorf("choosing the core: %w; a core is clique, no-provider, backbone, dense, clouds, labels, or a list of nodes", err)
+			return nil, fmt.Errorf("choosing the core: %w; a core is clique, no-provider, backbone, dense, clouds, "+
+				"labels, or a list of nodes", err)
 		}
 		if slices.Contains(core, n) {
 			return nil, fmt.Errorf("the core names %q twice", g.Nodes[n].Name)
@@ -140,7 +143,8 @@ func greedyClique(adjacency topology.Adjacency, candidates []topology.NodeID) (c
 	return clique
 }
 
-// CliqueOf returns the file's declared clique where it is one, or else a clique of provider-free routers.
+// CliqueOf returns the clique that the file declares, if those routers really are one. Otherwise it finds a clique of
+// routers that have no provider.
 func CliqueOf(g *topology.Graph) (clique []topology.NodeID, declared bool) {
 	adjacency := g.Adjacency(nil)
 	if len(g.Clique) > 0 && len(greedyClique(adjacency, g.Clique)) == len(g.Clique) {
@@ -150,7 +154,7 @@ func CliqueOf(g *topology.Graph) (clique []topology.NodeID, declared bool) {
 	if len(free) == 0 { // every router is in or under a cycle of providers
 		free = byDegree(adjacency)
 	}
-	// A router with many peers and few customers is an exchange, and no place to start.
+	// A router with many peers and few customers is likely an Internet exchange, so the clique does not start from it.
 	slices.SortStableFunc(free, func(a, b topology.NodeID) int {
 		return count(adjacency[b], topology.Down) - count(adjacency[a], topology.Down)
 	})
@@ -159,7 +163,9 @@ func CliqueOf(g *topology.Graph) (clique []topology.NodeID, declared bool) {
 
 // providerFree returns the routers with no provider, the best connected first.
 func providerFree(adjacency topology.Adjacency) []topology.NodeID {
-	return slices.DeleteFunc(byDegree(adjacency), func(n topology.NodeID) bool { return count(adjacency[n], topology.Up) > 0 })
+	return slices.DeleteFunc(byDegree(adjacency), func(n topology.NodeID) bool {
+		return count(adjacency[n], topology.Up) > 0
+	})
 }
 
 func count(edges []topology.Edge, role topology.Role) (n int) {
@@ -171,16 +177,18 @@ func count(edges []topology.Edge, role topology.Role) (n int) {
 	return n
 }
 
-// dense returns the best-connected router and its best-connected neighbour. If the graph can spare
-// the link between them, the shortest other path joins the core too, so that the core can spare it.
-func dense(adjacency topology.Adjacency) []topology.NodeID {
+// denseCore returns the best-connected router and its best-connected neighbour. If another path joins them, the
+// shortest such path is added, so that losing their link does not split the core.
+func denseCore(adjacency topology.Adjacency) []topology.NodeID {
 	hub := byDegree(adjacency)[0]
 	busier := func(a, b topology.Edge) int { return len(adjacency[a.To]) - len(adjacency[b.To]) }
 	first := slices.MaxFunc(adjacency[hub], busier)
 	_, distance := adjacency.Spread([]topology.NodeID{hub}, func(e topology.Edge) bool { return e.Link != first.Link })
 	core := []topology.NodeID{hub, first.To}
 	for n := first.To; distance[n] > 2; {
-		nearer := slices.DeleteFunc(slices.Clone(adjacency[n]), func(e topology.Edge) bool { return distance[e.To] != distance[n]-1 })
+		nearer := slices.DeleteFunc(slices.Clone(adjacency[n]), func(e topology.Edge) bool {
+			return distance[e.To] != distance[n]-1
+		})
 		n = slices.MaxFunc(nearer, busier).To
 		core = append(core, n)
 	}

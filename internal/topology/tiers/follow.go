@@ -7,19 +7,28 @@ import (
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// follow marks the named routers. One whose providers are all unnamed gets a way up through
-// others, or it would seem to have left the network when it only changed its provider.
+// follow marks the named routers, to carry a sample over to a later snapshot. If none of a router's providers is named,
+// routers are added to give it a path to the core. Otherwise a change of provider would look as if it had left the
+// network.
 func follow(g *topology.Graph, options Options) ([]bool, error) {
 	named := map[string]bool{}
 	for _, name := range options.Follow {
 		named[name] = true
 	}
-	adjacency, core := g.Adjacency(nil), g.Core()
+	adjacency := g.Adjacency(nil)
+	core := g.Core()
 	order, tiers := adjacency.Spread(core, topology.Edge.Descends)
-	s := &sampler{adjacency: adjacency, tiers: tiers, chosen: make([]bool, len(g.Nodes)), room: make([]int, slices.Max(tiers)+1)}
-	// Those that climb through named routers alone need nobody else.
+	s := &sampler{
+		adjacency: adjacency,
+		tiers:     tiers,
+		chosen:    make([]bool, len(g.Nodes)),
+		quota:     make([]int, slices.Max(tiers)+1),
+	}
+	// Routers that reach the core through named routers alone need no others.
 	starts := slices.DeleteFunc(core, func(n topology.NodeID) bool { return !named[g.Nodes[n].Name] })
-	climbing, _ := adjacency.Spread(starts, func(e topology.Edge) bool { return e.Descends() && named[g.Nodes[e.To].Name] })
+	climbing, _ := adjacency.Spread(starts, func(e topology.Edge) bool {
+		return e.Descends() && named[g.Nodes[e.To].Name]
+	})
 	for _, n := range climbing {
 		s.take(n)
 	}

@@ -1,4 +1,5 @@
-// Package tiers turns a graph into a lab: one connected part, with a core and a way up for every router.
+// Package tiers turns a graph into a lab. A lab is connected and has a core, which is tier 1. Every other router has a
+// way up: a chain of parents that leads to the core.
 package tiers
 
 import (
@@ -6,7 +7,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/support/seed"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/internal/topology/clouds"
 )
@@ -26,7 +27,8 @@ type Options struct {
 	Sample int
 	// Hold names routers that a sample must keep, such as the cores of other snapshots of the graph.
 	Hold []string
-	// Follow, in place of a sample, keeps the named routers that the graph has, and what they need to climb to the core.
+	// Follow, in place of a sample, keeps the named routers that the graph has, and what they need to climb to the
+	// core.
 	Follow []string
 	// Pop is the one city to keep, or empty for all.
 	Pop  string
@@ -52,15 +54,17 @@ func (l *Lab) notice(format string, args ...any) {
 // Build makes a lab of g, which it does not change.
 func Build(g *topology.Graph, options Options) (*Lab, error) {
 	lab := &Lab{Core: options.Core}
-	asWritten := g.CountAsWritten() > 0
+	asWritten := g.CountUnmanaged() > 0
 	if asWritten && (options.Pop != "" || options.Sample != 0 || options.Follow != nil) {
-		return nil, errors.New("nodes that run as written are configured for the whole lab, so it cannot be cut to a sample or a city; use the graph alone with --runtime process")
+		return nil, errors.New("nodes that run as written are configured for the whole lab, " +
+			"so it cannot be cut to a sample or a city; use the graph alone with --runtime process")
 	}
 	if err := lab.chooseCloudRule(g, options.Clouds); err != nil {
 		return nil, err
 	}
 	if asWritten && lab.Clouds != "" {
-		return nil, errors.New("nodes that run as written cannot belong to clouds; use the graph alone with --runtime process")
+		return nil, errors.New(
+			"nodes that run as written cannot belong to clouds; use the graph alone with --runtime process")
 	}
 	whole := len(g.Nodes)
 	if options.Pop != "" {
@@ -77,21 +81,22 @@ func Build(g *topology.Graph, options Options) (*Lab, error) {
 		}
 	}
 	if size := len(lab.Graph.Nodes); options.Sample > size {
-		return nil, fmt.Errorf("a sample of %d is larger than the graph, which has %d connected nodes", options.Sample, size)
+		return nil, fmt.Errorf("a sample of %d is larger than the graph, which has %d connected nodes",
+			options.Sample, size)
 	}
 	if options.Sample < 0 || options.Sample == 1 {
 		return nil, fmt.Errorf("a sample needs at least 2 nodes, not %d", options.Sample)
 	}
 	choose := lab.chooseCore
-	if lab.Graph.CountAsWritten() > 0 {
-		choose = lab.chooseCoreOfOurs
+	if lab.Graph.CountUnmanaged() > 0 {
+		choose = lab.chooseCoreOfManaged
 	}
 	if err := choose(); err != nil {
 		return nil, err
 	}
 	var adopters []topology.NodeID
 	if lab.Core != NoProvider {
-		adopters = adopt(lab.Graph)
+		adopters = adoptProviders(lab.Graph)
 	}
 	if options.Sample > 0 || options.Follow != nil {
 		choose := sample
@@ -114,9 +119,10 @@ func Build(g *topology.Graph, options Options) (*Lab, error) {
 
 func (l *Lab) noticeShape(adopters int) {
 	if adopters > 0 {
-		l.notice("%d router(s) had no way up to the core, and adopted the neighbour nearest to it as a provider", adopters)
+		l.notice("%d router(s) had no way up to the core, and adopted the neighbour nearest to it as a provider",
+			adopters)
 	}
-	if stranded := census(l.Graph)[0]; stranded > 0 {
+	if stranded := countByTier(l.Graph)[0]; stranded > 0 {
 		l.notice("%d router(s) have no way up to the core, and get no TRP address", stranded)
 	}
 	if parts := len(coreParts(l.Graph)); parts > 1 {
@@ -127,16 +133,17 @@ func (l *Lab) noticeShape(adopters int) {
 // CheckDepth refuses a lab whose addresses would not fit.
 func CheckDepth(g *topology.Graph) error {
 	if depth := len(Counts(g)); depth > MaxTier {
-		return fmt.Errorf("the lab is %d tiers deep, and addresses end at tier %d; name a larger or more central core, as in --core a,b,c", depth, MaxTier)
+		return fmt.Errorf("the lab is %d tiers deep, and addresses end at tier %d; name a larger or more central "+
+			"core, as in --core a,b,c", depth, MaxTier)
 	}
 	return nil
 }
 
 // Counts returns the number of routers in each tier, from tier 1.
-func Counts(g *topology.Graph) []int { return census(g)[1:] }
+func Counts(g *topology.Graph) []int { return countByTier(g)[1:] }
 
-// census counts the routers by tier. Those with no way up are in tier 0.
-func census(g *topology.Graph) []int {
+// countByTier counts the routers by tier. Those with no way up are in tier 0.
+func countByTier(g *topology.Graph) []int {
 	tiers := g.Adjacency(nil).Tiers(g.Core())
 	counts := make([]int, slices.Max(tiers)+1)
 	for _, tier := range tiers {
@@ -154,7 +161,9 @@ func mark(size int, nodes []topology.NodeID) []bool {
 }
 
 func largestPart(g *topology.Graph) *topology.Graph {
-	largest := slices.MaxFunc(g.Adjacency(nil).Components(), func(a, b []topology.NodeID) int { return len(a) - len(b) })
+	largest := slices.MaxFunc(g.Adjacency(nil).Components(), func(a, b []topology.NodeID) int {
+		return len(a) - len(b)
+	})
 	return g.Keep(mark(len(g.Nodes), largest))
 }
 
@@ -162,10 +171,11 @@ func coreParts(g *topology.Graph) [][]topology.NodeID {
 	return g.Keep(mark(len(g.Nodes), g.Core())).Adjacency(nil).Components()
 }
 
-// adopt gives a provider to each router that cannot climb to the core, and returns those routers.
-// It works outward, so the customers of one that adopts need not.
-func adopt(g *topology.Graph) (adopters []topology.NodeID) {
-	adjacency, core := g.Adjacency(nil), g.Core()
+// adoptProviders makes a neighbour the provider of each router that has no way up, and returns those routers. It works
+// outward from the core, so that the customers of such a router get a way up through it.
+func adoptProviders(g *topology.Graph) (adopters []topology.NodeID) {
+	adjacency := g.Adjacency(nil)
+	core := g.Core()
 	climbing, _ := adjacency.Spread(core, topology.Edge.Descends)
 	climbs := mark(len(g.Nodes), climbing)
 	order, distance := adjacency.Spread(core, nil)
@@ -175,14 +185,17 @@ func adopt(g *topology.Graph) (adopters []topology.NodeID) {
 		}
 		nearest := slices.MinFunc(adjacency[n], func(a, b topology.Edge) int { return distance[a.To] - distance[b.To] })
 		link := &g.Links[nearest.Link]
-		if link.Relation = topology.Provider; link.A == n {
+		link.Relation = topology.Provider
+		if link.A == n {
 			*link = link.Flip()
 		}
-		adopters, climbs[n] = append(adopters, n), true
+		adopters = append(adopters, n)
+		climbs[n] = true
 		for cone := []topology.NodeID{n}; len(cone) > 0; cone = cone[1:] {
 			for _, e := range adjacency[cone[0]] {
 				if e.Descends() && !climbs[e.To] {
-					climbs[e.To], cone = true, append(cone, e.To)
+					climbs[e.To] = true
+					cone = append(cone, e.To)
 				}
 			}
 		}

@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/tierlab/tierlab/internal/seed"
+	"github.com/tierlab/tierlab/internal/support/seed"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -16,18 +16,19 @@ type sampler struct {
 	random    *rand.Rand
 
 	chosen []bool
-	// room is the number of routers that each tier still takes, and left their sum.
-	room []int
-	left int
+	// quota is the number of routers that each tier still takes, and left is their sum.
+	quota []int
+	left  int
 }
 
 // sample marks exactly the asked number of a connected graph's routers, all of which can climb to the core.
 func sample(g *topology.Graph, options Options) ([]bool, error) {
-	size, random := options.Sample, options.Seed.Stream("sample")
+	size := options.Sample
+	random := options.Seed.Stream("sample")
 	s := &sampler{adjacency: g.Adjacency(nil), random: random, chosen: make([]bool, len(g.Nodes)), left: size}
 	core := g.Core()
 	s.tiers = s.adjacency.Tiers(core)
-	s.room = make([]int, slices.Max(s.tiers)+1)
+	s.quota = make([]int, slices.Max(s.tiers)+1)
 	var others []topology.NodeID
 	for n, tier := range s.tiers {
 		if tier > 1 {
@@ -35,28 +36,30 @@ func sample(g *topology.Graph, options Options) ([]bool, error) {
 		}
 	}
 	if climbers := len(core) + len(others); size > climbers {
-		return nil, fmt.Errorf("a sample of %d is larger than the %d nodes that have a way up to the core", size, climbers)
+		return nil, fmt.Errorf("a sample of %d is larger than the %d nodes that have a way up to the core",
+			size, climbers)
 	}
 	// A small sample keeps part of the core, to leave room for the tiers below.
 	for _, n := range s.bestOfCore(core, min(len(core), max(2, size/3, size-len(others)))) {
 		s.take(n)
 	}
-	if err := s.hold(g, options.Hold); err != nil {
+	if err := s.takeNamed(g, options.Hold); err != nil {
 		return nil, err
 	}
-	s.shareOut(others)
+	s.setTierQuotas(others)
 	seed.Shuffle(random, others)
 	for _, n := range others {
 		s.tryWithParents(n)
 	}
 	if !s.fill(append(others, core...)) {
-		return nil, fmt.Errorf("the core is split, and its best part has too few nodes under it for a connected sample of %d", size)
+		return nil, fmt.Errorf(
+			"the core is split, and its best part has too few nodes under it for a connected sample of %d", size)
 	}
 	return s.chosen, nil
 }
 
-// hold takes the named routers that the graph has, each with one way up.
-func (s *sampler) hold(g *topology.Graph, names []string) error {
+// takeNamed takes the named routers that the graph has, each with one way up.
+func (s *sampler) takeNamed(g *topology.Graph, names []string) error {
 	for i, node := range g.Nodes {
 		if s.tiers[i] > 0 && slices.Contains(names, node.Name) {
 			s.takeWayUp(topology.NodeID(i))
@@ -70,13 +73,14 @@ func (s *sampler) hold(g *topology.Graph, names []string) error {
 
 func (s *sampler) take(n topology.NodeID) {
 	s.chosen[n] = true
-	s.room[s.tiers[n]]--
+	s.quota[s.tiers[n]]--
 	s.left--
 }
 
 // bestOfCore grows a connected part of the core from its best-connected router.
 func (s *sampler) bestOfCore(core []topology.NodeID, size int) (part []topology.NodeID) {
-	rest, joined := slices.Clone(core), make([]int, len(s.adjacency))
+	rest := slices.Clone(core)
+	joined := make([]int, len(s.adjacency))
 	for len(part) < size {
 		best := slices.MaxFunc(rest, func(a, b topology.NodeID) int {
 			if joined[a] != joined[b] {
@@ -95,17 +99,17 @@ func (s *sampler) bestOfCore(core []topology.NodeID, size int) (part []topology.
 	return part
 }
 
-// shareOut gives each tier below the core its share of the routers still to be chosen.
-func (s *sampler) shareOut(others []topology.NodeID) {
-	clear(s.room)
+// setTierQuotas gives each tier below the core its share of the routers still to be chosen.
+func (s *sampler) setTierQuotas(others []topology.NodeID) {
+	clear(s.quota)
 	for _, n := range others {
-		s.room[s.tiers[n]]++
+		s.quota[s.tiers[n]]++
 	}
 	above, given := 0, 0
-	for tier := 2; tier < len(s.room); tier++ {
-		above += s.room[tier]
-		s.room[tier] = (above*s.left+len(others)/2)/len(others) - given
-		given += s.room[tier]
+	for tier := 2; tier < len(s.quota); tier++ {
+		above += s.quota[tier]
+		s.quota[tier] = (above*s.left+len(others)/2)/len(others) - given
+		given += s.quota[tier]
 	}
 }
 
@@ -119,19 +123,19 @@ func (s *sampler) tryWithParents(n topology.NodeID) {
 	if !s.takeWithParents(n, &taken) {
 		for _, t := range taken {
 			s.chosen[t] = false
-			s.room[s.tiers[t]]++
+			s.quota[s.tiers[t]]++
 			s.left++
 		}
 	}
 }
 
-// takeWithParents keeps n's tier by keeping a parent in the tier above, and its multihoming by
-// keeping a second parent if it has one. Parents that are chosen already serve first.
+// takeWithParents takes n with a parent in the tier above, so that it stays in its tier. If n is multihomed it takes a
+// second parent too. It prefers parents that are already chosen.
 func (s *sampler) takeWithParents(n topology.NodeID, taken *[]topology.NodeID) bool {
 	if s.chosen[n] {
 		return true
 	}
-	if s.room[s.tiers[n]] <= 0 || s.left == 0 {
+	if s.quota[s.tiers[n]] <= 0 || s.left == 0 {
 		return false
 	}
 	s.take(n)
@@ -153,8 +157,8 @@ func (s *sampler) takeWithParents(n topology.NodeID, taken *[]topology.NodeID) b
 	return s.takeWithParents(first, taken) && (len(others) == 0 || s.takeWithParents(others[0], taken))
 }
 
-// fill makes up the number with whoever hangs from a chosen router. It fails where only peer
-// links lead on, toward another part of a split core, and that part does not fit.
+// fill completes the sample with children of chosen routers. It fails if the only links that lead on are peer links to
+// another part of a split core, and that part does not fit.
 func (s *sampler) fill(order []topology.NodeID) bool {
 	for s.left > 0 {
 		before := s.left
@@ -168,7 +172,9 @@ func (s *sampler) fill(order []topology.NodeID) bool {
 			continue
 		}
 		touches := func(n topology.NodeID) bool {
-			return !s.chosen[n] && slices.ContainsFunc(s.adjacency[n], func(e topology.Edge) bool { return s.chosen[e.To] })
+			return !s.chosen[n] && slices.ContainsFunc(s.adjacency[n], func(e topology.Edge) bool {
+				return s.chosen[e.To]
+			})
 		}
 		next := slices.IndexFunc(order, touches)
 		if next < 0 {
@@ -179,11 +185,13 @@ func (s *sampler) fill(order []topology.NodeID) bool {
 	return s.left == 0
 }
 
-// takeWayUp takes n and one chain of parents above it, whatever room there is.
+// takeWayUp takes n and one chain of parents above it, even if that exceeds the quotas.
 func (s *sampler) takeWayUp(n topology.NodeID) {
 	for !s.chosen[n] {
 		s.take(n)
-		above := slices.DeleteFunc(slices.Clone(s.adjacency[n]), func(e topology.Edge) bool { return !e.Climbs() || s.tiers[e.To] != s.tiers[n]-1 })
+		above := slices.DeleteFunc(slices.Clone(s.adjacency[n]), func(e topology.Edge) bool {
+			return !e.Climbs() || s.tiers[e.To] != s.tiers[n]-1
+		})
 		if s.tiers[n] > 1 {
 			n = above[max(0, slices.IndexFunc(above, func(e topology.Edge) bool { return s.chosen[e.To] }))].To
 		}

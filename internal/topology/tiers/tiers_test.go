@@ -11,9 +11,9 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/tierlab/tierlab/internal/seed"
-	"github.com/tierlab/tierlab/internal/source"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/support/seed"
+	"github.com/tierlab/tierlab/internal/support/source"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/internal/topology/format"
 	"github.com/tierlab/tierlab/internal/topology/graphtest"
@@ -58,9 +58,15 @@ func TestRefusals(t *testing.T) {
 		chain += fmt.Sprintf("n%d-n%d ", i, i+1)
 	}
 	for want, options := range map[string]Options{
-		"larger than the graph": {Sample: 72}, "at least 2": {Sample: 1}, `no node "z"`: {Core: "n1,z"},
-		"twice": {Core: "n1,n1"}, "71 tiers deep": {Core: "n0"}, "no relationships": {Core: NoProvider},
-		"two known cities": {Core: Backbone}, "no cities": {Pop: "Bern"}, "needs 11 more nodes": {Core: "n30", Sample: 10, Hold: []string{"n50"}},
+		"larger than the graph": {Sample: 72},
+		"at least 2":            {Sample: 1},
+		`no node "z"`:           {Core: "n1,z"},
+		"twice":                 {Core: "n1,n1"},
+		"71 tiers deep":         {Core: "n0"},
+		"no relationships":      {Core: NoProvider},
+		"two known cities":      {Core: Backbone},
+		"no cities":             {Pop: "Bern"},
+		"needs 11 more nodes":   {Core: "n30", Sample: 10, Hold: []string{"n50"}},
 	} {
 		_, err := Build(graphtest.Sketch(chain), options)
 		WantError(t, err, want)
@@ -85,7 +91,10 @@ func TestDenseCoreSurvivesWhatTheGraphSurvives(t *testing.T) {
 func TestSampleIsExactConnectedAndClimbs(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		g := graphtest.Connected(t, rapid.Bool().Draw(t, "related"))
-		options := Options{Sample: rapid.IntRange(2, len(g.Nodes)).Draw(t, "sample"), Seed: seed.Seed(rapid.Uint64().Draw(t, "seed"))}
+		options := Options{
+			Sample: rapid.IntRange(2, len(g.Nodes)).Draw(t, "sample"),
+			Seed:   seed.Seed(rapid.Uint64().Draw(t, "seed")),
+		}
 		lab, err := Build(g, options)
 		if err != nil {
 			t.Fatal(err)
@@ -93,11 +102,13 @@ func TestSampleIsExactConnectedAndClimbs(t *testing.T) {
 		s, among := lab.Graph, 0
 		for i := range g.Links {
 			ends := g.Ends(topology.LinkID(i))
-			if has := func(name string) bool { _, err := s.Find(name); return err == nil }; has(ends[0]) && has(ends[1]) {
+			has := func(name string) bool { _, err := s.Find(name); return err == nil }
+			if has(ends[0]) && has(ends[1]) {
 				among++
 			}
 		}
-		if len(s.Nodes) != options.Sample || len(s.Links) != among || !graphtest.Joined(s, graphtest.All(s), -1) || slices.Contains(s.Adjacency(nil).Tiers(s.Core()), 0) {
+		if len(s.Nodes) != options.Sample || len(s.Links) != among || !graphtest.Joined(s, graphtest.All(s), -1) ||
+			slices.Contains(s.Adjacency(nil).Tiers(s.Core()), 0) {
 			t.Fatalf("the sample of %v is %v", g, s)
 		}
 	})
@@ -119,16 +130,20 @@ func TestSampleOfTheInternetKeepsItsShape(t *testing.T) {
 	for s := range seed.Seed(5) {
 		sample := Must(Build(g, Options{Sample: 1000, Seed: s}))(t).Graph
 		counts := Counts(sample)
-		t.Logf("seed %d: %d links, tiers %v, %.2f multihomed against %.2f", s, len(sample.Links), counts, multihomed(sample), multihomed(whole))
-		if len(sample.Nodes) != 1000 || counts[0] != 16 || len(sample.Links) < 3600 || len(sample.Links) > 7900 || math.Abs(multihomed(sample)-multihomed(whole)) > 0.15 {
+		t.Logf("seed %d: %d links, tiers %v, %.2f multihomed against %.2f",
+			s, len(sample.Links), counts, multihomed(sample), multihomed(whole))
+		if len(sample.Nodes) != 1000 || counts[0] != 16 || len(sample.Links) < 3600 || len(sample.Links) > 7900 ||
+			math.Abs(multihomed(sample)-multihomed(whole)) > 0.15 {
 			t.Errorf("seed %d gives a sample of another shape", s)
 		}
 		for tier, n := range Counts(whole)[1:4] {
-			if got, want := float64(counts[tier+1])/1000, float64(n)/float64(len(whole.Nodes)); math.Abs(got-want) > 0.03 {
+			got, want := float64(counts[tier+1])/1000, float64(n)/float64(len(whole.Nodes))
+			if math.Abs(got-want) > 0.03 {
 				t.Errorf("seed %d: tier %d has a share of %.2f, want %.2f", s, tier+2, got, want)
 			}
 		}
-		if reflect.DeepEqual(sample, last) || !reflect.DeepEqual(sample, Must(Build(g, Options{Sample: 1000, Seed: s}))(t).Graph) {
+		if reflect.DeepEqual(sample, last) ||
+			!reflect.DeepEqual(sample, Must(Build(g, Options{Sample: 1000, Seed: s}))(t).Graph) {
 			t.Errorf("seed %d does not fix a sample of its own", s)
 		}
 		last = sample
@@ -139,7 +154,8 @@ func TestSampleHoldsTheNamedRouters(t *testing.T) {
 	g := graphtest.Sketch("a=b a>c a>d a>e b>f b>g f>h h>i")
 	for s := range seed.Seed(10) {
 		lab := Must(Build(g, Options{Sample: 6, Seed: s, Hold: []string{"i", "gone"}}))(t).Graph
-		if _, err := lab.Find("i"); err != nil || len(lab.Nodes) != 6 || !graphtest.Joined(lab, graphtest.All(lab), -1) {
+		_, err := lab.Find("i")
+		if err != nil || len(lab.Nodes) != 6 || !graphtest.Joined(lab, graphtest.All(lab), -1) {
 			t.Errorf("seed %d gives %v", s, lab)
 		}
 	}
@@ -148,12 +164,17 @@ func TestSampleHoldsTheNamedRouters(t *testing.T) {
 func TestSampleUnderAnyCoreIsSoundOrRefused(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		g := graphtest.Connected(t, true)
-		options := Options{Core: rapid.SampledFrom([]Rule{NoProvider, "n0,n1"}).Draw(t, "core"), Sample: rapid.IntRange(2, len(g.Nodes)).Draw(t, "sample")}
+		options := Options{
+			Core:   rapid.SampledFrom([]Rule{NoProvider, "n0,n1"}).Draw(t, "core"),
+			Sample: rapid.IntRange(2, len(g.Nodes)).Draw(t, "sample"),
+		}
 		lab, err := Build(g, options)
 		if err != nil {
 			return
 		}
-		if s := lab.Graph; len(s.Nodes) != options.Sample || !graphtest.Joined(s, graphtest.All(s), -1) || slices.Contains(s.Adjacency(nil).Tiers(s.Core()), 0) {
+		s := lab.Graph
+		if len(s.Nodes) != options.Sample || !graphtest.Joined(s, graphtest.All(s), -1) ||
+			slices.Contains(s.Adjacency(nil).Tiers(s.Core()), 0) {
 			t.Fatalf("the sample of %v is %v", g, s)
 		}
 	})
@@ -171,11 +192,16 @@ func TestOneCity(t *testing.T) {
 	}
 	for _, name := range []string{"St. Paul, MN", "st paul", "St.+Paul,+MN"} {
 		lab := Must(Build(g, Options{Pop: name}))(t)
-		if got := fmt.Sprint(coreNames(lab.Graph), Counts(lab.Graph), lab.Notices); !strings.HasPrefix(got, "ab[2 1 2] [1 backbone router(s)") {
+		got := fmt.Sprint(coreNames(lab.Graph), Counts(lab.Graph), lab.Notices)
+		if !strings.HasPrefix(got, "ab[2 1 2] [1 backbone router(s)") {
 			t.Errorf("%s: got %s", name, got)
 		}
 	}
-	for name, want := range map[string]string{"Portland": "could mean", "Portland, OR": "no link joins", "St. Pual": `did you mean "St. Paul"`} {
+	for name, want := range map[string]string{
+		"Portland":     "could mean",
+		"Portland, OR": "no link joins",
+		"St. Pual":     `did you mean "St. Paul"`,
+	} {
 		_, err := Build(g, Options{Pop: name})
 		WantError(t, err, want)
 	}

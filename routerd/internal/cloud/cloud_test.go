@@ -37,9 +37,18 @@ func campus(variant control.Variant) design {
 		Plan: simtest.Plan{Conditions: control.Conditions{Delay: time.Millisecond}},
 	}
 	for _, l := range [][2]int{
-		{north1, north2}, {south1, south2}, {north2, south1},
-		{stubHead, stubDeputy}, {stubHead, stubNorth}, {stubDeputy, stubSouth}, {stubNorth, stubSouth}, {stubDeputy, stubLeaf}, {stubLeaf, stubFar},
-		{north2, stubNorth}, {south2, stubSouth}, {stubSouth, customer},
+		{north1, north2},
+		{south1, south2},
+		{north2, south1},
+		{stubHead, stubDeputy},
+		{stubHead, stubNorth},
+		{stubDeputy, stubSouth},
+		{stubNorth, stubSouth},
+		{stubDeputy, stubLeaf},
+		{stubLeaf, stubFar},
+		{north2, stubNorth},
+		{south2, stubSouth},
+		{stubSouth, customer},
 	} {
 		d.Links = append(d.Links, simtest.Link{A: l[0], B: l[1], Role: control.RoleAny})
 	}
@@ -74,8 +83,13 @@ func (w world) outer(router int) string {
 func TestAddresses(t *testing.T) {
 	w := campus(control.Nested).start(t)
 	for router, want := range map[int]string{
-		north1: "1.1{1.1}", south2: "1.2{1.2}", stubHead: "2.1:3{1.1} 2.2:3{1.1}", stubNorth: "2.1:3{2.1:2} 2.2:3{2.1:2}",
-		stubLeaf: "{2.2:3}", stubFar: "{3.2:3:2}", customer: "3.1:3:4",
+		north1:    "1.1{1.1}",
+		south2:    "1.2{1.2}",
+		stubHead:  "2.1:3{1.1} 2.2:3{1.1}",
+		stubNorth: "2.1:3{2.1:2} 2.2:3{2.1:2}",
+		stubLeaf:  "{2.2:3}",
+		stubFar:   "{3.2:3:2}",
+		customer:  "3.1:3:4",
 	} {
 		if got := strings.Join(w.State(router).Addresses, " "); got != want {
 			t.Errorf("router %d has %s, want %s", router, got, want)
@@ -102,7 +116,7 @@ func TestTheOutsideDoesNotReachIn(t *testing.T) {
 	} {
 		for _, variant := range variants {
 			t.Run(fmt.Sprint(c.name, "/", variant), func(t *testing.T) {
-				w, stirred := campus(variant).start(t), map[int]bool{}
+				w, changed := campus(variant).start(t), map[int]bool{}
 				inner := func() (all [][]string) {
 					for _, router := range stub {
 						all = append(all, w.innerAddresses(router))
@@ -111,18 +125,20 @@ func TestTheOutsideDoesNotReachIn(t *testing.T) {
 				}
 				before := inner()
 				w.OnEvent = func(router int, _ control.Event) {
-					if stirred[router] = true; !slices.EqualFunc(inner(), before, slices.Equal) {
+					changed[router] = true
+					if !slices.EqualFunc(inner(), before, slices.Equal) {
 						t.Errorf("the inner addresses went from %v to %v", before, inner())
 					}
 				}
 				if lost := w.stream(pairsOf(stub), 7*time.Second, func() { c.change(t, w) }); lost != 0 {
 					t.Errorf("%d packets were lost inside the cloud", lost)
 				}
-				if w.check(t); w.outer(stubHead) != c.outer {
+				w.check(t)
+				if w.outer(stubHead) != c.outer {
 					t.Errorf("the cloud's address is %q, want %q", w.outer(stubHead), c.outer)
 				}
-				if stirred[stubDeputy] || stirred[stubLeaf] || stirred[stubFar] || !stirred[stubHead] {
-					t.Errorf("the routers that changed are %v", slices.Sorted(maps.Keys(stirred)))
+				if changed[stubDeputy] || changed[stubLeaf] || changed[stubFar] || !changed[stubHead] {
+					t.Errorf("the routers that changed are %v", slices.Sorted(maps.Keys(changed)))
 				}
 			})
 		}
@@ -138,7 +154,9 @@ func TestWithoutNestingTheOutsideReachesIn(t *testing.T) {
 	w.Settle(t)
 	w.Deliver(pairsOf(stub), 2)
 	before := w.State(stubFar).Addresses
-	lost := w.stream(pairsOf(stub), 3*time.Second, func() { w.SetLink(w.link(south2, stubSouth), control.LinkState{Down: true}) })
+	lost := w.stream(pairsOf(stub), 3*time.Second, func() {
+		w.SetLink(w.link(south2, stubSouth), control.LinkState{Down: true})
+	})
 	if after := w.State(stubFar).Addresses; lost == 0 || slices.Equal(before, after) {
 		t.Errorf("%d packets were lost, and the addresses went from %v to %v", lost, before, after)
 	}
@@ -153,7 +171,8 @@ func TestTheInsideDoesNotReachOut(t *testing.T) {
 		}
 	}
 	w.SetLink(w.link(stubDeputy, stubSouth), control.LinkState{Down: true})
-	if w.check(t); slices.Equal(w.innerAddresses(stubSouth), before) {
+	w.check(t)
+	if slices.Equal(w.innerAddresses(stubSouth), before) {
 		t.Errorf("the border kept its inner addresses %v", before)
 	}
 }
@@ -163,7 +182,8 @@ func TestAnotherHeadKeepsTheAddress(t *testing.T) {
 		w := campus(variant).start(t)
 		w.Kill(stubHead)
 		if got := w.check(t); got != 10*9 || w.head(stubFar) != stubDeputy || w.outer(customer) != "3.1:3:4" {
-			t.Errorf("%s: %d pairs, the head %d, and the customer at %s", variant, got, w.head(stubFar), w.outer(customer))
+			t.Errorf("%s: %d pairs, the head %d, and the customer at %s",
+				variant, got, w.head(stubFar), w.outer(customer))
 		}
 	}
 }
@@ -192,12 +212,14 @@ func TestTheHeadsAnswerIsAChange(t *testing.T) {
 	}
 	w.StartAll()
 	for range 1000 {
-		if w.Wait(time.Millisecond); w.head(stubFar) == stubHead {
+		w.Wait(time.Millisecond)
+		if w.head(stubFar) == stubHead {
 			break
 		}
 	}
 	if last != w.Now() {
-		t.Errorf("the router had its head at %v, and its last change at %v", time.Duration(w.Now()), time.Duration(last))
+		t.Errorf("the router had its head at %v, and its last change at %v",
+			time.Duration(w.Now()), time.Duration(last))
 	}
 }
 
@@ -212,7 +234,12 @@ func TestThePartsOfASplitCloudMeetOutside(t *testing.T) {
 
 // The part that is cut off has a trunk to a sibling, and the other part has the uplink.
 func TestThePartsOfASplitCloudShareNoAddress(t *testing.T) {
-	d := design{variant: control.Nested, tier1: []uint32{1, 0, 0}, cloud: []int{0, 1, 1, 2}, inner: []uint32{1, 1, 2, 1}}
+	d := design{
+		variant: control.Nested,
+		tier1:   []uint32{1, 0, 0},
+		cloud:   []int{0, 1, 1, 2},
+		inner:   []uint32{1, 1, 2, 1},
+	}
 	for _, l := range [][2]int{{1, 2}, {0, 2}, {0, 3}, {1, 3}} {
 		d.Links = append(d.Links, simtest.Link{A: l[0], B: l[1], Role: control.RoleAny})
 	}
@@ -238,11 +265,14 @@ func TestPaths(t *testing.T) {
 		hops := w.Path(c.path[0], c.path[len(c.path)-1])
 		var path []int
 		for i, hop := range hops {
-			if path = append(path, hop.Router); hop.Index != i {
+			path = append(path, hop.Router)
+			if hop.Index != i {
 				t.Errorf("hop %d of %v says that it is %d", i, c.path, hop.Index)
 			}
 		}
-		if last := hops[len(hops)-1]; !slices.Equal(path, c.path) || last.Move != control.MoveDeliver || last.Source+" "+last.Destination != c.addresses {
+		last := hops[len(hops)-1]
+		if !slices.Equal(path, c.path) || last.Move != control.MoveDeliver ||
+			last.Source+" "+last.Destination != c.addresses {
 			t.Errorf("want %v with %s, got %+v", c.path, c.addresses, hops)
 		}
 	}
@@ -284,7 +314,8 @@ func TestADetourInASplitCoreFindsAHead(t *testing.T) {
 	w := d.start(t)
 	w.SetLink(w.link(0, 1), control.LinkState{Down: true})
 	w.SetLink(w.link(1, 3), control.LinkState{Down: true})
-	if w.check(t); w.head(3) != 0 || !w.Arrives(3, 0, time.Second) {
+	w.check(t)
+	if w.head(3) != 0 || !w.Arrives(3, 0, time.Second) {
 		t.Errorf("router 3 has the head %d, at the addresses %v", w.head(3), w.State(3).Addresses)
 	}
 }

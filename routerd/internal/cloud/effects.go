@@ -8,137 +8,128 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-// An outbox gathers effects in memory that is used again, so a router that idles or forwards makes no garbage.
-type outbox struct {
-	machine.Effects
-	arena []byte
-	// body and packet are room for one parcel's body and one packet.
+// scratch is memory that is reused, so that a router that idles or forwards allocates nothing.
+type scratch struct {
+	// body is for encoding one message, and packet one packet.
 	body, packet []byte
-	// arrivals holds the interior's parcels while they are seen to, since that gives the interior new input.
-	arrivals []wire.Parcel
+	// arrivals holds copies of the interior's envelopes, and arrived their bodies. The originals would not last,
+	// because handling one gives the interior new input.
+	arrivals []wire.Envelope
 	arrived  []byte
-
-	// inner and outer are the two halves of the router's addresses, and shown is the last that it told of.
-	inner, outer, shown            []string
-	addressesChanged, tableChanged bool
 }
 
-func keep(arena *[]byte, b []byte) []byte {
-	start := len(*arena)
-	*arena = append(*arena, b...)
-	return (*arena)[start:]
+// changes lists the events that the next Flush must report, once each however many inputs caused them.
+type changes struct{ addresses, table bool }
+
+// halves holds the two halves of the router's addresses as text, primary first.
+type halves struct {
+	inner, outer []string
+	// reported lists the whole addresses in the last event.
+	reported []string
 }
 
-// send puts one of the cloud layer's frames on a link.
-func (r *Router) send(p *port, f wire.Frame) {
-	put := func(f wire.Frame) {
-		start := len(r.out.arena)
-		r.out.arena = f.Append(r.out.arena)
-		r.out.Sends = append(r.out.Sends, machine.Send{Port: p.number, Payload: r.out.arena[start:]})
-	}
-	if wire.HeaderSize+len(f.Body) <= p.mtu {
-		put(f)
-		return
-	}
-	p.splits++
-	for piece := range wire.Split(f, p.mtu, p.splits) {
-		put(piece)
-	}
-}
-
-// post has the interior carry a body that was built in r.out.body.
-func (r *Router) post(to wire.ID, class wire.Type, periodic bool, body []byte) {
-	r.out.body, r.stirred = body, true
-	r.interior.Post(r.now, wire.Parcel{From: r.life.Router, To: to, Class: class, Periodic: periodic, Body: body})
+// sendMessage has the interior carry a message to another router of the cloud. The body must have been built in
+// r.scratch.body, which keeps any memory that it has gained.
+func (r *Router) sendMessage(to wire.ID, class wire.Type, periodic bool, body []byte) {
+	r.scratch.body = body
+	r.needsFlush = true
+	envelope := wire.Envelope{From: r.self.Router, To: to, Class: class, Periodic: periodic, Body: body}
+	r.interior.SendEnvelope(r.now, envelope)
 }
 
 func (r *Router) report(e control.Event) {
-	if e.At = r.now; e.Hop != nil && e.Hop.Address == "" {
+	if e.Hop != nil && e.Hop.Address == "" {
 		e.Hop.Address = r.primary()
 	}
-	r.out.Events = append(r.out.Events, e)
+	r.out.Report(r.now, e)
 }
 
+// flushInterior takes the interior's effects as the router's own, and handles the envelopes that it has delivered.
 func (r *Router) flushInterior() {
-	o, effects := &r.out, r.interior.Flush(r.now)
+	s, effects := &r.scratch, r.interior.Flush(r.now)
 	for _, send := range effects.Sends {
-		o.Sends = append(o.Sends, machine.Send{Port: r.inside[send.Port-1].number, Payload: keep(&o.arena, send.Payload)})
+		r.out.SendEncoded(r.inside[send.Port-1].Number, send.Payload)
 	}
 	for _, event := range effects.Events {
-		r.hearInterior(event)
+		r.handleInteriorEvent(event)
 	}
-	o.arrivals, o.arrived = o.arrivals[:0], o.arrived[:0]
-	for _, parcel := range effects.Parcels {
-		parcel.Body = keep(&o.arrived, parcel.Body)
-		o.arrivals = append(o.arrivals, parcel)
+	s.arrivals = s.arrivals[:0]
+	s.arrived = s.arrived[:0]
+	for _, envelope := range effects.Envelopes {
+		start := len(s.arrived)
+		s.arrived = append(s.arrived, envelope.Body...)
+		envelope.Body = s.arrived[start:]
+		s.arrivals = append(s.arrivals, envelope)
 	}
-	// A head must know that it is one before it reads the reports that come with the news.
-	r.reviewHead()
-	for _, parcel := range o.arrivals {
-		if r.open(parcel) != nil {
+	// A router must know that it has become the head before it reads the reports that came in the same batch.
+	r.updateHead()
+	for _, envelope := range s.arrivals {
+		if err := r.handleEnvelope(envelope); err != nil {
 			r.badFrames++
 		}
 	}
 }
 
-func (r *Router) hearInterior(event control.Event) {
+// handleInteriorEvent passes on one of the interior's events, with the router's own port numbers and addresses.
+func (r *Router) handleInteriorEvent(event control.Event) {
 	// The port may be one that a new configuration has just taken away.
 	if event.Port != 0 && event.Port <= len(r.inside) {
-		event.Port = r.inside[event.Port-1].number
+		event.Port = r.inside[event.Port-1].Number
 	}
 	switch event.Kind {
 	case control.EventAddresses:
-		r.out.inner, r.out.addressesChanged = event.Addresses, true
-		// A head answers to the address that a report came from. Meshed trees go by identity.
-		r.member.outdated = r.member.outdated || len(r.edges.list) > 0 && r.config.Variant == control.Nested
+		r.halves.inner = event.Addresses
+		r.changed.addresses = true
+		// Under nested TRP, the head replies to the address that a report came from, so a border whose address changes
+		// must report again. Meshed trees route by id, and need not.
+		if len(r.edges.list) > 0 && r.config.Variant == control.Nested {
+			r.member.outdated = true
+		}
 		return
 	case control.EventNeighbourLost:
-		r.raiseAlarm()
+		r.reportLoss()
 	case control.EventHop:
 		if event.Hop.Address != "" {
-			event.Hop.Address = nest(first(r.out.outer), event.Hop.Address)
+			event.Hop.Address = nest(first(r.halves.outer), event.Hop.Address)
 		}
 	}
 	r.report(event)
 }
 
-// open sees to a parcel.
-func (r *Router) open(parcel wire.Parcel) error {
-	if len(parcel.Body) == 0 {
+// handleEnvelope passes a message from another router of the cloud to its handler.
+func (r *Router) handleEnvelope(envelope wire.Envelope) error {
+	if len(envelope.Body) == 0 {
 		return wire.ErrMalformed
 	}
-	errand, body := wire.Errand(parcel.Body[0]), parcel.Body[1:]
-	switch errand {
-	case wire.ErrandReport:
-		return r.hearReport(parcel.From, body)
-	case wire.ErrandBrief:
-		return r.hearBrief(parcel.From, parcel.Periodic, body)
-	case wire.ErrandAck:
-		return r.hearAck(parcel.From, body)
-	case wire.ErrandQuestion, wire.ErrandAnswer:
-		return r.hearWhereabouts(parcel.From, errand, body)
-	case wire.ErrandEnter, wire.ErrandLeave:
-		return r.hearCrossing(parcel.From, errand, body)
-	case wire.ErrandRoute, wire.ErrandDeliver:
-		return r.hearCargo(errand, cargo{parcel.Class, body})
+	kind, body := wire.MessageType(envelope.Body[0]), envelope.Body[1:]
+	switch kind {
+	case wire.MessageReport:
+		return r.handleReport(envelope.From, body)
+	case wire.MessageHeadUpdate:
+		return r.handleHeadUpdate(envelope.From, envelope.Periodic, body)
+	case wire.MessageAck:
+		return r.handleAck(envelope.From, body)
+	case wire.MessageQuery, wire.MessageAnswer:
+		return r.handleMembership(envelope.From, kind, body)
+	case wire.MessageToHead, wire.MessageToBorder:
+		return r.handleRelayedFrame(envelope.From, kind, body)
+	case wire.MessageRoute, wire.MessageDeliver:
+		return r.handleUserPacket(kind, userPacket{envelope.Class, body})
 	default:
 		return wire.ErrMalformed
 	}
 }
 
 func (r *Router) takeEffects() machine.Effects {
-	o := &r.out
-	if o.addressesChanged {
-		if now := r.nested(); !slices.Equal(now, o.shown) {
-			o.shown = now
-			r.report(control.Event{Kind: control.EventAddresses, Addresses: now})
+	if r.changed.addresses {
+		if addresses := r.nestedAddresses(); !slices.Equal(addresses, r.halves.reported) {
+			r.halves.reported = addresses
+			r.report(control.Event{Kind: control.EventAddresses, Addresses: addresses})
 		}
 	}
-	if o.tableChanged {
+	if r.changed.table {
 		r.report(control.Event{Kind: control.EventTable})
 	}
-	effects := o.Effects
-	o.Effects = machine.Effects{Sends: o.Sends[:0], Delivered: o.Delivered[:0], Events: o.Events[:0]}
-	o.arena, o.addressesChanged, o.tableChanged = o.arena[:0], false, false
-	return effects
+	r.changed = changes{}
+	return r.out.Take()
 }

@@ -9,104 +9,123 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-// member is a router's standing with its head, which may be itself.
-type member struct {
-	head wire.Life
-	// alone says that the interior gives no head, and enrolled that the head has answered.
-	alone, enrolled bool
-	// changeAt is when the router gives its head up, or zero while the interior agrees with it.
+// membership is a router's relation to its head, which may be itself.
+type membership struct {
+	head wire.Incarnation
+	// alone says that the interior names no head, so the router acts as a cloud of one. registered says that the head
+	// has answered its report.
+	alone, registered bool
+	// changeAt is when the router gives up its head, or zero while the interior names the same one.
 	changeAt control.Instant
-	changes  int
-	epoch    wire.Boot
+	// headChanges counts the heads that the router has taken. epoch grows with it, and across restarts too.
+	headChanges int
+	epoch       wire.Boot
 
-	// outdated says that the report must be made again.
-	outdated       bool
-	serial, alarms uint32
+	// outdated says that the next flush must send a new report.
+	outdated bool
+	// serial is that of the last report. losses counts the signs that others have left the cloud.
+	serial, losses uint32
 	resend         machine.Retry
 
-	// briefed is the serial of the last brief. A border keeps its head's sketch, as it came and as it is used.
-	briefed uint32
-	encoded []byte
-	sketch  wire.Sketch
-	mirror  *trp.Mirror
+	// updateSerial is that of the head's last update.
+	updateSerial uint32
+	// A border keeps its head's FIB summary: as it arrived, decoded, and as a FIB to forward by.
+	encodedSummary []byte
+	summary        wire.FIBSummary
+	fib            *trp.FIB
 }
 
-func (r *Router) leads() bool { return r.member.head == r.life }
+func (r *Router) isHead() bool { return r.member.head == r.self }
 
-// reviewHead follows the interior's choice. A change of head restarts the cloud for its neighbours,
-// so one that has answered is kept through a short doubt.
-func (r *Router) reviewHead() {
+// updateHead follows the interior's choice of head. To neighbouring clouds, a change of head looks like a restart of
+// the whole cloud. So a head that has answered is kept for the grace time, in case the interior finds it again.
+func (r *Router) updateHead() {
 	m, head := &r.member, r.interior.Head()
-	alone := head == wire.Life{}
-	if alone || head.Router == r.life.Router {
-		head = r.life
+	alone := head == wire.Incarnation{}
+	if alone || head.Router == r.self.Router {
+		head = r.self
 	}
 	if head == m.head {
-		if m.changeAt = 0; alone != m.alone {
-			m.alone, r.out.tableChanged = alone, true
+		m.changeAt = 0
+		if alone != m.alone {
+			m.alone = alone
+			r.changed.table = true
 		}
 		return
 	}
 	if m.changeAt == 0 {
-		m.changeAt = r.now.Add(r.patience())
+		m.changeAt = r.now.Add(r.graceTime())
 	}
-	// As a cloud starts, each router with a number is its own head until it hears of a lower one.
-	sure := head != r.life || !alone && (r.config.Inner == 1 || len(r.inside) == 0)
-	if r.now < m.changeAt && (!sure || m.enrolled && !m.alone) {
+	// As a cloud starts, each router with a number takes itself for the head until it hears of a lower one. So it waits
+	// before it acts as head, unless it has number 1 or no inner port.
+	sure := head != r.self || !alone && (r.config.Inner == 1 || len(r.inside) == 0)
+	hasWorkingHead := m.registered && !m.alone
+	if r.now < m.changeAt && (!sure || hasWorkingHead) {
 		r.wakeBy(m.changeAt)
 		return
 	}
-	r.adopt(head, alone)
+	r.changeHead(head, alone)
 }
 
-func (r *Router) adopt(head wire.Life, alone bool) {
+// changeHead starts afresh with another head.
+func (r *Router) changeHead(head wire.Incarnation, alone bool) {
 	m := &r.member
-	if r.leads() {
-		r.leaveOffice()
+	if r.isHead() {
+		r.resignAsHead()
 	}
-	*m = member{head: head, alone: alone, changes: m.changes + 1, epoch: m.epoch + 1, outdated: true}
-	r.out.outer, r.out.addressesChanged, r.out.tableChanged = nil, true, true
-	r.places.doubt()
-	if r.announce(0); r.leads() {
-		r.takeOffice()
-		r.enrol()
+	*m = membership{head: head, alone: alone, headChanges: m.headChanges + 1, epoch: m.epoch + 1, outdated: true}
+	r.halves.outer = nil
+	r.changed.addresses = true
+	r.changed.table = true
+	r.memberCache.expire()
+	r.announceHead(0)
+	if r.isHead() {
+		r.becomeHead()
+		r.markRegistered()
 	}
 }
 
-func (r *Router) enrol() {
+// markRegistered notes that the head knows this router, which can now name it to its neighbours.
+func (r *Router) markRegistered() {
 	// Only from now on can the router send to other clouds, so convergence must count it.
-	r.out.tableChanged = r.out.tableChanged || !r.member.enrolled
-	r.member.enrolled, r.stirred = true, true
-	r.announce(r.member.head.Router)
+	if !r.member.registered {
+		r.changed.table = true
+	}
+	r.member.registered = true
+	r.needsFlush = true
+	r.announceHead(r.member.head.Router)
 }
 
-// raiseAlarm has the head check on its borders. That takes the place of hellos between them.
-func (r *Router) raiseAlarm() {
-	r.member.alarms++
+// reportLoss tells the head that a router may have left the cloud, so that it polls its borders. That takes the place
+// of hellos between the head and the borders.
+func (r *Router) reportLoss() {
+	r.member.losses++
 	r.member.outdated = true
 }
 
 func (r *Router) flushReport() {
 	m := &r.member
-	if !m.outdated || m.head == (wire.Life{}) {
+	if !m.outdated || m.head == (wire.Incarnation{}) {
 		return
 	}
-	m.outdated, m.resend = false, machine.Retry{}
+	m.outdated = false
+	m.resend = machine.Retry{}
 	m.serial++
 	r.sendReport()
 }
 
 func (r *Router) sendReport() {
 	m := &r.member
-	report := wire.Report{Epoch: m.epoch, Serial: m.serial, Alarms: m.alarms, Edges: r.edges.list}
-	if r.leads() {
-		r.takeReport(r.life.Router, report)
+	report := wire.Report{Epoch: m.epoch, Serial: m.serial, Losses: m.losses, Edges: r.edges.list}
+	if r.isHead() {
+		r.takeReport(r.self.Router, report)
 		return
 	}
 	r.wakeBy(m.resend.Arm(r.now, r.config.Hello))
-	r.post(m.head.Router, wire.TypeRegister, false, report.Append(r.out.body[:0]))
+	r.sendMessage(m.head.Router, wire.TypeRegister, false, report.Append(r.scratch.body[:0]))
 }
 
+// tickMember retransmits the report.
 func (r *Router) tickMember() {
 	if m := &r.member; m.resend.Deadline() <= r.now && !m.outdated {
 		r.sendReport()
@@ -115,46 +134,56 @@ func (r *Router) tickMember() {
 	}
 }
 
-func (r *Router) hearBrief(from wire.ID, periodic bool, body []byte) error {
-	brief, err := wire.DecodeBrief(body)
+// handleHeadUpdate takes the head's answer to a report, its poll, or a new FIB summary.
+func (r *Router) handleHeadUpdate(from wire.ID, periodic bool, body []byte) error {
+	update, err := wire.DecodeHeadUpdate(body)
 	if err != nil {
 		return err
 	}
 	m := &r.member
-	if from == m.head.Router && brief.Epoch == m.epoch && brief.Serial > m.briefed {
-		if err := r.takeSketch(brief); err != nil {
+	if from == m.head.Router && update.Epoch == m.epoch && update.Serial > m.updateSerial {
+		if err := r.installSummary(update); err != nil {
 			return err
 		}
-		if m.briefed = brief.Serial; brief.Heard == m.serial {
+		m.updateSerial = update.Serial
+		if update.Acked == m.serial {
 			m.resend = machine.Retry{}
 		}
-		r.enrol()
+		r.markRegistered()
 	}
-	// A head that has lost this router may call for ever, and never hear the answer.
-	if brief.Border {
-		r.post(from, wire.TypeRegister, periodic, wire.Ack{Epoch: m.epoch, Serial: brief.Serial}.Append(r.out.body[:0]))
+	// Acknowledge even a former head's update, or it would retransmit for ever. It may never hear the answer either, so
+	// the acknowledgement of a periodic update is periodic too.
+	if update.Border {
+		ack := wire.Ack{Epoch: m.epoch, Serial: update.Serial}
+		r.sendMessage(from, wire.TypeRegister, periodic, ack.Append(r.scratch.body[:0]))
 	}
 	return nil
 }
 
-func (r *Router) takeSketch(brief wire.Brief) (err error) {
+// installSummary takes the FIB summary of an update. With none, a border keeps the one that it has, and any other
+// router drops it.
+func (r *Router) installSummary(update wire.HeadUpdate) (err error) {
 	m := &r.member
-	if brief.Border && len(brief.Sketch) == 0 || bytes.Equal(brief.Sketch, m.encoded) {
+	if update.Border && len(update.Summary) == 0 || bytes.Equal(update.Summary, m.encodedSummary) {
 		return nil
 	}
-	var sketch wire.Sketch
-	if len(brief.Sketch) > 0 {
-		if sketch, err = wire.DecodeSketch(brief.Sketch); err != nil {
+	var summary wire.FIBSummary
+	if len(update.Summary) > 0 {
+		if summary, err = wire.DecodeFIBSummary(update.Summary); err != nil {
 			return err
 		}
 	}
-	m.encoded, m.sketch, m.mirror, r.out.outer = bytes.Clone(brief.Sketch), sketch, nil, nil
-	if len(sketch.Ways) > 0 {
-		m.mirror = trp.NewMirror(r.config, sketch)
+	m.encodedSummary = bytes.Clone(update.Summary)
+	m.summary = summary
+	m.fib = nil
+	r.halves.outer = nil
+	if len(summary.Addresses) > 0 {
+		m.fib = trp.NewFIB(r.config, summary)
 	}
-	for _, way := range sketch.Ways {
-		r.out.outer = append(r.out.outer, way.Address.String())
+	for _, own := range summary.Addresses {
+		r.halves.outer = append(r.halves.outer, own.Address.String())
 	}
-	r.out.addressesChanged, r.out.tableChanged = true, true
+	r.changed.addresses = true
+	r.changed.table = true
 	return nil
 }

@@ -15,11 +15,12 @@ type hop struct {
 
 func (w world) hops() (hops []hop) {
 	for i, ends := range w.Scenario.Links {
-		if w.LinkState(i) != (control.LinkState{}) || w.Machine(ends[0].Router) == nil || w.Machine(ends[1].Router) == nil {
+		if !w.Works(i) {
 			continue
 		}
 		for side, near := range ends {
-			hops = append(hops, hop{near.Router, ends[1-side].Router, w.Scenario.Routers[near.Router].Ports[near.Port-1]})
+			port := w.Scenario.Routers[near.Router].Ports[near.Port-1]
+			hops = append(hops, hop{near.Router, ends[1-side].Router, port})
 		}
 	}
 	return hops
@@ -63,10 +64,12 @@ func (w world) promised(t simtest.Fataler) (pairs [][2]int) {
 	hops, configs, heads := w.hops(), w.Scenario.Routers, make([]int, w.Size)
 	var core []int
 	for router := range w.Size {
-		if heads[router] = -1; w.Machine(router) == nil {
+		heads[router] = -1
+		if w.Machine(router) == nil {
 			continue
 		}
-		if heads[router] = w.head(router); !slices.Contains(w.mayLead(hops, router), heads[router]) {
+		heads[router] = w.head(router)
+		if !slices.Contains(w.mayLead(hops, router), heads[router]) {
 			t.Fatalf("router %d has the head %d, and not one of %v", router, heads[router], w.mayLead(hops, router))
 		}
 		if configs[router].Tier1 != 0 {
@@ -75,7 +78,9 @@ func (w world) promised(t simtest.Fataler) (pairs [][2]int) {
 	}
 	var climbers []int
 	if len(core) > 0 && len(spread(hops, core[:1], func(h hop) bool { return configs[h.to].Tier1 != 0 })) == len(core) {
-		climbers = spread(hops, core, func(h hop) bool { return !h.Outer || h.Role == control.RoleDown || h.Role == control.RoleAny })
+		climbers = spread(hops, core, func(h hop) bool {
+			return !h.Outer || h.Role == control.RoleDown || h.Role == control.RoleAny
+		})
 	}
 	for _, pair := range w.AllPairs() {
 		together := heads[pair[0]] >= 0 && heads[pair[0]] == heads[pair[1]]
@@ -94,7 +99,8 @@ func (w world) check(t simtest.Fataler) int {
 	arrived := w.Deliver(pairs, 6)
 	for _, pair := range pairs {
 		if !arrived[pair] {
-			t.Fatalf("router %d does not reach router %d; a fresh trace gives %+v\n%s", pair[0], pair[1], w.Path(pair[0], pair[1]), w.describe())
+			t.Fatalf("router %d does not reach router %d; a fresh trace gives %+v\n%s",
+				pair[0], pair[1], w.Path(pair[0], pair[1]), w.describe())
 		}
 	}
 	return len(pairs)

@@ -1,14 +1,16 @@
-// Package cloud is the state machine of a router that belongs to a cloud.
+// Package cloud is the state machine of a router that belongs to a cloud, which docs/clouds.md specifies.
 //
-// An interior protocol joins the cloud's routers, and names one of them its head. The head runs
-// plain TRP for the whole cloud, with one port for each neighbouring cloud. The borders, which have
-// the links to those clouds, carry its messages, and forward transit traffic by a sketch of its
-// tables. The other routers know nothing of the outside, so nothing there changes them.
+// An interior protocol, TRP or meshed trees, connects the cloud's routers and names one of them as the head. The head
+// runs plain TRP for the whole cloud, with one port for each neighbouring cloud. The borders are the routers with links
+// to those clouds. They relay the head's messages, and forward transit traffic by a summary of its FIB. The other
+// routers know nothing of the outside, so no change there affects them.
+//
+// edge.go finds the links to other clouds. member.go reports them to the head, whose side is in head.go,
+// bundle.go and membertable.go. relay.go carries frames between the head and other clouds. forward.go carries users'
+// packets, and asks membercache.go whether a destination is in the cloud.
 package cloud
 
 import (
-	"errors"
-	"reflect"
 	"slices"
 	"time"
 
@@ -21,33 +23,40 @@ import (
 // A Router implements machine.Router.
 type Router struct {
 	config control.Config
-	life   wire.Life
+	self   wire.Incarnation
 
 	started                         bool
 	startedAt, now, wake, nextHello control.Instant
 
 	interior machine.Interior
-	// ports holds them all, and inside those of the interior, by its numbers.
+	// ports holds all ports. inside holds those of the interior, in the order of its port numbers.
 	ports, inside []*port
 	edges         edges
 
-	member member
-	// office is nil until the router first is a head.
-	office *office
-	places places
+	member membership
+	// asHead is nil until the router first acts as head, or gets a report.
+	asHead      *headState
+	memberCache memberCache
 
-	// addresses holds those of the packet in hand, which nothing may keep.
+	// addresses is the memory of the source and destination of the packet in hand. The next packet overwrites it, so
+	// nothing may keep those addresses.
 	addresses [2]tra.Scratch
-	out       outbox
-	// stirred says that the interior or the office has had input since it was last flushed.
-	stirred                bool
+	scratch   scratch
+
+	out     machine.Outbox
+	changed changes
+	halves  halves
+	// needsFlush says that the interior or the outer router has had input since it was last flushed.
+	needsFlush             bool
 	badFrames, unforwarded uint64
 }
 
 // New returns a router that is not yet started, with no carrier on any port.
 func New(config control.Config, boot wire.Boot, interior func(control.Config, wire.Boot) machine.Interior) *Router {
 	r := &Router{
-		config: config, life: wire.Life{Router: wire.IDOf(config.Loopback.Addr()), Boot: boot}, wake: machine.Never,
+		config:   config,
+		self:     wire.Incarnation{Router: wire.IDOf(config.Loopback.Addr()), Boot: boot},
+		wake:     machine.Never,
 		interior: interior(insideOf(config), boot),
 	}
 	r.member.epoch = boot
@@ -57,22 +66,26 @@ func New(config control.Config, boot wire.Boot, interior func(control.Config, wi
 
 // insideOf returns the configuration of a router's interior.
 func insideOf(config control.Config) control.Config {
-	// Who gives transit to whom is a matter between clouds.
-	config.Tier1, config.Inner, config.NoCoreRoutes = config.Inner, 0, false
+	// NoCoreRoutes limits transit between clouds, and does not apply inside one.
+	config.Tier1 = config.Inner
+	config.Inner = 0
+	config.NoCoreRoutes = false
 	config.Ports = slices.DeleteFunc(slices.Clone(config.Ports), func(p control.Port) bool { return p.Outer })
 	return config
 }
 
-// patience is how long the interior gets to mend itself, before the cloud acts on what it cannot reach.
-func (r *Router) patience() time.Duration { return r.config.Hello / 2 }
+// graceTime is how long the interior gets to repair itself, before the cloud acts on a router that it cannot reach.
+func (r *Router) graceTime() time.Duration { return r.config.Hello / 2 }
 
 // Start implements machine.Protocol.
 func (r *Router) Start(now control.Instant) {
-	r.started, r.startedAt, r.now = true, now, now
+	r.started = true
+	r.startedAt = now
+	r.now = now
 	r.nextHello = machine.FirstHello(r.config, now)
 	r.wakeBy(r.nextHello)
-	// A restarted router may stay unheard until its first hello.
-	r.member.changeAt = now.Add(r.config.Hello + r.patience())
+	// Neighbours may not hear a restarted router until its first hello, so give it that long to find its head.
+	r.member.changeAt = now.Add(r.config.Hello + r.graceTime())
 	r.interior.Start(now)
 }
 
@@ -83,19 +96,25 @@ func (r *Router) SetLink(now control.Instant, number int, carrier bool, mtu int)
 	if p.inner != 0 {
 		r.interior.SetLink(now, p.inner, carrier, mtu)
 	}
-	was := p.carrier
-	switch p.carrier, p.mtu = carrier, max(mtu, wire.MinMTU); {
+	was := p.Carrier
+	p.Carrier = carrier
+	p.MTU = max(mtu, wire.MinMTU)
+	switch {
 	case was && !carrier:
-		r.forget(p, control.CauseCarrier)
+		r.resetNeighbour(p, control.CauseCarrier)
 	case carrier && !was && r.started:
-		r.greetSoon(p)
+		r.queueHello(p)
 	}
 }
 
 // Receive implements machine.Protocol.
 func (r *Router) Receive(now, arrived control.Instant, number int, payload []byte) {
 	r.now = now
-	if p := r.ports[number-1]; r.started && p.carrier && r.receive(p, arrived, payload) != nil {
+	p := r.ports[number-1]
+	if !r.started || !p.Carrier {
+		return
+	}
+	if err := r.receive(p, arrived, payload); err != nil {
 		r.badFrames++
 	}
 }
@@ -112,49 +131,52 @@ func (r *Router) receive(p *port, arrived control.Instant, payload []byte) error
 		r.interior.Receive(r.now, arrived, p.inner, payload)
 		return nil
 	}
-	if f.Flags&wire.FlagFragment != 0 {
-		var done bool
-		if f, done, err = p.assembler.Add(f); !done {
-			return err
-		}
+	f, complete, err := p.Reassemble(f)
+	if !complete {
+		return err
 	}
 	switch {
 	case f.Flags.Layer() == wire.LayerCloud && f.Type == wire.TypeAdvert:
-		return r.hearGreeting(p, arrived, f)
-	case p.far == 0:
+		return r.handleHello(p, arrived, f)
+	case p.farHead == 0:
 		return nil
 	case f.Type <= wire.TypeCoreAck:
-		seal, body, err := wire.Unseal(f.Body)
-		if f.Body = body; err == nil && seal == (wire.Seal{From: p.far, To: r.edges.head}) {
-			r.enter(wire.Crossing{Far: p.far, Frame: f})
+		// A message between two heads counts only if they are still the heads at both ends of this link.
+		trailer, body, err := wire.CutHeadTrailer(f.Body)
+		f.Body = body
+		if err == nil && trailer == (wire.HeadTrailer{From: p.farHead, To: r.edges.head}) {
+			r.passToHead(wire.RelayedFrame{FarHead: p.farHead, Frame: f})
 		}
 		return err
 	case f.Type < wire.TypeData:
-		r.enter(wire.Crossing{Far: p.far, Frame: f})
+		r.passToHead(wire.RelayedFrame{FarHead: p.farHead, Frame: f})
 		return nil
 	case r.now.Sub(arrived) > r.config.Hello:
-		r.unforwarded++ // after a pause, old data would only hold up the news that follows it
+		// Drop data that has waited too long, as after a pause. It would only delay the control frames behind it.
+		r.unforwarded++
 		return nil
 	}
-	return r.transit(wire.Crossing{Far: p.far, Frame: f})
+	return r.transit(wire.RelayedFrame{FarHead: p.farHead, Frame: f})
 }
 
 // Deadline implements machine.Protocol.
 func (r *Router) Deadline() control.Instant {
 	at := min(r.wake, r.interior.Deadline())
-	if r.leads() {
-		at = min(at, r.office.outer.Deadline())
+	if r.isHead() {
+		at = min(at, r.asHead.outer.Deadline())
 	}
 	return at
 }
 
 // Tick implements machine.Protocol.
 func (r *Router) Tick(now control.Instant) {
-	if r.now = now; !r.started {
+	r.now = now
+	if !r.started {
 		return
 	}
-	if r.interior.Tick(now); r.leads() {
-		r.office.outer.Tick(now)
+	r.interior.Tick(now)
+	if r.isHead() {
+		r.asHead.outer.Tick(now)
 	}
 	if now < r.wake {
 		return
@@ -162,25 +184,26 @@ func (r *Router) Tick(now control.Instant) {
 	r.wake = machine.Never
 	r.tickPorts()
 	r.tickMember()
-	if r.leads() {
-		r.tickOffice()
+	if r.isHead() {
+		r.tickHead()
 	}
 	r.tickTraces()
 }
 
 func (r *Router) wakeBy(at control.Instant) { r.wake = min(r.wake, at) }
 
-// Flush implements machine.Protocol. What one layer sends is input to another, so it goes round until all are still.
+// Flush implements machine.Protocol. One layer's output is another's input, so it repeats until none has more.
 func (r *Router) Flush(now control.Instant) machine.Effects {
 	r.now = now
-	for r.stirred = r.started; r.stirred; {
-		r.stirred = false
+	r.needsFlush = r.started
+	for r.needsFlush {
+		r.needsFlush = false
 		r.flushInterior()
-		r.reviewHead()
+		r.updateHead()
 		r.flushEdges()
 		r.flushReport()
-		if r.leads() {
-			r.flushOffice()
+		if r.isHead() {
+			r.flushHead()
 		}
 	}
 	return r.takeEffects()
@@ -188,12 +211,8 @@ func (r *Router) Flush(now control.Instant) machine.Effects {
 
 // Configure implements machine.Protocol.
 func (r *Router) Configure(now control.Instant, config control.Config) error {
-	if err := config.Validate(); err != nil {
+	if err := machine.CheckChange(r.config, config); err != nil {
 		return err
-	}
-	fixed := config
-	if fixed.Tier1, fixed.Ports = r.config.Tier1, r.config.Ports; !reflect.DeepEqual(fixed, r.config) {
-		return errors.New("only tier1 and ports can change while a router runs")
 	}
 	r.now = now
 	if inner := insideOf(config); !slices.Equal(inner.Ports, insideOf(r.config).Ports) {
@@ -202,8 +221,9 @@ func (r *Router) Configure(now control.Instant, config control.Config) error {
 		}
 	}
 	r.config = config
-	if r.setPorts(config.Ports); r.office != nil {
-		r.office.unsettled = true
+	r.setPorts(config.Ports)
+	if r.asHead != nil {
+		r.asHead.bundlesStale = true
 	}
 	return nil
 }

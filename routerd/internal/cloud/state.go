@@ -27,15 +27,17 @@ func (r *Router) innerPrimary() string {
 	if len(r.inside) == 0 {
 		return ""
 	}
-	return first(r.out.inner)
+	return first(r.halves.inner)
 }
 
-func (r *Router) primary() string { return cmp.Or(nest(first(r.out.outer), r.innerPrimary()), "none") }
+func (r *Router) primary() string {
+	return cmp.Or(nest(first(r.halves.outer), r.innerPrimary()), "none")
+}
 
-// nested lists the router's addresses: the primary pair, and then each other half with the primary one of the other kind.
-// Only a head or a border knows the outer half.
-func (r *Router) nested() []string {
-	outer, inner := r.out.outer, r.out.inner
+// nestedAddresses lists the router's addresses. The first has both primary halves. Each other outer half follows with
+// the primary inner one, and then the reverse. Only a head or a border knows the outer halves.
+func (r *Router) nestedAddresses() []string {
+	outer, inner := r.halves.outer, r.halves.inner
 	if len(r.inside) == 0 {
 		inner = nil
 	}
@@ -58,45 +60,53 @@ func (r *Router) Status() control.Status {
 	if len(r.inside) == 0 {
 		status.Entries, status.Records = 0, 0
 	}
-	status.Carriers, status.Alone = 0, r.member.alone
-	status.BadFrames, status.Unforwarded = status.BadFrames+r.badFrames, status.Unforwarded+r.unforwarded
+	status.Carriers = 0
+	status.Alone = r.member.alone
+	status.BadFrames += r.badFrames
+	status.Unforwarded += r.unforwarded
 	for _, p := range r.ports {
-		if p.carrier {
+		if p.Carrier {
 			status.Carriers++
 		}
 	}
-	if mirror := r.member.mirror; mirror != nil {
-		status.Entries += mirror.Entries()
+	if fib := r.member.fib; fib != nil {
+		status.Entries += fib.Entries()
 	}
-	if r.leads() {
-		outer := r.office.outer.Status()
-		status.Addresses, status.Entries = outer.Addresses, status.Entries+outer.Entries
-		// The roll holds the head too.
-		status.Records += outer.Records + max(len(r.office.byID)-1, 0)
-		status.BadFrames, status.Unforwarded = status.BadFrames+outer.BadFrames, status.Unforwarded+outer.Unforwarded
+	if r.isHead() {
+		outer := r.asHead.outer.Status()
+		status.Addresses = outer.Addresses
+		status.Entries += outer.Entries
+		// The member table holds the head too, which does not count.
+		status.Records += outer.Records + max(len(r.asHead.byID)-1, 0)
+		status.BadFrames += outer.BadFrames
+		status.Unforwarded += outer.Unforwarded
 	}
 	return status
 }
 
 // outerState returns the cloud's tables, as far as this router knows them.
 func (r *Router) outerState() (state control.State) {
-	if r.leads() {
-		return r.office.outer.State()
+	if r.isHead() {
+		return r.asHead.outer.State()
 	}
-	if r.member.mirror != nil {
-		state = r.member.mirror.State()
+	if r.member.fib != nil {
+		state = r.member.fib.State()
 	}
 	return state
 }
 
-// State implements machine.Protocol. The usual tables are the interior's. In those of the cloud, a
-// neighbour goes by its head, and has a port only where this router has a link to it.
+// State implements machine.Protocol. The usual tables are the interior's, and the cloud's follow as "outer" tables.
+// Those name a neighbouring cloud by its head, and give a port only where this router has a link to it.
 func (r *Router) State() control.State {
-	state := control.State{Addresses: r.nested()}
+	state := control.State{Addresses: r.nestedAddresses()}
 	if len(r.inside) > 0 {
 		inner := r.interior.State()
-		state.Up, state.Down, state.Trunk, state.Core = r.innerRows(inner.Up), r.innerRows(inner.Down), r.innerRows(inner.Trunk), r.innerRows(inner.Core)
-		state.Detours, state.Directory = r.innerRows(inner.Detours), r.innerRows(inner.Directory)
+		state.Up = r.innerRows(inner.Up)
+		state.Down = r.innerRows(inner.Down)
+		state.Trunk = r.innerRows(inner.Trunk)
+		state.Core = r.innerRows(inner.Core)
+		state.Detours = r.innerRows(inner.Detours)
+		state.Directory = r.innerRows(inner.Directory)
 		for _, t := range inner.Tables {
 			state.Tables = append(state.Tables, control.Table{Name: t.Name, Entries: r.innerRows(t.Entries)})
 		}
@@ -106,7 +116,7 @@ func (r *Router) State() control.State {
 			state.Tables = append(state.Tables, control.Table{Name: name, Entries: rows})
 		}
 	}
-	if r.member.enrolled {
+	if r.member.registered {
 		add("head", []control.Entry{{Router: r.member.head.Router.Loopback(), Addresses: []string{}}})
 	}
 	outer := r.outerState()
@@ -121,7 +131,7 @@ func (r *Router) State() control.State {
 func (r *Router) innerRows(rows []control.Entry) []control.Entry {
 	for i, row := range rows {
 		if row.Port != 0 {
-			rows[i].Port = r.inside[row.Port-1].number
+			rows[i].Port = r.inside[row.Port-1].Number
 		}
 		rows[i].Addresses = make([]string, len(row.Addresses))
 		for j, a := range row.Addresses {
@@ -134,13 +144,14 @@ func (r *Router) innerRows(rows []control.Entry) []control.Entry {
 func (r *Router) outerRows(rows []control.Entry) []control.Entry {
 	for i, row := range rows {
 		var far wire.ID
-		if r.leads() {
-			far = r.office.bundles[row.Port-1].Far
+		if r.isHead() {
+			far = r.asHead.bundles[row.Port-1].FarHead
 		} else {
-			far = r.member.sketch.Ports[row.Port-1].Far
+			far = r.member.summary.Ports[row.Port-1].FarHead
 		}
-		if rows[i].Port = 0; r.edges.to[far] != nil {
-			rows[i].Port = r.edges.to[far].number
+		rows[i].Port = 0
+		if r.edges.to[far] != nil {
+			rows[i].Port = r.edges.to[far].Number
 		}
 	}
 	return rows

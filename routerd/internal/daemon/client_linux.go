@@ -16,14 +16,17 @@ import (
 )
 
 const (
-	// Events wait this long, so that reporting a change does not compete with its spreading.
+	// Events wait this long before they are sent, so that reporting a change does not compete for the processor with
+	// propagating it.
 	eventDelay = 25 * time.Millisecond
-	// A router that already runs late waits this many times its lag, up to the longest delay, and so wakes less often to report.
+	// A router that runs late waits this many times its lag instead, up to longestDelay, and so wakes less often to
+	// report.
 	delayPerLag  = 16
 	longestDelay = time.Second
 	maxEvents    = 16384
 	maxRequest   = 4 << 20
-	spareBytes   = 16 << 10
+	// spareBytes is the most memory that an empty queue keeps.
+	spareBytes = 16 << 10
 )
 
 // A client is the control socket and its one connection. Events queue while nobody is connected.
@@ -33,7 +36,8 @@ type client struct {
 	output       []byte
 	events       []control.Event
 	lostEvents   uint64
-	due          control.Instant
+	// due is when flush must next write.
+	due control.Instant
 }
 
 // listen opens the control socket, or takes the one that the parent passed as a descriptor.
@@ -62,7 +66,8 @@ func (c *client) accept(p *poller) error {
 	if !ok {
 		return nil // the caller hung up first
 	}
-	if peer, ok := socketOption[unix.Ucred](fd, unix.SOL_SOCKET, unix.SO_PEERCRED); !ok || int(peer.Uid) != os.Geteuid() {
+	peer, ok := socketOption[unix.Ucred](fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
+	if !ok || int(peer.Uid) != os.Geteuid() {
 		closeSocket(fd)
 		return nil
 	}
@@ -75,12 +80,14 @@ func (c *client) hangUp() {
 	if c.fd >= 0 {
 		closeSocket(c.fd)
 	}
-	c.fd, c.input, c.output = -1, nil, nil
+	c.fd = -1
+	c.input = nil
+	c.output = nil
 }
 
 // serve answers the requests that have come in.
 func (c *client) serve(buffer []byte, answer func(control.Request) control.Message) {
-	n, errno := transfer(unix.SYS_READ, c.fd, buffer)
+	n, errno := rawIO(unix.SYS_READ, c.fd, buffer)
 	if errno == unix.EAGAIN {
 		return
 	}
@@ -95,15 +102,19 @@ func (c *client) serve(buffer []byte, answer func(control.Request) control.Messa
 	for rest := c.input; ; {
 		line, after, whole := bytes.Cut(rest, []byte("\n"))
 		if !whole {
-			c.input = keep(c.input, rest)
+			c.input = trimQueue(c.input, rest)
 			return
 		}
 		rest = after
-		if request, err := decodeRequest(line); err != nil {
-			c.put(control.Message{Error: "reading the request: " + err.Error()})
-		} else if message := answer(request); request.ID != 0 {
+		request, err := decodeRequest(line)
+		if err != nil {
+			c.appendMessage(control.Message{Error: "reading the request: " + err.Error()})
+			continue
+		}
+		message := answer(request)
+		if request.ID != 0 {
 			message.ID = request.ID
-			c.put(message)
+			c.appendMessage(message)
 		}
 	}
 }
@@ -117,8 +128,9 @@ func decodeRequest(line []byte) (control.Request, error) {
 	return request, err
 }
 
-// keep returns what is left of a queue, in the queue's memory unless that is more than a router usually needs.
-func keep[T any](queue, left []T) []T {
+// trimQueue returns the part of a queue that is left. If that is empty, it reuses the queue's memory, unless the queue
+// has grown beyond what a router usually needs.
+func trimQueue[T any](queue, left []T) []T {
 	switch {
 	case len(left) > 0:
 		return left
@@ -135,11 +147,12 @@ func (c *client) queue(event control.Event) {
 		return
 	}
 	delay := min(max(eventDelay, delayPerLag*event.Lag), longestDelay)
-	c.events, c.due = append(c.events, event), min(c.due, event.At.Add(delay))
+	c.events = append(c.events, event)
+	c.due = min(c.due, event.At.Add(delay))
 }
 
-// put adds a message to the output, behind every event so far.
-func (c *client) put(message control.Message) {
+// appendMessage adds a message to the output, together with every event so far.
+func (c *client) appendMessage(message control.Message) {
 	message.Events = c.events
 	output, ok := plainjson.AppendMessage(c.output, message)
 	if !ok {
@@ -147,7 +160,9 @@ func (c *client) put(message control.Message) {
 		output = append(output, line...)
 	}
 	output = append(output, '\n')
-	c.output, c.events, c.due = output, keep(c.events, nil), 0
+	c.output = output
+	c.events = trimQueue(c.events, nil)
+	c.due = 0
 }
 
 // flush writes what is due. What the socket has no room for is tried again later.
@@ -156,14 +171,15 @@ func (c *client) flush(now control.Instant) {
 		return
 	}
 	if c.fd >= 0 && len(c.output) == 0 && len(c.events) > 0 {
-		c.put(control.Message{})
+		c.appendMessage(control.Message{})
 	}
-	if c.due = machine.Never; len(c.output) == 0 {
+	c.due = machine.Never
+	if len(c.output) == 0 {
 		return
 	}
-	switch n, errno := transfer(unix.SYS_WRITE, c.fd, c.output); errno {
+	switch n, errno := rawIO(unix.SYS_WRITE, c.fd, c.output); errno {
 	case 0:
-		c.output = keep(c.output, c.output[n:])
+		c.output = trimQueue(c.output, c.output[n:])
 	case unix.EAGAIN:
 	default:
 		c.hangUp()

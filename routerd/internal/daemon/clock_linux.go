@@ -14,8 +14,8 @@ type clock struct {
 	instant control.Instant
 }
 
-// newClock pairs the two readings. It keeps the tightest of several tries, because the process
-// may lose the processor between them.
+// newClock pairs a reading of Go's clock with one of CLOCK_MONOTONIC. It keeps the closest pair of several, because the
+// process may lose the processor between the two.
 func newClock() (c clock) {
 	tightest := time.Hour
 	for range 16 {
@@ -23,7 +23,8 @@ func newClock() (c clock) {
 		before := time.Now()
 		_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &reading) // this clock always exists
 		if spread := time.Since(before); spread < tightest {
-			tightest, c = spread, clock{before.Add(spread / 2), control.Instant(reading.Nano())}
+			tightest = spread
+			c = clock{before.Add(spread / 2), control.Instant(reading.Nano())}
 		}
 	}
 	return c
@@ -31,7 +32,7 @@ func newClock() (c clock) {
 
 func (c clock) now() control.Instant { return c.instant.Add(time.Since(c.base)) }
 
-// since returns the present, and the instant of a kernel time stamp, which is by the wall clock.
+// since returns the present instant, and the instant of a kernel time stamp, which is on the wall clock.
 func (c clock) since(stamp unix.Timespec) (now, then control.Instant) {
 	t := time.Now()
 	now = c.instant.Add(t.Sub(c.base))

@@ -15,7 +15,7 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-// burst bounds the reads from one source in one turn, so that none starves the others.
+// burst bounds the reads from one source in one pass of the loop, so that none starves the others.
 const burst = 64
 
 // Options say how the process was started.
@@ -34,7 +34,7 @@ type daemon struct {
 
 	poller  *poller
 	links   *linkWatcher
-	sockets [lanes]*packetSocket
+	sockets [frameClasses]*packetSocket
 	tun     int
 	lan     lan
 	client  *client
@@ -43,12 +43,13 @@ type daemon struct {
 	portByIndex map[int32]int
 	indexByPort []int32
 
+	// readAhead is how many packets readPackets tries to read, and lastPacket is when it last got one.
 	readAhead  int
 	lastPacket control.Instant
 
 	started bool
 	startAt control.Instant
-	// lag is the longest that an input of this turn had waited.
+	// lag is the longest that an input of this pass of the loop had waited.
 	lag      time.Duration
 	overruns uint64
 }
@@ -57,7 +58,9 @@ type daemon struct {
 // kernel refuses something.
 func Open(config control.Config, options Options) (run func() error, err error) {
 	d := &daemon{
-		clock: newClock(), router: variant.New(config, wire.Boot(time.Now().UnixMilli())), buffer: make([]byte, batchSize*maxFrame),
+		clock:   newClock(),
+		router:  variant.New(config, wire.Boot(time.Now().UnixMilli())),
+		buffer:  make([]byte, batchSize*maxFrame),
 		startAt: machine.Never,
 	}
 	if err := d.open(config, options); err != nil {
@@ -68,7 +71,7 @@ func Open(config control.Config, options Options) (run func() error, err error) 
 			d.startAt = d.clock.now()
 		}
 		for err == nil {
-			err = d.turn()
+			err = d.runOnce()
 		}
 		return err
 	}, nil
@@ -78,8 +81,9 @@ func (d *daemon) open(config control.Config, options Options) (err error) {
 	if d.poller, err = newPoller(); err != nil {
 		return err
 	}
-	for l := range lanes {
-		if d.sockets[l], err = openPacketSocket(l, len(config.Ports), l == dataLane && config.Variant == control.MPLS); err != nil {
+	for l := range frameClasses {
+		labelled := l == dataFrames && config.Variant == control.MPLS
+		if d.sockets[l], err = openPacketSocket(l, len(config.Ports), labelled); err != nil {
 			return err
 		}
 	}
@@ -107,7 +111,9 @@ func (d *daemon) open(config control.Config, options Options) (err error) {
 
 // namePorts takes a configuration's ports. Their interfaces are found by the next listing of links.
 func (d *daemon) namePorts(config control.Config) {
-	d.portByName, d.portByIndex, d.indexByPort = map[string]int{}, map[int32]int{}, make([]int32, len(config.Ports)+1)
+	d.portByName = map[string]int{}
+	d.portByIndex = map[int32]int{}
+	d.indexByPort = make([]int32, len(config.Ports)+1)
 	for i, p := range config.Ports {
 		d.portByName[p.Interface] = i + 1
 	}
@@ -120,7 +126,7 @@ func (d *daemon) configure(config *control.Config) error {
 	if err := d.router.Configure(d.clock.now(), *config); err != nil {
 		return err
 	}
-	defer d.act()
+	defer d.applyEffects()
 	unmoved := len(config.Ports) == len(d.portByName)
 	for i, p := range config.Ports {
 		unmoved = unmoved && d.portByName[p.Interface] == i+1
@@ -129,18 +135,20 @@ func (d *daemon) configure(config *control.Config) error {
 		return nil
 	}
 	d.namePorts(*config)
-	d.links.overrun = true
+	d.links.overrun = true // list every link again
 	return d.links.read(d.buffer, d.setLink)
 }
 
-// turn waits for something to happen, and sees it through.
-func (d *daemon) turn() error {
+// runOnce is one pass of the event loop. It waits for input or a deadline, gives the router all that is ready, and
+// carries out the effects.
+func (d *daemon) runOnce() error {
 	ready, err := d.poller.wait(min(d.router.Deadline(), d.client.due, d.startAt))
 	if err != nil {
 		return fmt.Errorf("waiting for input: %w", err)
 	}
 	d.lag = 0
-	// A router first looks at its links when it starts, or is asked something.
+
+	// Links come first. A router subscribes to them only once it has a time to start, or is asked something.
 	if ready&linkSource != 0 || !d.links.subscribed && d.startAt != machine.Never {
 		if err := d.links.read(d.buffer, d.setLink); err != nil {
 			return err
@@ -151,14 +159,16 @@ func (d *daemon) turn() error {
 			return err
 		}
 	}
+
+	// Frames and packets come before the timers, so that a hello that has arrived counts.
 	if ready&lanSource != 0 {
 		d.lan.read(d.clock.now(), d.buffer)
 	}
 	if ready&controlSource != 0 {
-		d.readFrames(controlLane, burst)
+		d.readFrames(controlFrames, burst)
 	}
 	if ready&dataSource != 0 {
-		d.readFrames(dataLane, burst)
+		d.readFrames(dataFrames, burst)
 	}
 	if ready&tunSource != 0 {
 		d.readPackets()
@@ -166,7 +176,9 @@ func (d *daemon) turn() error {
 	if now := d.clock.now(); now >= d.router.Deadline() {
 		d.tick(now)
 	}
-	d.act()
+	d.applyEffects()
+
+	// The control socket comes last, so that an answer follows every event so far.
 	if ready&clientSource != 0 {
 		d.client.serve(d.buffer, d.answer)
 	}
@@ -182,18 +194,26 @@ func (d *daemon) turn() error {
 	return nil
 }
 
-// start opens the gate. Frames from routers that were quicker have waited in the socket.
+// start starts the router. The frames of routers that started sooner have waited in the sockets.
 func (d *daemon) start(now control.Instant) error {
-	d.lag, d.started, d.startAt = now.Sub(d.startAt), true, machine.Never
+	d.lag = now.Sub(d.startAt)
+	d.started = true
+	d.startAt = machine.Never
 	d.router.Start(now)
-	return errors.Join(d.poller.add(d.sockets[controlLane].fd, controlSource), d.poller.add(d.sockets[dataLane].fd, dataSource), d.poller.add(d.tun, tunSource), d.lan.start(d.poller))
+	return errors.Join(
+		d.poller.add(d.sockets[controlFrames].fd, controlSource),
+		d.poller.add(d.sockets[dataFrames].fd, dataSource),
+		d.poller.add(d.tun, tunSource),
+		d.lan.start(d.poller),
+	)
 }
 
+// tick runs the router's timers, after reading every hello that waits.
 func (d *daemon) tick(now control.Instant) {
-	// Enough to empty a full socket, yet finite under a flood.
+	// This is enough to empty a full socket, but still ends under a flood.
 	backlog := (baseBuffer + len(d.indexByPort)*bufferPerPort) / 256
-	d.readFrames(steadyLane, backlog)
-	d.readFrames(controlLane, backlog)
+	d.readFrames(steadyHellos, backlog)
+	d.readFrames(controlFrames, backlog)
 	d.lag = max(d.lag, now.Sub(d.router.Deadline()))
 	d.router.Tick(now)
 }
@@ -204,11 +224,12 @@ func (d *daemon) setLink(link linkState) {
 		return
 	}
 	delete(d.portByIndex, d.indexByPort[port])
-	d.portByIndex[link.index], d.indexByPort[port] = port, link.index
+	d.portByIndex[link.index] = port
+	d.indexByPort[port] = link.index
 	d.router.SetLink(d.clock.now(), port, link.carrier, min(link.mtu, maxFrame))
 }
 
-func (d *daemon) readFrames(l lane, most int) {
+func (d *daemon) readFrames(l frameClass, most int) {
 	for count := batchSize; count == batchSize && most > 0; most -= count {
 		count = d.sockets[l].read(&d.batch, d.buffer)
 		for i := range count {
@@ -217,27 +238,27 @@ func (d *daemon) readFrames(l lane, most int) {
 				continue
 			}
 			now, arrived := d.clock.since(d.batch.stamps[i].at)
-			if l == controlLane {
+			if l == controlFrames {
 				d.lag = max(d.lag, now.Sub(arrived))
 			}
 			payload := d.buffer[i*maxFrame:][:d.batch.headers[i].size]
 			if wire.Labelled(payload) != d.sockets[l].labelled {
-				payload = nil // it belies its EtherType, and counts as malformed
+				payload = nil // it does not match its EtherType, so have it counted as malformed
 			}
 			d.router.Receive(now, arrived, port, payload)
 		}
 	}
 }
 
-// readPackets reads more than one packet only while the device keeps having more, which spares a
-// lone packet the read that would find nothing.
+// readPackets reads IP packets from the TUN device. It tries for more than one only while packets keep coming, so a
+// lone packet does not cost a second read that finds nothing.
 func (d *daemon) readPackets() {
 	d.readAhead = min(2*d.readAhead+1, burst)
 	if d.clock.now().Sub(d.lastPacket) > time.Millisecond {
 		d.readAhead = 1
 	}
 	for range d.readAhead {
-		n, errno := transfer(unix.SYS_READ, d.tun, d.buffer)
+		n, errno := rawIO(unix.SYS_READ, d.tun, d.buffer)
 		if errno != 0 {
 			return
 		}
@@ -246,13 +267,13 @@ func (d *daemon) readPackets() {
 	}
 }
 
-// act carries out the router's effects.
-func (d *daemon) act() {
+// applyEffects carries out the router's effects.
+func (d *daemon) applyEffects() {
 	effects := d.router.Flush(d.clock.now())
-	d.lan.doChores()
-	d.overruns += d.sockets[controlLane].write(&d.batch, effects.Sends, d.indexByPort)
+	d.lan.applyActions()
+	d.overruns += d.sockets[controlFrames].write(&d.batch, effects.Sends, d.indexByPort)
 	for _, packet := range effects.Delivered {
-		_, _ = transfer(unix.SYS_WRITE, d.tun, packet) // IP allows the loss
+		_, _ = rawIO(unix.SYS_WRITE, d.tun, packet) // IP allows the loss
 	}
 	for _, event := range effects.Events {
 		event.Lag = d.lag
@@ -277,9 +298,9 @@ func (d *daemon) answer(request control.Request) (message control.Message) {
 			return control.Message{Error: "a trace needs an IPv4 target"}
 		}
 		d.router.Trace(d.clock.now(), request.Target, request.Token)
-		d.act()
+		d.applyEffects()
 	case control.OpForget:
-		d.lan.forget()
+		d.lan.clearCache()
 	case control.OpConfigure:
 		if err := d.configure(request.Config); err != nil {
 			message.Error = err.Error()
@@ -289,8 +310,10 @@ func (d *daemon) answer(request control.Request) (message control.Message) {
 			d.overruns += socket.drops()
 		}
 		status := d.router.Status()
-		status.Overruns, status.LostEvents = d.overruns, d.client.lostEvents
-		if message.Status = &status; request.Op == control.OpState {
+		status.Overruns = d.overruns
+		status.LostEvents = d.client.lostEvents
+		message.Status = &status
+		if request.Op == control.OpState {
 			message.State = new(d.router.State())
 		}
 	default:

@@ -24,23 +24,24 @@ const (
 	arpSize              = 28
 )
 
-// A lan joins a router's state machine to the stations behind it. The kernel forwards their packets,
-// by a route for each station that is not where its address says. The zero value is no LAN.
+// A lan connects a router's state machine to the stations behind it. The kernel forwards their packets, by a host route
+// for each station that is not on its home network. The zero value is no LAN.
 type lan struct {
 	gateway machine.Gateway
 	config  control.LAN
-	// routes takes ioctls, and arp is a packet socket on the LAN.
+	// routes is a socket for the ioctls that change routes, and arp is a packet socket on the LAN.
 	routes, arp int
-	everyone    unix.RawSockaddrLinklayer
+	broadcast   unix.RawSockaddrLinklayer
 	hardware    []byte
 }
 
 func (d *daemon) openLAN(config control.LAN) (err error) {
 	l := &d.lan
-	if l.gateway, _ = d.router.(machine.Gateway); !config.Stations.IsValid() {
+	l.gateway, _ = d.router.(machine.Gateway)
+	if !config.Stations.IsValid() {
 		return nil
 	}
-	l.gateway.Booted(d.clock.now())
+	l.gateway.SetBootTime(d.clock.now())
 	if l.routes, err = unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err == nil {
 		err = l.route(unix.SIOCADDRT, config.Stations, tunName)
 	}
@@ -69,8 +70,9 @@ func (l *lan) listen(name string) error {
 		return err
 	}
 	protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ARP))
-	l.everyone = unix.RawSockaddrLinklayer{Family: unix.AF_PACKET, Protocol: protocol, Ifindex: int32(request.Uint32()), Halen: 6, Addr: [8]byte{255, 255, 255, 255, 255, 255}}
-	if err := unix.Bind(l.arp, &unix.SockaddrLinklayer{Protocol: protocol, Ifindex: int(l.everyone.Ifindex)}); err != nil {
+	l.broadcast = broadcastAddress(protocol, int32(request.Uint32()))
+	err = unix.Bind(l.arp, &unix.SockaddrLinklayer{Protocol: protocol, Ifindex: int(l.broadcast.Ifindex)})
+	if err != nil {
 		return err
 	}
 	own, err := unix.Getsockname(l.arp)
@@ -104,9 +106,11 @@ type rtentry struct {
 // route adds or deletes the route to a network by an interface.
 func (l *lan) route(request uintptr, to netip.Prefix, device string) error {
 	entry := rtentry{flags: unix.RTF_UP, device: &append([]byte(device), 0)[0]}
-	entry.to, entry.mask.Family = unix.RawSockaddrInet4{Family: unix.AF_INET, Addr: to.Addr().As4()}, unix.AF_INET
+	entry.to = unix.RawSockaddrInet4{Family: unix.AF_INET, Addr: to.Addr().As4()}
+	entry.mask.Family = unix.AF_INET
 	binary.BigEndian.PutUint32(entry.mask.Addr[:], ^uint32(0)<<(32-to.Bits()))
-	if _, _, errno := unix.RawSyscall(unix.SYS_IOCTL, uintptr(l.routes), request, uintptr(unsafe.Pointer(&entry))); errno != 0 {
+	_, _, errno := unix.RawSyscall(unix.SYS_IOCTL, uintptr(l.routes), request, uintptr(unsafe.Pointer(&entry)))
+	if errno != 0 {
 		return errno
 	}
 	return nil
@@ -114,50 +118,58 @@ func (l *lan) route(request uintptr, to netip.Prefix, device string) error {
 
 func (l *lan) read(now control.Instant, buffer []byte) {
 	for range burst {
-		n, errno := transfer(unix.SYS_READ, l.arp, buffer)
+		n, errno := rawIO(unix.SYS_READ, l.arp, buffer)
 		if errno != 0 {
 			return
 		}
 		if n >= arpSize && bytes.HasPrefix(buffer, []byte(arpHead)) {
-			sender, target := [4]byte(buffer[arpSender:]), [4]byte(buffer[arpTarget:])
+			sender := [4]byte(buffer[arpSender:])
+			target := [4]byte(buffer[arpTarget:])
 			l.gateway.HearStation(now, netip.AddrFrom4(sender), sender == target)
 		}
 	}
 }
 
-// ask broadcasts an ARP request from the router's hardware address.
-func (l *lan) ask(sender, target netip.Addr) {
-	message := slices.Concat([]byte(arpHead), []byte{arpRequest}, l.hardware, sender.AsSlice(), make([]byte, 6), target.AsSlice())
+// sendARPRequest broadcasts an ARP request from the router's hardware address.
+func (l *lan) sendARPRequest(sender, target netip.Addr) {
+	unknown := make([]byte, 6)
+	message := slices.Concat(
+		[]byte(arpHead), []byte{arpRequest}, l.hardware, sender.AsSlice(), unknown, target.AsSlice())
 	// ARP allows the loss.
-	_, _, _ = unix.RawSyscall6(unix.SYS_SENDTO, uintptr(l.arp), uintptr(unsafe.Pointer(&message[0])), uintptr(len(message)), 0, uintptr(unsafe.Pointer(&l.everyone)), unix.SizeofSockaddrLinklayer)
+	_, _, _ = unix.RawSyscall6(unix.SYS_SENDTO, uintptr(l.arp), uintptr(unsafe.Pointer(&message[0])),
+		uintptr(len(message)), 0, uintptr(unsafe.Pointer(&l.broadcast)), unix.SizeofSockaddrLinklayer)
 }
 
-func (l *lan) doChores() {
+func (l *lan) applyActions() {
 	if l.config.Interface == "" {
 		return
 	}
-	for _, chore := range l.gateway.Chores() {
-		if chore.Task == machine.Call {
-			l.ask(netip.IPv4Unspecified(), chore.Station)
+	for _, action := range l.gateway.TakeLANActions() {
+		if action.Kind == machine.ProbeStation {
+			l.sendARPRequest(netip.IPv4Unspecified(), action.Station)
 			continue
 		}
-		// The wider routes serve a station that is at home, and one that is neither from here nor here.
-		request, device, home := uintptr(unix.SIOCDELRT), l.config.Interface, l.config.Network.Contains(chore.Station)
+		// Only two cases need a host route: a station of this network that is away, and a visitor that is here. The
+		// routes for whole networks serve the other two, so there the host route is deleted.
+		request := uintptr(unix.SIOCDELRT)
+		device := l.config.Interface
+		home := l.config.Network.Contains(action.Station)
 		if home {
 			device = tunName
 		}
-		if home == (chore.Task == machine.Dismiss) {
+		if home == (action.Kind == machine.RouteAway) {
 			request = unix.SIOCADDRT
 		}
-		_ = l.route(request, netip.PrefixFrom(chore.Station, 32), device) // it may be so already
-		if chore.Task == machine.Dismiss {
-			l.ask(chore.Station, chore.Station) // its neighbours now send its packets to the router
+		_ = l.route(request, netip.PrefixFrom(action.Station, 32), device) // it may be so already
+		if action.Kind == machine.RouteAway {
+			// gratuitous ARP, so that the LAN sends its packets to the router
+			l.sendARPRequest(action.Station, action.Station)
 		}
 	}
 }
 
-func (l *lan) forget() {
+func (l *lan) clearCache() {
 	if l.gateway != nil {
-		l.gateway.Forget()
+		l.gateway.ClearCache()
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A linkState is the kernel's word on one interface.
+// A linkState is what the kernel reports of one interface.
 type linkState struct {
 	// name lies in the buffer that was read.
 	name    []byte
@@ -36,12 +36,12 @@ func watchLinks(ports int) (*linkWatcher, error) {
 		return nil, fmt.Errorf("opening a socket for link events: %w", err)
 	}
 	// Each overrun costs a listing of every link.
-	enlarge(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, ports)
+	enlargeBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, ports)
 	return &linkWatcher{fd: fd}, nil
 }
 
-// subscribe should come as late as it can. The kernel offers each event to the subscribers of all
-// namespaces, so routers that subscribed as they started would make a lab's start quadratic.
+// subscribe must be called as late as possible. The kernel offers each link event to the subscribers of all namespaces,
+// so routers that subscribed as they started would make a lab's start take quadratic time.
 func (w *linkWatcher) subscribe() error {
 	if errno := setSocketOption(w.fd, unix.SOL_NETLINK, unix.NETLINK_ADD_MEMBERSHIP, unix.RTNLGRP_LINK); errno != 0 {
 		return fmt.Errorf("subscribing to link events: %w", errno)
@@ -55,7 +55,7 @@ func (w *linkWatcher) requestDump() error {
 	binary.NativeEndian.PutUint32(request, uint32(len(request)))
 	binary.NativeEndian.PutUint16(request[4:], unix.RTM_GETLINK)
 	binary.NativeEndian.PutUint16(request[6:], unix.NLM_F_REQUEST|unix.NLM_F_DUMP)
-	if _, errno := transfer(unix.SYS_WRITE, w.fd, request); errno != 0 {
+	if _, errno := rawIO(unix.SYS_WRITE, w.fd, request); errno != 0 {
 		return fmt.Errorf("listing links: %w", errno)
 	}
 	w.dumping, w.overrun = true, false
@@ -75,7 +75,7 @@ func (w *linkWatcher) read(buffer []byte, report func(linkState)) error {
 				return err
 			}
 		}
-		n, errno := transfer(unix.SYS_READ, w.fd, buffer)
+		n, errno := rawIO(unix.SYS_READ, w.fd, buffer)
 		switch errno {
 		case 0:
 			if err := w.parse(buffer[:n], report); err != nil {
@@ -91,7 +91,7 @@ func (w *linkWatcher) read(buffer []byte, report func(linkState)) error {
 	}
 }
 
-// parse allocates nothing, since each new size of object costs a starting router a page or more.
+// parse allocates nothing, since each new size class of object costs a starting router at least a page.
 func (w *linkWatcher) parse(b []byte, report func(linkState)) error {
 	for len(b) >= unix.SizeofNlMsghdr {
 		size := int(binary.NativeEndian.Uint32(b))
@@ -114,7 +114,10 @@ func (w *linkWatcher) parse(b []byte, report func(linkState)) error {
 func parseLink(body []byte, exists bool) linkState {
 	const working = unix.IFF_UP | unix.IFF_RUNNING | unix.IFF_LOWER_UP
 	order := binary.NativeEndian
-	link := linkState{index: int32(order.Uint32(body[4:])), carrier: exists && order.Uint32(body[8:])&working == working}
+	link := linkState{
+		index:   int32(order.Uint32(body[4:])),
+		carrier: exists && order.Uint32(body[8:])&working == working,
+	}
 	for rest := body[unix.SizeofIfInfomsg:]; len(rest) >= unix.SizeofRtAttr; {
 		size := int(order.Uint16(rest))
 		if size < unix.SizeofRtAttr || size > len(rest) {

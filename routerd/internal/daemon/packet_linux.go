@@ -19,11 +19,24 @@ const (
 
 // etherType returns TRP's or MPLS's, in the byte order of the kernel's addresses.
 func etherType(labelled bool) uint16 {
-	var b [2]byte
-	if binary.BigEndian.PutUint16(b[:], wire.EtherType); labelled {
-		binary.BigEndian.PutUint16(b[:], wire.LabelEtherType)
+	value := uint16(wire.EtherType)
+	if labelled {
+		value = wire.LabelEtherType
 	}
+	var b [2]byte
+	binary.BigEndian.PutUint16(b[:], value)
 	return binary.NativeEndian.Uint16(b[:])
+}
+
+// broadcastAddress returns the address of every station on an Ethernet interface.
+func broadcastAddress(protocol uint16, index int32) unix.RawSockaddrLinklayer {
+	return unix.RawSockaddrLinklayer{
+		Family:   unix.AF_PACKET,
+		Protocol: protocol,
+		Ifindex:  index,
+		Halen:    6,
+		Addr:     [8]byte{255, 255, 255, 255, 255, 255},
+	}
 }
 
 // A packetSocket carries TRP's frames on every interface of the namespace.
@@ -33,7 +46,7 @@ type packetSocket struct {
 	labelled bool
 }
 
-// Frames cross the kernel's boundary several to a call. A port's MTU counts only up to maxFrame.
+// One system call reads or writes up to batchSize frames. A port's MTU counts only up to maxFrame.
 const (
 	batchSize = 8
 	maxFrame  = 2048
@@ -53,29 +66,35 @@ type batch struct {
 	}
 }
 
-func (b *batch) point(i int, frame []byte) {
+// setFrame gives the batch's message i its memory.
+func (b *batch) setFrame(i int, frame []byte) {
 	b.vectors[i].Base = &frame[0]
 	b.vectors[i].SetLen(len(frame))
-	b.headers[i].Msghdr = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&b.links[i])), Namelen: unix.SizeofSockaddrLinklayer, Iov: &b.vectors[i], Iovlen: 1}
+	b.headers[i].Msghdr = unix.Msghdr{
+		Name:    (*byte)(unsafe.Pointer(&b.links[i])),
+		Namelen: unix.SizeofSockaddrLinklayer,
+		Iov:     &b.vectors[i],
+		Iovlen:  1,
+	}
 }
 
-// A lane is the share of the frames that one socket takes.
-type lane int
+// A frameClass is the kind of frame that one socket receives. A BPF filter on each socket sorts them.
+type frameClass int
 
 const (
-	// controlLane has the protocol's messages, which no queue of data holds up.
-	controlLane lane = iota
-	dataLane
-	// steadyLane has the hellos that hold no news. The router reads them only when it is awake
-	// anyway, which saves most of an idle lab's wake-ups.
-	steadyLane
-	lanes
+	// controlFrames are the protocol's messages. With a socket of their own, they never wait behind data.
+	controlFrames frameClass = iota
+	dataFrames
+	// steadyHellos repeat an earlier hello. The router reads them only when its own timer wakes it, which saves most of
+	// an idle lab's wake-ups.
+	steadyHellos
+	frameClasses
 )
 
-func (l lane) filter() []unix.SockFilter {
+func (c frameClass) filter() []unix.SockFilter {
 	const load, take = unix.BPF_LD | unix.BPF_B | unix.BPF_ABS, 1 << 17
-	verdict := func(of lane) unix.SockFilter {
-		if of == l {
+	verdict := func(of frameClass) unix.SockFilter {
+		if of == c {
 			return unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K, K: take}
 		}
 		return unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K}
@@ -83,34 +102,35 @@ func (l lane) filter() []unix.SockFilter {
 	return []unix.SockFilter{
 		{Code: load, K: wire.FlagsOffset},
 		{Code: unix.BPF_JMP | unix.BPF_JSET | unix.BPF_K, K: uint32(wire.FlagSteady), Jf: 1},
-		verdict(steadyLane),
+		verdict(steadyHellos),
 		{Code: load, K: wire.TypeOffset},
 		{Code: unix.BPF_JMP | unix.BPF_JGE | unix.BPF_K, K: uint32(wire.TypeData), Jf: 1},
-		verdict(dataLane),
-		verdict(controlLane),
+		verdict(dataFrames),
+		verdict(controlFrames),
 	}
 }
 
-// enlarge sizes one of a socket's buffers, past the host's limit if it may.
-func enlarge(fd, forced, plain, ports int) {
+// enlargeBuffer sizes one of a socket's buffers, past the host's limit if it may.
+func enlargeBuffer(fd, forced, plain, ports int) {
 	size := baseBuffer + ports*bufferPerPort
 	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, size) != nil {
 		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, size) // a small buffer shows as overruns
 	}
 }
 
-func openPacketSocket(l lane, ports int, labelled bool) (*packetSocket, error) {
+func openPacketSocket(l frameClass, ports int, labelled bool) (*packetSocket, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, fmt.Errorf("opening a packet socket, which needs CAP_NET_RAW: %w", err)
 	}
 	filter := l.filter()
-	enlarge(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, ports)
-	if l == controlLane { // the one that sends
-		enlarge(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF, ports)
+	enlargeBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, ports)
+	if l == controlFrames { // the one that sends
+		enlargeBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF, ports)
 	}
 	if !labelled {
-		err = unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]})
+		program := unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}
+		err = unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &program)
 	}
 	if err == nil {
 		err = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
@@ -127,30 +147,30 @@ func openPacketSocket(l lane, ports int, labelled bool) (*packetSocket, error) {
 // read takes up to a batch of frames, each into its own maxFrame bytes of buffer, and returns their number.
 func (s *packetSocket) read(b *batch, buffer []byte) int {
 	for i := range batchSize {
-		b.point(i, buffer[i*maxFrame:][:maxFrame])
-		b.stamps[i].at, b.headers[i].Control = unix.Timespec{}, (*byte)(unsafe.Pointer(&b.stamps[i]))
+		b.setFrame(i, buffer[i*maxFrame:][:maxFrame])
+		b.stamps[i].at = unix.Timespec{}
+		b.headers[i].Control = (*byte)(unsafe.Pointer(&b.stamps[i]))
 		b.headers[i].SetControllen(int(unsafe.Sizeof(b.stamps[i])))
 	}
-	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&b.headers)), batchSize, 0, 0, 0)
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&b.headers)),
+		batchSize, 0, 0, 0)
 	if errno != 0 {
 		return 0
 	}
 	return int(n)
 }
 
-// write sends frames, and returns how many the socket had no room for. Other failures are the
-// link's: it is down, or about to be found so.
+// write sends frames, and returns how many the socket had no room for. Any other failure means that the link is down,
+// which the router knows or will soon learn.
 func (s *packetSocket) write(b *batch, sends []machine.Send, indexByPort []int32) (overruns uint64) {
 	for len(sends) > 0 {
 		count := min(len(sends), batchSize)
 		for i, send := range sends[:count] {
-			b.point(i, send.Payload)
-			b.links[i] = unix.RawSockaddrLinklayer{
-				Family: unix.AF_PACKET, Protocol: etherType(wire.Labelled(send.Payload)), Ifindex: indexByPort[send.Port],
-				Halen: 6, Addr: [8]byte{255, 255, 255, 255, 255, 255},
-			}
+			b.setFrame(i, send.Payload)
+			b.links[i] = broadcastAddress(etherType(wire.Labelled(send.Payload)), indexByPort[send.Port])
 		}
-		sent, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&b.headers)), uintptr(count), 0, 0, 0)
+		sent, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&b.headers)),
+			uintptr(count), 0, 0, 0)
 		if errno == unix.EAGAIN {
 			overruns++
 		}

@@ -10,7 +10,7 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/machine"
 )
 
-// A source is something that the event loop waits for. Sources are bits, so a set is one too.
+// A source is something that the event loop waits for. Each is one bit, so a value can also be a set of them.
 type source int32
 
 const (
@@ -24,7 +24,7 @@ const (
 	clientSource
 )
 
-// A poller waits for input at the cost of one raw system call, since wake-ups set the size of a lab.
+// A poller waits for input with a single raw system call, since the cost of wake-ups limits the size of a lab.
 type poller struct {
 	fd, timer int
 	deadline  control.Instant
@@ -43,13 +43,14 @@ func newPoller() (p *poller, err error) {
 }
 
 func (p *poller) add(fd int, s source) error {
-	if err := unix.EpollCtl(p.fd, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(s)}); err != nil {
+	err := unix.EpollCtl(p.fd, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(s)})
+	if err != nil {
 		return fmt.Errorf("adding to the epoll set: %w", err)
 	}
 	return nil
 }
 
-// wait returns the sources that are ready, once there is one or the deadline has come. A signal leaves it none.
+// wait returns the sources that are ready, once there is one or the deadline has come. After a signal it returns none.
 func (p *poller) wait(deadline control.Instant) (ready source, err error) {
 	if deadline != p.deadline {
 		p.setTimer(deadline)
@@ -65,29 +66,32 @@ func (p *poller) wait(deadline control.Instant) (ready source, err error) {
 		ready |= source(event.Fd)
 	}
 	if ready&timerSource != 0 {
-		p.deadline = 0 // setting the timer again also clears it
+		p.deadline = 0 // so the next wait sets the timer again, which also clears it
 	}
 	return ready, nil
 }
 
-// block tells Go's scheduler of the wait unless the threads were shed. A monitor that
-// is awake would otherwise interrupt it a hundred times a second.
+// block waits in epoll. If the spare threads were shed, the call is raw. Otherwise it tells Go's scheduler of the wait,
+// because the runtime's monitor is then awake, and would interrupt a raw call a hundred times a second.
 func (p *poller) block() (events uintptr, errno unix.Errno) {
 	const forever = ^uintptr(0)
 	fd, room := uintptr(p.fd), uintptr(len(p.events))
+	into := unsafe.Pointer(&p.events)
 	if threadsShed {
-		events, _, errno = unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, fd, uintptr(unsafe.Pointer(&p.events)), room, forever, 0, 0)
+		events, _, errno = unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, fd, uintptr(into), room, forever, 0, 0)
 	} else {
-		events, _, errno = unix.Syscall6(unix.SYS_EPOLL_PWAIT, fd, uintptr(unsafe.Pointer(&p.events)), room, forever, 0, 0)
+		events, _, errno = unix.Syscall6(unix.SYS_EPOLL_PWAIT, fd, uintptr(into), room, forever, 0, 0)
 	}
 	return events, errno
 }
 
 func (p *poller) setTimer(deadline control.Instant) {
 	var spec unix.ItimerSpec
-	if p.deadline = deadline; deadline != machine.Never {
+	p.deadline = deadline
+	if deadline != machine.Never {
 		spec.Value = unix.NsecToTimespec(max(int64(deadline), 1))
 	}
 	// The descriptor and the time are valid, so this cannot fail.
-	_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(p.timer), unix.TFD_TIMER_ABSTIME, uintptr(unsafe.Pointer(&spec)), 0, 0, 0)
+	_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(p.timer), unix.TFD_TIMER_ABSTIME,
+		uintptr(unsafe.Pointer(&spec)), 0, 0, 0)
 }

@@ -1,9 +1,11 @@
 package daemon
 
-// GrowStack gives the caller, in one step, all the stack that a router uses. Each size that a stack
-// passes through as it doubles costs up to eight pages, and this costs only those that are used.
+// GrowStack grows the caller's stack, in one step, to all that a router uses. A stack that doubles by itself costs up
+// to eight pages for each size that it passes through. This way costs only the pages that are used.
 func GrowStack() { reserve(false) }
 
+// reserve has a large frame, which the runtime makes room for on entry. It is never asked to touch it.
+//
 //go:noinline
 func reserve(touch bool) byte {
 	if touch {

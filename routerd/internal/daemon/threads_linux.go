@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A router has two threads, since each takes a process id: its own, and the Go runtime's monitor.
+// Each thread takes a process id, so a router keeps just two: its own, and the Go runtime's monitor.
 //
 // The runtime starts a thread only to give it a processor that is idle, or held by a goroutine in
 // a system call that it knows of. The event loop has the one processor and makes only raw calls,
@@ -30,7 +30,8 @@ const (
 	// monitorSlack stretches the monitor's sleeps, which last 10 ms at most while a processor is held.
 	monitorSlack = time.Hour
 	usualSlack   = 50 * time.Microsecond
-	// mostSpares ends the shedding under a runtime that keeps a thread for itself, as cgo's does.
+	// mostSpares bounds the threads that are ended. A runtime that always keeps one in reserve, as cgo's does, would
+	// otherwise be asked for ever.
 	mostSpares = 64
 	// shedTimeout allows for a host on which thousands of routers wait for a processor.
 	shedTimeout = 20 * time.Second
@@ -40,7 +41,8 @@ const (
 // threadsShed says that the event loop may keep its processor while it waits.
 var threadsShed bool
 
-// isTested takes what runtime.Version gives. A build with experiments, or between releases, has more than numbers there.
+// isTested reports whether a result of runtime.Version is a release of a tested series. A build with experiments, or
+// one between releases, has more than digits after the series, and is not.
 func isTested(goVersion string) bool {
 	return slices.ContainsFunc(testedGo, func(series string) bool {
 		patch, found := strings.CutPrefix(goVersion, series+".")
@@ -48,11 +50,12 @@ func isTested(goVersion string) bool {
 	})
 }
 
-// CalmMonitor has the kernel wake the runtime's monitor thread once an hour. Starting a router
-// costs less the sooner it is called.
-func CalmMonitor() error {
+// SlowMonitor has the kernel wake the runtime's monitor thread only once an hour. The sooner it is called, the less a
+// router's start costs.
+func SlowMonitor() error {
 	if !isTested(runtime.Version()) {
-		return fmt.Errorf("it was built with %s, and ends threads only under %s", runtime.Version(), strings.Join(testedGo, ", "))
+		return fmt.Errorf("it was built with %s, and ends threads only under %s",
+			runtime.Version(), strings.Join(testedGo, ", "))
 	}
 	if err := setMonitorSlack(monitorSlack); err != nil {
 		return fmt.Errorf("slowing Go's monitor thread, which needs /proc and CAP_SYS_NICE: %w", err)
@@ -68,9 +71,9 @@ func setMonitorSlack(slack time.Duration) error {
 	return setSlack(threads[1], slack) // the runtime starts the monitor before any other
 }
 
-// restoreThreads undoes CalmMonitor, in the threads that have inherited the monitor's slack too.
+// restoreThreads undoes SlowMonitor, in the threads that have inherited the monitor's slack too.
 func restoreThreads() {
-	threads, _ := listThreads() // CalmMonitor could list them
+	threads, _ := listThreads() // SlowMonitor could list them
 	for _, thread := range threads {
 		_ = setSlack(thread, usualSlack) // it may be one that is ending
 		// The runtime ignores this signal, which only ends a sleep that has begun.
@@ -80,7 +83,7 @@ func restoreThreads() {
 }
 
 // ShedThreads ends the spare threads that the runtime has started so far. It must follow
-// CalmMonitor, and be called from an init function: only there is the caller sure to stay on the
+// SlowMonitor, and be called from an init function: only there is the caller sure to stay on the
 // first thread, which must not end. LockOSThread would start a thread of its own.
 //
 // If it fails, the router still works.
@@ -91,13 +94,13 @@ func ShedThreads() error {
 		if started, _ := runtime.ThreadCreateProfile(nil); started-ended <= 2 {
 			break
 		}
-		// A thread that the monitor started has its slack, and would oversleep.
+		// A thread that the monitor started has inherited its timer slack, and would oversleep.
 		if threads, err := listThreads(); err == nil {
 			for _, spare := range threads[2:] {
 				_ = setSlack(spare, usualSlack) // it may be one that is ending
 			}
 		}
-		if !endSpare(readyEnd(), deadline) {
+		if !endSpareThread(queueThreadExit(), deadline) {
 			restoreThreads()
 			return fmt.Errorf("a spare thread had not ended after %v", shedTimeout)
 		}
@@ -106,24 +109,26 @@ func ShedThreads() error {
 	return nil
 }
 
-// An ending is the state of a thread that is to end.
-type ending struct{ atomic.Uint32 }
+// A threadExit is the state of a thread that is to end. It is also the futex that the kernel clears when the thread has
+// gone.
+type threadExit struct{ atomic.Uint32 }
 
 const (
 	// hasEnded is what the kernel writes.
 	hasEnded = iota
 	isQueued
 	isEnding
-	isCalledOff
+	isCancelled
 )
 
-// readyEnd queues a goroutine that ends the thread which runs it. To the runtime that thread is then in
-// a system call for good, so it is never waited for, signalled, or given work.
-func readyEnd() *ending {
-	e := new(ending)
+// queueThreadExit starts a goroutine that ends whichever thread runs it. The runtime then sees that thread as being in
+// a system call for good, so it never waits for it, signals it, or gives it work.
+func queueThreadExit() *threadExit {
+	e := new(threadExit)
 	e.Store(isQueued)
 	go func() {
-		// If the caller is preempted, this runs on the only processor, which only the monitor could then take back.
+		// Wait for the second processor. If the caller is preempted, this goroutine runs on the only one, and ending
+		// its thread would leave that processor held until the monitor took it back.
 		for runtime.GOMAXPROCS(0) < 2 {
 			runtime.Gosched()
 		}
@@ -137,18 +142,20 @@ func readyEnd() *ending {
 	return e
 }
 
-// endSpare lends a spare thread a second processor, and reports whether it ended in time. If it did not, the
-// processor stays: taking it back could move the ending goroutine to the first thread.
-func endSpare(e *ending, deadline time.Time) bool {
+// endSpareThread adds a second processor, so that a spare thread runs the goroutine of queueThreadExit. It reports
+// whether that thread ended in time. If not, the second processor stays, since removing it could move the goroutine to
+// the first thread.
+func endSpareThread(e *threadExit, deadline time.Time) bool {
 	runtime.GOMAXPROCS(2)
 	for state := e.Load(); state != hasEnded; state = e.Load() {
 		left := time.Until(deadline)
 		if left <= 0 {
-			e.CompareAndSwap(isQueued, isCalledOff)
+			e.CompareAndSwap(isQueued, isCancelled)
 			return false
 		}
 		timeout := unix.NsecToTimespec(int64(left))
-		_, _, _ = syscall.RawSyscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(e)), futexWait, uintptr(state), uintptr(unsafe.Pointer(&timeout)), 0, 0)
+		_, _, _ = syscall.RawSyscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(e)), futexWait, uintptr(state),
+			uintptr(unsafe.Pointer(&timeout)), 0, 0)
 	}
 	runtime.GOMAXPROCS(1)
 	return true
@@ -157,31 +164,36 @@ func endSpare(e *ending, deadline time.Time) bool {
 // listThreads returns the ids of the process's first threads, oldest first. There are at least two.
 func listThreads() (ids []string, err error) {
 	var buffer [1024]byte
-	n, err := onFile("/proc/self/task", unix.O_RDONLY, unix.SYS_GETDENTS64, buffer[:])
+	n, err := accessFile("/proc/self/task", unix.O_RDONLY, unix.SYS_GETDENTS64, buffer[:])
 	if err != nil {
 		return nil, err
 	}
-	if _, _, ids = unix.ParseDirent(buffer[:n], -1, nil); len(ids) < 2 {
+	_, _, ids = unix.ParseDirent(buffer[:n], -1, nil)
+	if len(ids) < 2 {
 		return nil, unix.ESRCH
 	}
 	return ids, nil
 }
 
 func setSlack(thread string, slack time.Duration) error {
-	_, err := onFile("/proc/"+thread+"/timerslack_ns", unix.O_WRONLY, unix.SYS_WRITE, strconv.AppendInt(nil, int64(slack), 10))
+	_, err := accessFile("/proc/"+thread+"/timerslack_ns", unix.O_WRONLY, unix.SYS_WRITE,
+		strconv.AppendInt(nil, int64(slack), 10))
 	return err
 }
 
-// onFile reads or writes a file once. Its calls are raw, since in any other the monitor may start a thread that the listing has missed.
-func onFile(path string, mode, call uintptr, b []byte) (int, error) {
+// accessFile reads or writes a file once. Its system calls are raw, because during any other kind the monitor may start
+// a thread that the listing has missed.
+func accessFile(path string, mode, call uintptr, b []byte) (int, error) {
 	const noDirectory = 0 // the path is absolute
 	name := append([]byte(path), 0)
-	file, _, errno := unix.RawSyscall(unix.SYS_OPENAT, noDirectory, uintptr(unsafe.Pointer(&name[0])), mode|unix.O_CLOEXEC)
+	file, _, errno := unix.RawSyscall(unix.SYS_OPENAT, noDirectory, uintptr(unsafe.Pointer(&name[0])),
+		mode|unix.O_CLOEXEC)
 	if errno != 0 {
 		return 0, errno
 	}
-	n, errno := transfer(call, int(file), b)
-	if _, _, _ = unix.RawSyscall(unix.SYS_CLOSE, file, 0, 0); errno != 0 {
+	n, errno := rawIO(call, int(file), b)
+	_, _, _ = unix.RawSyscall(unix.SYS_CLOSE, file, 0, 0)
+	if errno != 0 {
 		return 0, errno
 	}
 	return n, nil

@@ -13,11 +13,12 @@ const scenarioVariable = "ROUTERD_TEST_SCENARIO"
 
 // Threads can be shed only from an init function.
 func init() {
-	scenario := map[string]func(){"preempted": shedWhilePreempted, "stuck": giveUpOnAThread}[os.Getenv(scenarioVariable)]
+	scenarios := map[string]func(){"preempted": shedWhilePreempted, "stuck": giveUpOnAThread}
+	scenario := scenarios[os.Getenv(scenarioVariable)]
 	if scenario == nil {
 		return
 	}
-	if err := CalmMonitor(); err != nil {
+	if err := SlowMonitor(); err != nil {
 		panic(err)
 	}
 	time.Sleep(20 * time.Millisecond) // the monitor's longest sleep without slack ends, and its next one begins
@@ -26,9 +27,9 @@ func init() {
 }
 
 func shedWhilePreempted() {
-	e := readyEnd()
+	e := queueThreadExit()
 	runtime.Gosched()
-	if !endSpare(e, time.Now().Add(shedTimeout)) {
+	if !endSpareThread(e, time.Now().Add(shedTimeout)) {
 		panic("the thread did not end")
 	}
 	if err := ShedThreads(); err != nil {
@@ -38,9 +39,9 @@ func shedWhilePreempted() {
 
 // giveUpOnAThread waits for an ending that no goroutine will carry out, as under a runtime that has changed.
 func giveUpOnAThread() {
-	e := new(ending)
+	e := new(threadExit)
 	e.Store(isQueued)
-	if endSpare(e, time.Now().Add(50*time.Millisecond)) || e.Load() != isCalledOff {
+	if endSpareThread(e, time.Now().Add(50*time.Millisecond)) || e.Load() != isCancelled {
 		panic("the ending was not called off")
 	}
 	restoreThreads()

@@ -11,7 +11,7 @@ import (
 
 const (
 	tunName = "trp0"
-	// tunMTU leaves room for the header on a 1,500-byte link. Very deep addresses make a packet split.
+	// tunMTU leaves room for TRP's header on a 1,500-byte link. With very deep addresses, a full packet is fragmented.
 	tunMTU = 1400
 )
 
@@ -32,11 +32,11 @@ func openTUN(loopback netip.Prefix) (int, error) {
 		request uint
 		fill    func(*unix.Ifreq) error
 	}{
-		{"creating", tun, unix.TUNSETIFF, func(r *unix.Ifreq) error { r.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI); return nil }},
-		{"setting the MTU of", socket, unix.SIOCSIFMTU, func(r *unix.Ifreq) error { r.SetUint32(tunMTU); return nil }},
-		{"addressing", socket, unix.SIOCSIFADDR, func(r *unix.Ifreq) error { return r.SetInet4Addr(loopback.Addr().AsSlice()) }},
-		{"setting the prefix of", socket, unix.SIOCSIFNETMASK, func(r *unix.Ifreq) error { return r.SetInet4Addr(mask) }},
-		{"bringing up", socket, unix.SIOCSIFFLAGS, func(r *unix.Ifreq) error { r.SetUint16(unix.IFF_UP); return nil }},
+		{"creating", tun, unix.TUNSETIFF, setFlags(unix.IFF_TUN | unix.IFF_NO_PI)},
+		{"setting the MTU of", socket, unix.SIOCSIFMTU, setMTU},
+		{"addressing", socket, unix.SIOCSIFADDR, setAddress(loopback.Addr().AsSlice())},
+		{"setting the prefix of", socket, unix.SIOCSIFNETMASK, setAddress(mask)},
+		{"bringing up", socket, unix.SIOCSIFFLAGS, setFlags(unix.IFF_UP)},
 	} {
 		request, err := unix.NewIfreq(tunName)
 		if err == nil {
@@ -47,4 +47,20 @@ func openTUN(loopback netip.Prefix) (int, error) {
 		}
 	}
 	return tun, unix.Close(socket)
+}
+
+func setFlags(flags uint16) func(*unix.Ifreq) error {
+	return func(r *unix.Ifreq) error {
+		r.SetUint16(flags)
+		return nil
+	}
+}
+
+func setAddress(address []byte) func(*unix.Ifreq) error {
+	return func(r *unix.Ifreq) error { return r.SetInet4Addr(address) }
+}
+
+func setMTU(r *unix.Ifreq) error {
+	r.SetUint32(tunMTU)
+	return nil
 }

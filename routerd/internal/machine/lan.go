@@ -9,31 +9,31 @@ import (
 // A Gateway is a Router that can have stations behind it. The kernel carries their packets between
 // the LAN and SendIP or Effects.Delivered.
 type Gateway interface {
-	// Booted says when the router's boot number was the time in milliseconds.
-	Booted(at control.Instant)
+	// SetBootTime gives the instant at which the wall clock, in milliseconds, read the router's boot number.
+	SetBootTime(at control.Instant)
 	// HearStation takes the sender of an ARP message on the LAN, and whether it announced its own address.
 	HearStation(now control.Instant, address netip.Addr, announced bool)
-	// Chores returns what has come due on the LAN since its last call, in order. It is called after
-	// Flush, whose effects it leaves valid and which it goes before.
-	Chores() []Chore
-	// Forget empties the cache of look-ups.
-	Forget()
+	// TakeLANActions returns, in order, what must be done on the LAN since its last call. Call it after Flush, and
+	// carry out its actions before Flush's effects, which it leaves valid.
+	TakeLANActions() []LANAction
+	// ClearCache empties the cache of look-ups.
+	ClearCache()
 }
 
-// A Chore is something to do for one station.
-type Chore struct {
-	Task    Task
+// A LANAction is something that the daemon must do for one station.
+type LANAction struct {
+	Kind    ActionKind
 	Station netip.Addr
 }
 
-// A Task is the kind of a Chore.
-type Task uint8
+// An ActionKind is the kind of a LANAction.
+type ActionKind uint8
 
 const (
-	// Welcome sends the station's packets to the LAN.
-	Welcome Task = iota
-	// Dismiss sends them to SendIP, those from its neighbours on the LAN too.
-	Dismiss
-	// Call asks by ARP whether it is there.
-	Call
+	// RouteToLAN sends the packets for the station to the LAN.
+	RouteToLAN ActionKind = iota
+	// RouteAway sends them to SendIP instead, even those from other stations on the LAN.
+	RouteAway
+	// ProbeStation asks by ARP whether the station is there.
+	ProbeStation
 )

@@ -1,5 +1,8 @@
-// Package machine says what a router's state machine is to whatever drives it. Frames, carrier
-// changes and the time go in; Flush lists the effects. A machine has no clock, socket or goroutine.
+// Package machine defines the interface between a router's state machine and whatever drives it, and has the parts that
+// all variants share: the outbox, a link's fragmentation, and the timers.
+//
+// Frames, carrier changes and the time go in, and Flush returns the effects. A machine has no clock, socket or
+// goroutine.
 package machine
 
 import (
@@ -41,17 +44,17 @@ type Router interface {
 	Trace(now control.Instant, to netip.Addr, token uint32)
 }
 
-// An Interior carries parcels between the routers of one cloud. It has only the ports inside the
-// cloud, and its configuration's Tier1 is the router's Inner number.
+// An Interior carries envelopes between the routers of one cloud. It has only the ports inside the cloud, and its
+// configuration's Tier1 is the router's Inner number.
 type Interior interface {
 	Protocol
-	// Head returns the router that speaks for this one's part of the cloud, or none. Once the cloud
-	// is quiet, a head is its own head, and parcels pass between any two routers that have the same one.
-	// Of the routers with a number, the lowest is preferred.
-	Head() wire.Life
-	// Post sends a parcel to another router, where it comes out in Effects.Parcels. It may be lost. Each
+	// Head returns the router that represents this one's part of the cloud, or none. Once the cloud is quiet, a head is
+	// its own head, and envelopes pass between any two routers that have the same head. Of the routers with a number,
+	// the lowest is preferred.
+	Head() wire.Incarnation
+	// SendEnvelope sends an envelope to another router, where it comes out in Effects.Envelopes. It may be lost. Each
 	// router that puts a trace on a link reports a Hop, and then counts the link: see wire.Probe.
-	Post(now control.Instant, parcel wire.Parcel)
+	SendEnvelope(now control.Instant, envelope wire.Envelope)
 }
 
 // Effects lists what the caller must do for a machine.
@@ -60,8 +63,8 @@ type Effects struct {
 	// Delivered holds IP packets for this router's own host.
 	Delivered [][]byte
 	Events    []control.Event
-	// Parcels are for the cloud layer.
-	Parcels []wire.Parcel
+	// Envelopes are for the cloud layer.
+	Envelopes []wire.Envelope
 }
 
 // A Send is an Ethernet payload to put on a port.
@@ -70,10 +73,11 @@ type Send struct {
 	Payload []byte
 }
 
-// FirstHello returns when a router that starts now first says hello. Each has its own phase, or a
-// whole lab would speak at one instant. Its layers share it, so that it wakes once for all of them.
+// FirstHello returns when a router that starts now sends its first periodic hello. Each router has its own phase, or a
+// whole lab would send at one instant. A router's layers share the phase, so it wakes once for all of them.
 func FirstHello(config control.Config, now control.Instant) control.Instant {
-	phase := rand.New(rand.NewPCG(config.Seed, uint64(wire.IDOf(config.Loopback.Addr())))).Int64N(int64(config.Hello))
+	id := wire.IDOf(config.Loopback.Addr())
+	phase := rand.New(rand.NewPCG(config.Seed, uint64(id))).Int64N(int64(config.Hello))
 	return now.Add(time.Duration(phase + 1))
 }
 

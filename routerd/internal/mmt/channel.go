@@ -1,107 +1,109 @@
 package mmt
 
 import (
-	"time"
-
 	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-const (
-	// firstRetry is the wait for an update's acknowledgement. It doubles up to the hello interval.
-	firstRetry = 200 * time.Millisecond
-	// maxQueued notes may wait for a neighbour. One that lets more pile up is reset.
-	maxQueued = 1 << 20
-)
+// maxQueued is how many messages may wait for a neighbour. If more pile up, the adjacency is reset.
+const maxQueued = 1 << 20
 
-// A channel gets each note to a neighbour once and in order, for as long as the adjacency lasts.
-// The trees rely on that: an id's join and its leave take one path, and so never pass each other.
+// A channel delivers each message to a neighbour once and in order, for as long as the adjacency lasts. The trees rely
+// on that: the join and the leave of an id take the same path, so one never overtakes the other.
 type channel struct {
-	// queue starts with the notes that are flying in the update numbered serial.
-	queue  []wire.Note
-	flying int
-	serial uint32
-	resend control.Instant
-	wait   time.Duration
+	// The first inFlight messages of queue are those of the update numbered serial. resend runs until that is
+	// acknowledged.
+	queue    []wire.TreeMessage
+	inFlight int
+	serial   uint32
+	resend   machine.Retry
 
-	// applied is the serial of the neighbour's last update, and ackOwed says that it is yet to be told.
+	// applied is the serial of the neighbour's last update, and ackOwed says that it has yet to be acknowledged.
 	applied uint32
 	ackOwed bool
 }
 
-// tell queues a note for a neighbour, if there is one.
-func (r *Router) tell(p *port, note wire.Note) {
-	if p.live() {
-		p.heard.queue = append(p.heard.queue, note)
-		r.stir(p)
+// queueMessage queues a message for a port's neighbour. It does nothing if the port is nil or not live.
+func (r *Router) queueMessage(p *port, message wire.TreeMessage) {
+	if p != nil && p.Live() {
+		p.Neighbour.State.queue = append(p.Neighbour.State.queue, message)
+		r.markBusy(p)
 	}
 }
 
+// flushPort sends a port's hello if that has changed, and then its next update or an acknowledgement.
 func (r *Router) flushPort(p *port) {
-	if p.live() && len(p.heard.queue) > maxQueued {
-		r.forget(p, control.CauseReset)
-		r.settle()
+	if p.Live() && len(p.Neighbour.State.queue) > maxQueued {
+		r.resetAdjacency(p, control.CauseReset)
+		r.reselect()
 	}
 	// The hello goes first: an update means nothing to a neighbour without it.
-	if r.flushHello(p); !p.live() {
+	r.flushHello(p)
+	if !p.Live() {
 		return
 	}
-	switch c := &p.heard.channel; {
-	case c.flying == 0 && len(c.queue) > 0:
-		c.flying, c.serial, c.wait = r.fitting(c.queue, p.mtu), c.serial+1, 0
+	switch c := &p.Neighbour.State.channel; {
+	case c.inFlight == 0 && len(c.queue) > 0:
+		c.inFlight = r.countFitting(c.queue, p.MTU)
+		c.serial++
 		r.sendUpdate(p)
 	case c.ackOwed:
-		r.sendNotes(p, nil)
+		r.sendMessages(p, nil)
 	}
 }
 
-// fitting returns how many notes one frame holds, and at least one.
-func (r *Router) fitting(notes []wire.Note, mtu int) int {
+// countFitting returns how many of the messages one frame holds, and at least one.
+func (r *Router) countFitting(messages []wire.TreeMessage, mtu int) int {
 	room := min(mtu, wire.MaxBody) - wire.HeaderSize - wire.MeshUpdateHeader
-	for i, note := range notes {
-		r.out.scratch = note.Append(r.out.scratch[:0])
-		if room -= len(r.out.scratch); room < 0 {
+	for i, message := range messages {
+		r.scratch = message.Append(r.scratch[:0])
+		room -= len(r.scratch)
+		if room < 0 {
 			return max(i, 1)
 		}
 	}
-	return len(notes)
+	return len(messages)
 }
 
-// sendUpdate sends the notes that are flying, for the first time or again.
+// sendUpdate sends the messages that are in flight, for the first time or again.
 func (r *Router) sendUpdate(p *port) {
-	c := &p.heard.channel
-	c.wait = min(max(2*c.wait, firstRetry), r.config.Hello)
-	c.resend = r.now.Add(c.wait)
-	r.wakeBy(c.resend)
-	r.sendNotes(p, c.queue[:c.flying])
+	c := &p.Neighbour.State.channel
+	r.wakeBy(c.resend.Arm(r.now, r.config.Hello))
+	r.sendMessages(p, c.queue[:c.inFlight])
 }
 
-func (r *Router) sendNotes(p *port, notes []wire.Note) {
-	c := &p.heard.channel
-	update := wire.MeshUpdate{Sessions: p.sessions(), Serial: c.serial, Heard: c.applied, Notes: notes}
-	r.out.scratch, c.ackOwed = update.Append(r.out.scratch[:0]), false
-	r.send(p, wire.Frame{Type: wire.TypeMeshUpdate, Body: r.out.scratch})
+func (r *Router) sendMessages(p *port, messages []wire.TreeMessage) {
+	c := &p.Neighbour.State.channel
+	update := wire.MeshUpdate{Sessions: p.Sessions(), Serial: c.serial, Acked: c.applied, Messages: messages}
+	r.scratch = update.Append(r.scratch[:0])
+	c.ackOwed = false
+	r.send(p, wire.Frame{Type: wire.TypeMeshUpdate, Body: r.scratch})
 }
 
-func (r *Router) hearUpdate(p *port, body []byte) error {
+// handleUpdate takes an update, which both acknowledges ours and may bring messages.
+func (r *Router) handleUpdate(p *port, body []byte) error {
 	u, err := wire.DecodeMeshUpdate(body)
-	if err != nil || !p.live() || p.sessions() != (wire.Sessions{From: u.Sessions.To, To: u.Sessions.From}) {
+	if err != nil || !p.Current(u.Sessions) {
 		return err
 	}
-	c := &p.heard.channel
-	r.stir(p)
-	if c.flying > 0 && u.Heard == c.serial {
-		if c.queue, c.flying = c.queue[c.flying:], 0; len(c.queue) == 0 {
+	c := &p.Neighbour.State.channel
+	r.markBusy(p)
+	if c.inFlight > 0 && u.Acked == c.serial {
+		c.resend = machine.Retry{}
+		c.queue, c.inFlight = c.queue[c.inFlight:], 0
+		if len(c.queue) == 0 {
 			c.queue = nil
 		}
 	}
-	if len(u.Notes) == 0 {
+	if len(u.Messages) == 0 {
 		return nil
 	}
-	if c.ackOwed = true; u.Serial == c.applied+1 {
+	c.ackOwed = true
+	if u.Serial == c.applied+1 {
 		c.applied = u.Serial
-		for _, note := range u.Notes {
-			r.hearNote(p, note)
+		for _, message := range u.Messages {
+			r.handleMessage(p, message)
 		}
 	}
 	return nil

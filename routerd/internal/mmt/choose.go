@@ -7,42 +7,44 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-// A standing is what follows from all of a router's trees together.
-type standing struct {
-	// lowest is the tree of the lowest root that the router has heard of, and home the lowest that it is in.
-	lowest, home *tree
-	head         wire.Life
-	// beyond is the id that the lowest root has refused, where the router has no other.
-	beyond *place
+// A selection is what the router concludes from all its trees together.
+type selection struct {
+	// lowest is the tree of the lowest root that the router has heard of. primary is the lowest in which it holds a
+	// usable id.
+	lowest, primary *tree
+	head            wire.Incarnation
+	// tooLong is the id that the lowest root has refused, if the router has no other in that tree.
+	tooLong *treeID
 }
 
-// Head returns the lowest root in reach, if that one has no lower in its own. It is none for the round
-// trip that it takes to join a lower one's tree, which spares the cloud a head that would not last.
-func (r *Router) Head() wire.Life {
-	r.settle()
-	return r.standing.head
+// Head returns the lowest root in reach, provided that this root reaches none lower. While the router is joining a
+// lower root's tree, which takes a round trip, it returns none. That spares the cloud a head that would not last.
+func (r *Router) Head() wire.Incarnation {
+	r.reselect()
+	return r.selection.head
 }
 
-// settle chooses ids afresh in the trees that have changed.
-func (r *Router) settle() {
-	if len(r.unsettled) == 0 {
+// reselect chooses ids afresh in the trees that have changed.
+func (r *Router) reselect() {
+	if len(r.stale) == 0 {
 		return
 	}
 	r.trees = slices.DeleteFunc(r.trees, func(t *tree) bool { return len(t.offers)+len(t.held) == 0 })
-	s := &r.standing
+	s := &r.selection
 	if lowest := r.lowestTree(func(*tree) bool { return true }); lowest != s.lowest {
-		r.unsettle(s.lowest)
-		r.unsettle(lowest)
+		r.markStale(s.lowest)
+		r.markStale(lowest)
 		s.lowest = lowest
 	}
-	for _, t := range r.unsettled {
-		if t.unsettled = false; t.root.Router != r.self.Router {
-			r.review(t)
+	for _, t := range r.stale {
+		t.stale = false
+		if t.root.Router != r.self.Router {
+			r.updateTree(t)
 		}
 	}
-	clear(r.unsettled)
-	r.unsettled = r.unsettled[:0]
-	r.reviewStanding()
+	clear(r.stale)
+	r.stale = r.stale[:0]
+	r.updateSelection()
 }
 
 func (r *Router) lowestTree(counts func(*tree) bool) (lowest *tree) {
@@ -54,43 +56,56 @@ func (r *Router) lowestTree(counts func(*tree) bool) (lowest *tree) {
 	return lowest
 }
 
-func (r *Router) reviewStanding() {
-	s := &r.standing
+// updateSelection finds the primary tree and the head. A root also tells its own tree whether it is the lowest.
+func (r *Router) updateSelection() {
+	s := &r.selection
 	was := s.head
-	s.home, s.head, s.beyond = r.lowestTree(func(t *tree) bool { return t.best() != nil }), wire.Life{}, nil
-	if s.lowest != s.home && len(s.lowest.held) > 0 {
-		s.beyond = s.lowest.held[0]
+	s.primary = r.lowestTree(func(t *tree) bool { return t.best() != nil })
+	s.head = wire.Incarnation{}
+	s.tooLong = nil
+	if s.lowest != s.primary && len(s.lowest.held) > 0 {
+		s.tooLong = s.lowest.held[0]
 	}
-	joining := s.lowest != s.home && s.beyond == nil
+	joining := s.lowest != s.primary && s.tooLong == nil
 	if own := r.treeOf(r.self.Router); own != nil {
-		r.restate(own.held[0], wire.Standing{Boot: r.self.Boot, Leads: own == s.home && !joining})
+		r.setRootState(own.held[0], wire.RootState{Boot: r.self.Boot, Lowest: own == s.primary && !joining})
 	}
-	if h := s.home.best(); h != nil && h.standing.Leads && !joining {
-		s.head = wire.Life{Router: s.home.root.Router, Boot: h.standing.Boot}
+	if h := s.primary.best(); h != nil && h.rootState.Lowest && !joining {
+		s.head = wire.Incarnation{Router: s.primary.root.Router, Boot: h.rootState.Boot}
 	}
-	r.out.tableChanged = r.out.tableChanged || s.head != was
+	if s.head != was {
+		r.tableChanged = true
+	}
 }
 
-// review asks for the ids that the router should have in a tree, takes those that the root has
-// answered, and leaves the others. It keeps an old id until the better one has come.
-func (r *Router) review(t *tree) {
-	wanted := r.choose(t)
-	for _, o := range wanted {
-		if o.stage == offered {
-			r.ask(o)
+// updateTree asks for the ids that the router should have in a tree, takes those that the root has answered, and leaves
+// the others. It keeps an old id until the better one has been granted.
+func (r *Router) updateTree(t *tree) {
+	wanted := r.chooseIDs(t)
+	for _, offer := range wanted {
+		if offer.stage == offered {
+			r.requestJoin(offer)
 		}
 	}
-	for _, o := range t.offers {
+
+	// Take an answered id if it is still wanted, or if the router has none at all.
+	for _, offer := range t.offers {
 		switch {
-		case o.stage != answered:
-		case slices.Contains(wanted, o) || len(t.held) == 0 && !o.refused:
-			r.hold(t, o)
+		case offer.stage != answered:
+		case slices.Contains(wanted, offer) || len(t.held) == 0 && !offer.refused:
+			r.hold(t, offer)
 		default:
-			r.leave(o)
+			r.leave(offer)
 		}
 	}
+
+	// Give up the unwanted ids that exceed the limit, were refused, or would loop.
 	for i := len(t.held) - 1; i >= 0; i-- {
-		if h := t.held[i]; !slices.Contains(wanted, h) && (len(t.held) > r.config.MeshIDs || h.refused || r.loops(t.held, h)) {
+		h := t.held[i]
+		if slices.Contains(wanted, h) {
+			continue
+		}
+		if len(t.held) > r.config.MeshIDs || h.refused || r.loops(t.held, h) {
 			r.release(t, h)
 			r.leave(h)
 		}
@@ -98,29 +113,34 @@ func (r *Router) review(t *tree) {
 }
 
 // loops is the prefix rule: an id that begins with another of the router's own leads through the router itself.
-func (r *Router) loops(own []*place, o *place) bool {
-	return !r.credulous && slices.ContainsFunc(own, func(h *place) bool {
-		return h != o && (h.vid.Branch == o.vid.Branch || h.vid.Branch.Above(o.vid.Branch))
+func (r *Router) loops(own []*treeID, offer *treeID) bool {
+	return !r.skipLoopChecks && slices.ContainsFunc(own, func(h *treeID) bool {
+		return h != offer && (h.vid.Branch == offer.vid.Branch || h.vid.Branch.Above(offer.vid.Branch))
 	})
 }
 
-// choose returns the ids that the router should have. The first is the shortest. The second parts
-// from it nearest to the root, so that few faults take both. The others are the shortest again.
-// An id ranks no better for a router than its parent's does for the parent, so the choices come to rest.
-func (r *Router) choose(t *tree) (wanted []*place) {
-	open := slices.DeleteFunc(slices.Clone(t.offers), func(o *place) bool { return r.loops(t.held, o) })
-	if len(open) > 0 && open[0].hops > r.config.MeshHops && t == r.standing.lowest {
+// chooseIDs returns the ids that the router should have. The first is the shortest. The second is the one that parts
+// from the first nearest to the root, so that few faults break both. Any others are again the shortest.
+//
+// The choices converge, because an id never ranks better at a router than its parent id does at the parent.
+func (r *Router) chooseIDs(t *tree) (wanted []*treeID) {
+	open := slices.DeleteFunc(slices.Clone(t.offers), func(offer *treeID) bool { return r.loops(t.held, offer) })
+	// Beyond the hop limit, ask the lowest root anyway, so that its refusal is reported.
+	if len(open) > 0 && open[0].hops > r.config.MeshHops && t == r.selection.lowest {
 		return open[:1]
 	}
-	open = slices.DeleteFunc(open, func(o *place) bool { return o.hops > r.config.MeshHops })
+	open = slices.DeleteFunc(open, func(offer *treeID) bool { return offer.hops > r.config.MeshHops })
 	for len(open) > 0 && len(wanted) < r.config.MeshIDs {
 		next := open[0]
 		if len(wanted) == 1 {
 			first := wanted[0].vid.Branch
-			next = slices.MinFunc(open, func(a, b *place) int { return cmp.Compare(first.Shared(a.vid.Branch), first.Shared(b.vid.Branch)) })
+			byOverlap := func(a, b *treeID) int {
+				return cmp.Compare(first.Shared(a.vid.Branch), first.Shared(b.vid.Branch))
+			}
+			next = slices.MinFunc(open, byOverlap)
 		}
 		wanted = append(wanted, next)
-		open = slices.DeleteFunc(open, func(o *place) bool { return o == next || r.loops(wanted, o) })
+		open = slices.DeleteFunc(open, func(offer *treeID) bool { return offer == next || r.loops(wanted, offer) })
 	}
 	return wanted
 }

@@ -1,4 +1,4 @@
 package mmt
 
-// BeCredulous has the router take ids with no prefix check, and before the root has answered.
-func (r *Router) BeCredulous() { r.credulous = true }
+// BreakLoopChecks has the router take ids with no prefix check, and before the root has answered.
+func (r *Router) BreakLoopChecks() { r.skipLoopChecks = true }

@@ -6,22 +6,22 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-func (r *Router) hearNote(p *port, note wire.Note) {
-	switch note.Op {
+func (r *Router) handleMessage(p *port, message wire.TreeMessage) {
+	switch message.Op {
 	case wire.OpOffer:
-		r.hearOffer(p, note)
+		r.handleOffer(p, message)
 	case wire.OpWithdraw:
-		r.hearWithdrawal(p, note)
+		r.handleWithdrawal(p, message)
 	case wire.OpJoin, wire.OpLeave:
-		r.hearFromBelow(p, note)
+		r.handleJoinOrLeave(p, message)
 	case wire.OpAccept, wire.OpRefuse:
-		r.hearAnswer(p, note)
+		r.handleAnswer(p, message)
 	}
 }
 
-// onBranch returns the router's own place on the way to an id, the port that leads on to it, and
-// whether the router on that port is the end of the way. The place is nil if there is none.
-func (r *Router) onBranch(vid wire.VID) (h *place, next *port, last bool) {
+// onBranch finds the router's own id that vid passes through, or nil. It also returns the port that leads on towards
+// vid, and whether the neighbour there is vid's holder.
+func (r *Router) onBranch(vid wire.VID) (h *treeID, next *port, last bool) {
 	if t := r.tree(vid.Root); t != nil {
 		h = t.above(vid.Branch)
 	}
@@ -32,78 +32,86 @@ func (r *Router) onBranch(vid wire.VID) (h *place, next *port, last bool) {
 	return h, r.byDigit[digit], rest == ""
 }
 
-// hearFromBelow passes a join or a leave toward the root. One for an id that has been withdrawn ends
-// here, so a stale offer never becomes an id, and a tree that has lost its root cannot grow in circles.
-func (r *Router) hearFromBelow(p *port, note wire.Note) {
-	h, next, own := r.onBranch(note.VID)
+// handleJoinOrLeave passes a join or a leave towards the root. It drops one for an id that has been withdrawn. So a
+// stale offer never becomes an id, and a tree that has lost its root cannot grow in circles.
+func (r *Router) handleJoinOrLeave(p *port, message wire.TreeMessage) {
+	h, next, own := r.onBranch(message.VID)
 	if next != p {
 		return
 	}
 	switch child := slices.Contains(h.children, p); {
-	case own && note.Op == wire.OpJoin && !child:
+	case own && message.Op == wire.OpJoin && !child:
 		h.children = append(h.children, p)
 	case !child:
 		return
-	case own && note.Op == wire.OpLeave:
+	case own && message.Op == wire.OpLeave:
 		h.children = remove(h.children, p)
 	}
-	r.passUp(h, note)
+	r.passUp(h, message)
 }
 
-func (r *Router) passUp(h *place, note wire.Note) {
+// passUp sends a join or a leave to the parent, or acts on it at the root.
+func (r *Router) passUp(h *treeID, message wire.TreeMessage) {
 	switch {
 	case h.parent != nil:
-		r.tell(h.parent, note)
-	case note.Op == wire.OpLeave:
-		r.out.tableChanged = r.members.leave(note.VID.Branch) || r.out.tableChanged
+		r.queueMessage(h.parent, message)
+	case message.Op == wire.OpLeave:
+		if r.members.leave(message.VID.Branch) {
+			r.tableChanged = true
+		}
 	default:
-		r.decide(note)
+		r.answerJoin(message)
 	}
 }
 
-// decide is the root's part in a join.
-func (r *Router) decide(join wire.Note) {
+// answerJoin enters a join in the root's table, and accepts it, or refuses it if the id is too long.
+func (r *Router) answerJoin(join wire.TreeMessage) {
 	refused := join.VID.Branch.Hops() > r.config.MeshHops
 	if !r.members.join(join.Member, join.VID.Branch, refused) {
 		r.badFrames++
 		return
 	}
 	answer := join
-	if answer.Op, r.out.tableChanged = wire.OpAccept, true; refused {
+	answer.Op = wire.OpAccept
+	r.tableChanged = true
+	if refused {
 		answer.Op = wire.OpRefuse
 	}
 	_, next, _ := r.onBranch(join.VID)
-	r.tell(next, answer)
+	r.queueMessage(next, answer)
 }
 
-// hearAnswer goes by the id before the member: a router that has lost its place may ask for one below
-// that place, and the answer then passes it on the way down.
-func (r *Router) hearAnswer(p *port, note wire.Note) {
-	if h, next, _ := r.onBranch(note.VID); h != nil && h.parent == p {
+// handleAnswer passes an accept or a refusal down, or takes it if it is for this router. It looks at the id before the
+// member: a router that has lost an id may ask for one below that id, and the answer then passes through the router on
+// its way down.
+func (r *Router) handleAnswer(p *port, message wire.TreeMessage) {
+	if h, next, _ := r.onBranch(message.VID); h != nil && h.parent == p {
 		if slices.Contains(h.children, next) {
-			r.tell(next, note)
+			r.queueMessage(next, message)
 		}
 		return
 	}
-	switch o := r.tree(note.VID.Root).offer(p, note.VID.Branch); {
-	case o == nil || note.Member != r.self.Router:
-	case o.stage == asked:
-		o.stage, o.refused = answered, note.Op == wire.OpRefuse
-		r.touch(note.VID.Root)
-	case o.stage == offered:
+	switch offer := r.tree(message.VID.Root).offer(p, message.VID.Branch); {
+	case offer == nil || message.Member != r.self.Router:
+	case offer.stage == requested:
+		offer.stage = answered
+		offer.refused = message.Op == wire.OpRefuse
+		r.treeToUpdate(message.VID.Root)
+	case offer.stage == offered:
 		// The join was made before the id was withdrawn and offered again, and the router has no use for it now.
-		r.leave(o)
+		r.leave(offer)
 	}
 }
 
-func (r *Router) ask(o *place) {
-	if o.stage = asked; r.credulous {
-		o.stage = answered
+func (r *Router) requestJoin(offer *treeID) {
+	offer.stage = requested
+	if r.skipLoopChecks {
+		offer.stage = answered
 	}
-	r.tell(o.parent, wire.Note{Op: wire.OpJoin, VID: o.vid, Member: r.self.Router})
+	r.queueMessage(offer.parent, wire.TreeMessage{Op: wire.OpJoin, VID: offer.vid, Member: r.self.Router})
 }
 
-func (r *Router) leave(o *place) {
-	o.stage = offered
-	r.tell(o.parent, wire.Note{Op: wire.OpLeave, VID: o.vid})
+func (r *Router) leave(offer *treeID) {
+	offer.stage = offered
+	r.queueMessage(offer.parent, wire.TreeMessage{Op: wire.OpLeave, VID: offer.vid})
 }

@@ -28,7 +28,7 @@ func chain(size int) simtest.Plan {
 	for n := 1; n < size; n++ {
 		links = append(links, [2]int{n - 1, n})
 	}
-	return plain(size, 1, links...)
+	return simtest.Graph(size, 1, links)
 }
 
 // way writes the moves of a trace.
@@ -42,7 +42,7 @@ func (c cloud) way(from, to int) string {
 
 // The thesis's node N is router N-1.
 func TestAppendixB(t *testing.T) {
-	plan := plain(5, 0, [2]int{1, 2}, [2]int{1, 4}, [2]int{0, 1}, [2]int{0, 2}, [2]int{3, 2})
+	plan := simtest.Graph(5, 0, [][2]int{{1, 2}, {1, 4}, {0, 1}, {0, 2}, {3, 2}})
 	plan.Adjust = func(router int, c *control.Config) { c.Tier1 = map[int]uint32{0: 1, 3: 4}[router] }
 	c := running(t, plan, limits{3, 2})
 	expect(t, "the up root's table", c.table(0, "members"), map[int][]string{
@@ -50,7 +50,8 @@ func TestAppendixB(t *testing.T) {
 		// The appendix stops before node 4 joins.
 		3: {"1:2:3", "1:1:1:3"},
 	})
-	expect(t, "ids from the trunk root", []string{c.ids(2, 3), c.ids(1, 3), c.ids(4, 3)}, []string{"4:1", "4:1:1 4:1:2:1", "4:1:1:2"})
+	expect(t, "ids from the trunk root", []string{c.ids(2, 3), c.ids(1, 3), c.ids(4, 3)},
+		[]string{"4:1", "4:1:1 4:1:2:1", "4:1:1:2"})
 }
 
 func TestAJoinGoesThroughTheRoot(t *testing.T) {
@@ -63,8 +64,8 @@ func TestAJoinGoesThroughTheRoot(t *testing.T) {
 	c.OnFrame = func(link, side int, payload []byte) {
 		f, _ := wire.DecodeFrame(payload)
 		if u, err := wire.DecodeMeshUpdate(f.Body); err == nil && f.Type == wire.TypeMeshUpdate {
-			for _, note := range u.Notes {
-				seen = append(seen, fmt.Sprint(link+side, ">", link+1-side, " ", names[note.Op], " ", note.VID))
+			for _, message := range u.Messages {
+				seen = append(seen, fmt.Sprint(link+side, ">", link+1-side, " ", names[message.Op], " ", message.VID))
 			}
 		}
 	}
@@ -75,12 +76,13 @@ func TestAJoinGoesThroughTheRoot(t *testing.T) {
 	}
 	c.Start(2)
 	c.Settle(t)
-	expect(t, "the handshake", strings.Join(seen, "; "), "1>2 AD 1:1:2; 2>1 JR 1:1:2; 1>0 JR 1:1:2; 0>1 JA 1:1:2; 1>2 JA 1:1:2; 2 has [1:1:2]")
+	expect(t, "the handshake", strings.Join(seen, "; "),
+		"1>2 AD 1:1:2; 2>1 JR 1:1:2; 1>0 JR 1:1:2; 0>1 JA 1:1:2; 1>2 JA 1:1:2; 2 has [1:1:2]")
 }
 
 // Router 3 has two links to router 1, which is next to the root, and a longer way round by 4 and 2.
 func TestFailOver(t *testing.T) {
-	c := running(t, plain(6, 1, [2]int{0, 1}, [2]int{1, 3}, [2]int{1, 3}, [2]int{0, 2}, [2]int{2, 4}, [2]int{4, 3}, [2]int{0, 5}), usual)
+	c := running(t, simtest.Graph(6, 1, [][2]int{{0, 1}, {1, 3}, {1, 3}, {0, 2}, {2, 4}, {4, 3}, {0, 5}}), usual)
 	expect(t, "the second id shares no link with the first", c.ids(3, 0), "1:1:2 1:2:2:2")
 	expect(t, "the way up", c.way(3, 5), "3 up, 1 up, 0 down")
 	expect(t, "the way down", c.way(5, 3), "5 up, 0 down, 1 down")
@@ -97,7 +99,7 @@ func TestFailOver(t *testing.T) {
 }
 
 func TestLimitOnIDs(t *testing.T) {
-	plan := plain(5, 1)
+	plan := simtest.Graph(5, 1, nil)
 	for a := range plan.Size {
 		for b := range a {
 			plan.Links = append(plan.Links, simtest.Link{A: b, B: a, Role: control.RoleAny})
@@ -144,7 +146,7 @@ func TestTheLongestWay(t *testing.T) {
 
 // A packet goes up from router 3 to the root, and down to router 6.
 func TestForwardingAllocatesNothing(t *testing.T) {
-	c := running(t, plain(7, 1, [2]int{3, 2}, [2]int{2, 1}, [2]int{1, 0}, [2]int{0, 4}, [2]int{4, 5}, [2]int{5, 6}), usual)
+	c := running(t, simtest.Graph(7, 1, [][2]int{{3, 2}, {2, 1}, {1, 0}, {0, 4}, {4, 5}, {5, 6}}), usual)
 	packet := slices.Concat(simtest.IP(3, 6), make([]byte, 1380))
 	var effects machine.Effects
 	var frame []byte
@@ -173,7 +175,7 @@ func TestForwardingAllocatesNothing(t *testing.T) {
 // FuzzRouter gives one frame to both ends of a link, at some time in a cloud's start. The frame may
 // pass for a neighbour's and so mislead, but once each link has been down, nothing of it may be left.
 func FuzzRouter(f *testing.F) {
-	plan := plain(5, 2, [2]int{0, 1}, [2]int{0, 2}, [2]int{0, 3}, [2]int{2, 3}, [2]int{3, 4})
+	plan := simtest.Graph(5, 2, [][2]int{{0, 1}, {0, 2}, {0, 3}, {2, 3}, {3, 4}})
 	l := limits{2, 2}
 	recorded := newCloud(plan, l)
 	began := recorded.Now()
@@ -186,7 +188,11 @@ func FuzzRouter(f *testing.F) {
 	recorded.SetLink(2, control.LinkState{Down: true})
 	recorded.Trace(4, simtest.Loopback(1), 1)
 	recorded.Wait(30 * time.Millisecond)
-	f.Add(uint8(0), uint8(9), wire.Frame{Type: wire.TypeMeshUpdate, Flags: wire.FlagFragment | wire.Flags(wire.LayerMesh), Body: []byte{0, 1, 0, 0, 255, 255, 1}}.Append(nil))
+	f.Add(uint8(0), uint8(9), wire.Frame{
+		Type:  wire.TypeMeshUpdate,
+		Flags: wire.FlagFragment | wire.Flags(wire.LayerMesh),
+		Body:  []byte{0, 1, 0, 0, 255, 255, 1},
+	}.Append(nil))
 	f.Fuzz(func(t *testing.T, link, milliseconds uint8, payload []byte) {
 		c := newCloud(plan, l)
 		c.StartAll()
@@ -207,7 +213,7 @@ func FuzzRouter(f *testing.F) {
 
 // Router 1 loses the root and finds it again, while its old id still comes back to it from router 2.
 func TestAnIDThroughItsOwnRouterDoesNotLast(t *testing.T) {
-	plan := plain(3, 1, [2]int{0, 1}, [2]int{1, 2}, [2]int{1, 2}, [2]int{1, 2})
+	plan := simtest.Graph(3, 1, [][2]int{{0, 1}, {1, 2}, {1, 2}, {1, 2}})
 	plan.Conditions.Jitter = 5 * time.Millisecond
 	for plan.Seed = range 40 {
 		c := running(t, plan, usual)

@@ -6,7 +6,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tierlab/tierlab/routerd/control"
 	"github.com/tierlab/tierlab/routerd/internal/simtest"
 )
 
@@ -25,14 +24,20 @@ type oracle struct {
 
 func newOracle(c cloud) oracle {
 	configs := c.Scenario.Routers
-	o := oracle{c, limits{configs[0].MeshHops, configs[0].MeshIDs}, make([]map[string]int, c.Size), map[int]map[int]int{}}
+	o := oracle{
+		cloud:    c,
+		limits:   limits{configs[0].MeshHops, configs[0].MeshIDs},
+		beyond:   make([]map[string]int, c.Size),
+		distance: map[int]map[int]int{},
+	}
 	for router := range c.Size {
 		o.beyond[router] = map[string]int{}
 	}
 	for link, ends := range c.Scenario.Links {
-		if c.LinkState(link) == (control.LinkState{}) && c.Machine(ends[0].Router) != nil && c.Machine(ends[1].Router) != nil {
+		if c.Works(link) {
 			for side, near := range ends {
-				o.beyond[near.Router][strconv.Itoa(int(configs[near.Router].Ports[near.Port-1].Digit))] = ends[1-side].Router
+				digit := configs[near.Router].Ports[near.Port-1].Digit
+				o.beyond[near.Router][strconv.Itoa(int(digit))] = ends[1-side].Router
 			}
 		}
 	}
@@ -44,7 +49,8 @@ func newOracle(c cloud) oracle {
 		for queue := []int{root}; len(queue) > 0; queue = queue[1:] {
 			for _, next := range o.beyond[queue[0]] {
 				if _, seen := hops[next]; !seen {
-					hops[next], queue = hops[queue[0]]+1, append(queue, next)
+					hops[next] = hops[queue[0]] + 1
+					queue = append(queue, next)
 				}
 			}
 		}
@@ -57,7 +63,9 @@ func newOracle(c cloud) oracle {
 func (o oracle) lowest(router, within int) int {
 	best := none
 	for root, distance := range o.distance {
-		if hops, joined := distance[router]; joined && hops <= within && (best == none || o.Scenario.Routers[root].Tier1 < o.Scenario.Routers[best].Tier1) {
+		hops, joined := distance[router]
+		lower := best == none || o.Scenario.Routers[root].Tier1 < o.Scenario.Routers[best].Tier1
+		if joined && hops <= within && lower {
 			best = root
 		}
 	}
@@ -94,8 +102,10 @@ func (o oracle) checkTree(t simtest.Fataler, root int, held []map[int][]string) 
 	for router := range o.Size {
 		ids := held[router][root]
 		hops, joined := o.distance[root][router]
-		if within := joined && hops <= o.hops; within != (len(ids) > 0) || len(ids) > o.limits.ids || within && strings.Count(ids[0], ":") != hops {
-			t.Fatalf("router %d is %d hops from root %d (joined: %v), and has its ids %v", router, hops, root, joined, ids)
+		within := joined && hops <= o.hops
+		if within != (len(ids) > 0) || len(ids) > o.limits.ids || within && strings.Count(ids[0], ":") != hops {
+			t.Fatalf("router %d is %d hops from root %d (joined: %v), and has its ids %v",
+				router, hops, root, joined, ids)
 		}
 		for _, id := range ids {
 			path := o.path(root, id)
@@ -105,7 +115,8 @@ func (o oracle) checkTree(t simtest.Fataler, root int, held []map[int][]string) 
 			// A neighbour with room for an id has no reason to go without one.
 			for digit, next := range o.beyond[router] {
 				child, has := id+":"+digit, held[next][root]
-				if len(path) <= o.hops && o.path(root, child) != nil && len(has) < o.limits.ids && !slices.Contains(has, child) {
+				possible := len(path) <= o.hops && o.path(root, child) != nil
+				if possible && len(has) < o.limits.ids && !slices.Contains(has, child) {
 					t.Fatalf("router %d has only %v, and could have %s", next, has, child)
 				}
 			}
@@ -127,8 +138,8 @@ func (o oracle) checkRouter(t simtest.Fataler, router int, held map[int][]string
 		}
 	}
 	head := none
-	if life := o.interior(router).Head(); life.Router != 0 {
-		head = simtest.RouterAt(life.Router.Loopback())
+	if named := o.interior(router).Head(); named.Router != 0 {
+		head = simtest.RouterAt(named.Router.Loopback())
 	}
 	if head != o.head(router) {
 		t.Fatalf("router %d has the head %d, not %d", router, head, o.head(router))
@@ -143,7 +154,9 @@ func (o oracle) checkRouter(t simtest.Fataler, router int, held map[int][]string
 
 // promised lists the pairs that have the same head.
 func (o oracle) promised() [][2]int {
-	return slices.DeleteFunc(o.AllPairs(), func(pair [2]int) bool { return o.head(pair[0]) == none || o.head(pair[0]) != o.head(pair[1]) })
+	return slices.DeleteFunc(o.AllPairs(), func(pair [2]int) bool {
+		return o.head(pair[0]) == none || o.head(pair[0]) != o.head(pair[1])
+	})
 }
 
 func (o oracle) checkDelivery(t simtest.Fataler, rounds int) {
@@ -152,7 +165,8 @@ func (o oracle) checkDelivery(t simtest.Fataler, rounds int) {
 	arrived := o.Deliver(pairs, rounds)
 	for _, pair := range pairs {
 		if !arrived[pair] {
-			t.Fatalf("router %d does not reach router %d; a trace gives %+v", pair[0], pair[1], o.Path(pair[0], pair[1]))
+			t.Fatalf("router %d does not reach router %d; a trace gives %+v",
+				pair[0], pair[1], o.Path(pair[0], pair[1]))
 		}
 	}
 }
@@ -160,22 +174,25 @@ func (o oracle) checkDelivery(t simtest.Fataler, rounds int) {
 // checkQuiet checks all that is promised of a cloud once its links lose nothing.
 func checkQuiet(t simtest.Fataler, c cloud) {
 	t.Helper()
-	c.Deepest = 0
-	if c.Settle(t); c.Deepest > c.Size {
-		t.Fatalf("an id reached %d digits among %d routers", c.Deepest, c.Size)
+	c.DeepestTier = 0
+	c.Settle(t)
+	if c.DeepestTier > c.Size {
+		t.Fatalf("an id reached %d digits among %d routers", c.DeepestTier, c.Size)
 	}
 	o, held := newOracle(c), make([]map[int][]string, c.Size)
 	for router := range c.Size {
-		if held[router] = c.table(router, "ids"); c.Machine(router) != nil {
+		held[router] = c.table(router, "ids")
+		if c.Machine(router) != nil {
 			o.checkRouter(t, router, held[router])
 		}
 	}
 	for _, root := range slices.Sorted(maps.Keys(o.distance)) {
 		o.checkTree(t, root, held)
 	}
-	c.LongestWay = 0
+	c.MostHops = 0
 	o.checkDelivery(t, 1)
-	if c.Deliver(c.AllPairs(), 1); c.LongestWay > 2*c.Size {
-		t.Fatalf("a packet crossed %d links among %d routers", c.LongestWay, c.Size)
+	c.Deliver(c.AllPairs(), 1)
+	if c.MostHops > 2*c.Size {
+		t.Fatalf("a packet crossed %d links among %d routers", c.MostHops, c.Size)
 	}
 }

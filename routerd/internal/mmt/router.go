@@ -5,6 +5,7 @@ package mmt
 
 import (
 	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/adjacency"
 	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
@@ -12,14 +13,14 @@ import (
 // A Router is one router's part in its cloud's trees. It implements machine.Interior.
 type Router struct {
 	config control.Config
-	self   wire.Life
+	self   wire.Incarnation
 
 	started   bool
 	now       control.Instant
 	wake      control.Instant
 	nextHello control.Instant
 	// sessions and serial number the adjacencies and the hellos of all ports.
-	sessions wire.Session
+	sessions adjacency.SessionCounter
 	serial   uint32
 
 	ports   []*port
@@ -29,58 +30,75 @@ type Router struct {
 	// busy lists the ports that may have something to send.
 	busy []*port
 
-	// trees holds those that the router has heard of, in the order of their roots' routers.
+	// trees holds the trees that the router has heard of, sorted by their roots' ids.
 	trees []*tree
-	// unsettled lists those whose offers have changed.
-	unsettled []*tree
-	standing  standing
+	// stale lists the trees whose offers have changed since ids were last chosen.
+	stale     []*tree
+	selection selection
 	// members is empty unless the router is a root.
-	members members
+	members memberTable
 
-	out                    outbox
+	out machine.Outbox
+	// tableChanged says that the next Flush must report a change.
+	tableChanged bool
+	reported     reported
+	// scratch is reused for encoding a frame's body.
+	scratch []byte
+
 	badFrames, unforwarded uint64
-	// credulous takes ids with no prefix check and no word from the root, for the test that shows what those are for.
-	credulous bool
+	// skipLoopChecks takes ids without the prefix rule and before the root has answered. It is for the test that shows
+	// why those are needed.
+	skipLoopChecks bool
 }
 
 // New returns a router that is not yet started, with no carrier on any port. It is a root if the
 // configuration gives it a number in Tier1.
 func New(config control.Config, boot wire.Boot) *Router {
 	r := &Router{
-		config: config, self: wire.Life{Router: wire.IDOf(config.Loopback.Addr()), Boot: boot}, wake: machine.Never,
-		// Spread out, so that a restarted router does not reuse the sessions of its last life.
-		sessions: wire.Session(boot * 0x9E3779B1), byRouter: map[wire.ID]*port{},
+		config:   config,
+		self:     wire.Incarnation{Router: wire.IDOf(config.Loopback.Addr()), Boot: boot},
+		wake:     machine.Never,
+		sessions: adjacency.NewSessionCounter(boot),
+		byRouter: map[wire.ID]*port{},
 	}
 	r.setPorts(config.Ports)
 	return r
 }
 
-// Start lets the router speak.
+// Start starts the hellos, and the router's own tree if it is a root.
 func (r *Router) Start(now control.Instant) {
-	r.started, r.now, r.nextHello = true, now, machine.FirstHello(r.config, now)
+	r.started = true
+	r.now = now
+	r.nextHello = machine.FirstHello(r.config, now)
 	r.wakeBy(r.nextHello)
 	for _, p := range r.ports {
-		r.announce(p)
+		r.queueHello(p)
 	}
-	r.plant()
+	r.startOwnTree()
 }
 
 // SetLink tells the router of a port's carrier and MTU.
 func (r *Router) SetLink(now control.Instant, number int, carrier bool, mtu int) {
 	r.now = now
 	p := r.ports[number-1]
-	if p.mtu = max(mtu, minMTU); p.carrier == carrier {
+	p.MTU = max(mtu, wire.MinMTU)
+	if p.Carrier == carrier {
 		return
 	}
-	if p.carrier = carrier; r.started {
-		r.forget(p, control.CauseCarrier)
+	p.Carrier = carrier
+	if r.started {
+		r.resetAdjacency(p, control.CauseCarrier)
 	}
 }
 
 // Receive takes an Ethernet payload that reached a port at the given instant.
 func (r *Router) Receive(now, arrived control.Instant, number int, payload []byte) {
 	r.now = now
-	if p := r.ports[number-1]; r.started && p.carrier && r.receive(p, arrived, payload) != nil {
+	p := r.ports[number-1]
+	if !r.started || !p.Carrier {
+		return
+	}
+	if err := r.receive(p, arrived, payload); err != nil {
 		r.badFrames++
 	}
 }
@@ -90,19 +108,17 @@ func (r *Router) receive(p *port, arrived control.Instant, payload []byte) error
 	if err != nil || f.Flags.Layer() != wire.LayerMesh {
 		return wire.ErrMalformed
 	}
-	if f.Flags&wire.FlagFragment != 0 {
-		var whole bool
-		if f, whole, err = p.assembler.Add(f); !whole {
-			return err
-		}
+	f, complete, err := p.Reassemble(f)
+	if !complete {
+		return err
 	}
 	switch {
-	case f.Flags&wire.FlagParcel != 0:
-		return r.hearPacket(arrived, f)
+	case f.Flags&wire.FlagEnvelope != 0:
+		return r.handlePacket(arrived, f)
 	case f.Type == wire.TypeMeshHello:
-		return r.hearHello(p, arrived, f.Body)
+		return r.handleHello(p, arrived, f.Body)
 	case f.Type == wire.TypeMeshUpdate:
-		return r.hearUpdate(p, f.Body)
+		return r.handleUpdate(p, f.Body)
 	default:
 		return wire.ErrMalformed
 	}
@@ -115,7 +131,8 @@ func (r *Router) wakeBy(at control.Instant) { r.wake = min(r.wake, at) }
 
 // Tick runs the timers. The caller first passes in every frame that has arrived.
 func (r *Router) Tick(now control.Instant) {
-	if r.now = now; now < r.wake {
+	r.now = now
+	if now < r.wake {
 		return
 	}
 	hello := now >= r.nextHello
@@ -126,16 +143,16 @@ func (r *Router) Tick(now control.Instant) {
 	for _, p := range r.ports {
 		r.tickPort(p)
 		if hello {
-			r.sayHello(p)
+			r.sendPeriodicHello(p)
 		}
 	}
 }
 
-// Flush sends what the inputs since the last call have made necessary, batched, and returns all
-// their effects. These stay valid until the next call of any method.
+// Flush sends what the inputs since the last call have made necessary, in one batch, and returns all their effects.
+// These stay valid until the next call of any method.
 func (r *Router) Flush(now control.Instant) machine.Effects {
 	r.now = now
-	r.settle()
+	r.reselect()
 	// A port that overflows is reset as it is flushed, which may make others busy.
 	for i := 0; i < len(r.busy); i++ { //nolint:intrange // the list grows meanwhile
 		r.busy[i].busy = false
@@ -154,8 +171,8 @@ func (r *Router) Configure(now control.Instant, config control.Config) error {
 		r.config.Tier1 = config.Tier1
 		return nil
 	}
-	r.fell()
+	r.endOwnTree()
 	r.config.Tier1 = config.Tier1
-	r.plant()
+	r.startOwnTree()
 	return nil
 }

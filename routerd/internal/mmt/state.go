@@ -11,8 +11,8 @@ import (
 
 // addresses returns the router's ids in the lowest tree that it is in, the best first.
 func (r *Router) addresses() (ids []string) {
-	if home := r.standing.home; home != nil {
-		for _, h := range home.held {
+	if primary := r.selection.primary; primary != nil {
+		for _, h := range primary.held {
 			if !h.refused {
 				ids = append(ids, h.vid.String())
 			}
@@ -21,16 +21,16 @@ func (r *Router) addresses() (ids []string) {
 	return ids
 }
 
-// Status returns the router's sizes and counters. Its entries are its ids, and the other routers that it
-// has a way to, each once: its neighbours, and at a root the members.
+// Status returns the router's sizes and counters. Its entries are its ids, plus each other router that it has a route
+// to, counted once: its neighbours, and at a root the members.
 func (r *Router) Status() control.Status {
-	r.settle()
+	r.reselect()
 	status := control.Status{
 		Format: control.Format, Addresses: len(r.addresses()), Entries: len(r.byRouter),
-		BadFrames: r.badFrames, Unforwarded: r.unforwarded, BeyondHopLimit: r.standing.beyond != nil,
+		BadFrames: r.badFrames, Unforwarded: r.unforwarded, BeyondHopLimit: r.selection.tooLong != nil,
 	}
 	for _, p := range r.ports {
-		if p.carrier {
+		if p.Carrier {
 			status.Carriers++
 		}
 	}
@@ -45,15 +45,19 @@ func (r *Router) Status() control.Status {
 	return status
 }
 
-// State returns the router's tables: its ids, each with its root and the port up; its neighbours;
-// at a root the members, with their ids; and whoever a root has refused, be it this router or a member.
+// State returns four tables. "ids" has the router's ids, each with its root and the port up. "neighbours" has its live
+// neighbours. At a root, "members" has the members with their ids. "refused" has the routers that a root has refused,
+// whether this router or a member.
 func (r *Router) State() control.State {
-	r.settle()
+	r.reselect()
 	var ids, neighbours, members, refused []control.Entry
 	byNumber := func(a, b *tree) int { return cmp.Compare(a.root.Number, b.root.Number) }
 	for _, t := range slices.SortedStableFunc(slices.Values(r.trees), byNumber) {
 		for _, h := range t.held {
-			row := control.Entry{Port: cmp.Or(h.parent, &port{}).number, Router: t.root.Router.Loopback(), Addresses: []string{h.vid.String()}}
+			row := control.Entry{Router: t.root.Router.Loopback(), Addresses: []string{h.vid.String()}}
+			if h.parent != nil {
+				row.Port = h.parent.Number
+			}
 			if h.refused {
 				row.Router = r.self.Router.Loopback()
 				refused = append(refused, row)
@@ -63,30 +67,34 @@ func (r *Router) State() control.State {
 		}
 	}
 	for _, p := range r.ports {
-		if p.live() {
-			neighbours = append(neighbours, control.Entry{Port: p.number, Router: p.heard.hello.Router.Loopback(), Addresses: []string{}})
+		if p.Live() {
+			router := p.Neighbour.Advert.Router.Loopback()
+			neighbours = append(neighbours, control.Entry{Port: p.Number, Router: router, Addresses: []string{}})
 		}
 	}
 	for _, router := range slices.Sorted(maps.Keys(r.members.byRouter)) {
-		if _, ok := r.members.way(router); ok {
+		if _, ok := r.members.bestBranch(router); ok {
 			members = append(members, r.memberRow(router))
 		} else {
 			refused = append(refused, r.memberRow(router))
 		}
 	}
 	return control.State{Addresses: r.addresses(), Tables: []control.Table{
-		{Name: "ids", Entries: ids}, {Name: "neighbours", Entries: neighbours}, {Name: "members", Entries: members}, {Name: "refused", Entries: refused},
+		{Name: "ids", Entries: ids},
+		{Name: "neighbours", Entries: neighbours},
+		{Name: "members", Entries: members},
+		{Name: "refused", Entries: refused},
 	}}
 }
 
 func (r *Router) memberRow(router wire.ID) control.Entry {
-	seats := r.members.byRouter[router]
+	ids := r.members.byRouter[router]
 	row := control.Entry{Router: router.Loopback()}
-	if digit, _ := seats[0].branch.Cut(); r.byDigit[digit] != nil {
-		row.Port = r.byDigit[digit].number
+	if digit, _ := ids[0].branch.Cut(); r.byDigit[digit] != nil {
+		row.Port = r.byDigit[digit].Number
 	}
-	for _, s := range seats {
-		row.Addresses = append(row.Addresses, wire.VID{Root: wire.Root{Number: r.config.Tier1}, Branch: s.branch}.String())
+	for _, id := range ids {
+		row.Addresses = append(row.Addresses, wire.VID{Root: r.ownRoot(), Branch: id.branch}.String())
 	}
 	return row
 }

@@ -15,40 +15,40 @@ type stage uint8
 
 const (
 	offered stage = iota
-	asked
+	requested
 	answered
 	held
 )
 
-// A place is an id that the router has, or could have, in a tree.
-type place struct {
+// A treeID is a virtual id that the router holds, or has been offered, in one tree.
+type treeID struct {
 	vid  wire.VID
 	hops int
 	// parent is nil for a root's own id.
-	parent   *port
-	standing wire.Standing
-	stage    stage
-	// refused says that the root found the id too long. Such an id carries no traffic, and is held
-	// only so that the routers further out learn where they stand too.
+	parent    *port
+	rootState wire.RootState
+	stage     stage
+	// refused says that the root found the id too long. Such an id carries no traffic. It is held and offered on only
+	// so that the routers further out learn that they are beyond the limit too.
 	refused bool
 	// children are the ports whose routers have asked for the id below this one.
 	children []*port
 }
 
-// compare puts the better place first. It rests on nothing that depends on who spoke first.
-func (a *place) compare(b *place) int {
+// compare puts the better id first. The order does not depend on which offer came first.
+func (a *treeID) compare(b *treeID) int {
 	return cmp.Or(cmp.Compare(a.hops, b.hops), cmp.Compare(a.vid.Branch, b.vid.Branch))
 }
 
-// A tree is what the router knows of one root's meshed tree. Both lists have the best place first.
+// A tree is what the router knows of one root's meshed tree. Both lists have the best id first.
 type tree struct {
 	root         wire.Root
-	offers, held []*place
-	unsettled    bool
+	offers, held []*treeID
+	stale        bool
 }
 
-// above returns the held place that a branch passes through. There is at most one.
-func (t *tree) above(branch wire.Branch) *place {
+// above returns the held id that a branch passes through. There is at most one.
+func (t *tree) above(branch wire.Branch) *treeID {
 	for _, h := range t.held {
 		if h.vid.Branch.Above(branch) {
 			return h
@@ -57,8 +57,8 @@ func (t *tree) above(branch wire.Branch) *place {
 	return nil
 }
 
-// best returns the held place that traffic should take, or nil.
-func (t *tree) best() *place {
+// best returns the held id that traffic should take, or nil.
+func (t *tree) best() *treeID {
 	if t == nil || len(t.held) == 0 || t.held[0].refused {
 		return nil
 	}
@@ -66,11 +66,12 @@ func (t *tree) best() *place {
 }
 
 // offer returns what a port has offered, or nil.
-func (t *tree) offer(p *port, branch wire.Branch) *place {
+func (t *tree) offer(p *port, branch wire.Branch) *treeID {
 	if t == nil {
 		return nil
 	}
-	i, _ := slices.BinarySearchFunc(t.offers, &place{vid: wire.VID{Branch: branch}, hops: branch.Hops()}, (*place).compare)
+	key := &treeID{vid: wire.VID{Branch: branch}, hops: branch.Hops()}
+	i, _ := slices.BinarySearchFunc(t.offers, key, (*treeID).compare)
 	for ; i < len(t.offers) && t.offers[i].vid.Branch == branch; i++ {
 		if t.offers[i].parent == p {
 			return t.offers[i]
@@ -79,9 +80,9 @@ func (t *tree) offer(p *port, branch wire.Branch) *place {
 	return nil
 }
 
-func insert(places []*place, one *place) []*place {
-	i, _ := slices.BinarySearchFunc(places, one, (*place).compare)
-	return slices.Insert(places, i, one)
+func insert(ids []*treeID, one *treeID) []*treeID {
+	i, _ := slices.BinarySearchFunc(ids, one, (*treeID).compare)
+	return slices.Insert(ids, i, one)
 }
 
 func remove[T comparable](items []T, one T) []T {
@@ -110,60 +111,70 @@ func (r *Router) treeOf(router wire.ID) *tree {
 	return nil
 }
 
-// touch returns a root's tree, which may be new, and has it looked at again.
-func (r *Router) touch(root wire.Root) *tree {
+// treeToUpdate returns a root's tree, which may be new, and marks it as stale.
+func (r *Router) treeToUpdate(root wire.Root) *tree {
 	i, found := r.search(root)
 	if !found {
 		r.trees = slices.Insert(r.trees, i, &tree{root: root})
 	}
-	r.unsettle(r.trees[i])
+	r.markStale(r.trees[i])
 	return r.trees[i]
 }
 
-func (r *Router) unsettle(t *tree) {
-	if t != nil && !t.unsettled {
-		t.unsettled, r.unsettled = true, append(r.unsettled, t)
+func (r *Router) markStale(t *tree) {
+	if t != nil && !t.stale {
+		t.stale = true
+		r.stale = append(r.stale, t)
 	}
 }
 
-// plant starts the router's own tree, if it is a root.
-func (r *Router) plant() {
+// ownRoot returns the root of the router's own tree. Its number is zero if the router is no root.
+func (r *Router) ownRoot() wire.Root { return wire.Root{Router: r.self.Router, Number: r.config.Tier1} }
+
+// startOwnTree starts the router's own tree, if it is a root.
+func (r *Router) startOwnTree() {
 	if r.config.Tier1 == 0 {
 		return
 	}
-	t := r.touch(wire.Root{Router: r.self.Router, Number: r.config.Tier1})
-	r.hold(t, &place{vid: wire.VID{Root: t.root}, standing: wire.Standing{Boot: r.self.Boot}})
+	t := r.treeToUpdate(r.ownRoot())
+	r.hold(t, &treeID{vid: wire.VID{Root: t.root}, rootState: wire.RootState{Boot: r.self.Boot}})
 }
 
-// fell ends the router's own tree.
-func (r *Router) fell() {
-	if t := r.tree(wire.Root{Router: r.self.Router, Number: r.config.Tier1}); t != nil {
+// endOwnTree ends the router's own tree.
+func (r *Router) endOwnTree() {
+	if t := r.tree(r.ownRoot()); t != nil {
 		r.release(t, t.held[0])
-		r.unsettle(t)
+		r.markStale(t)
 	}
-	r.members = members{}
+	r.members = memberTable{}
 }
 
-func (r *Router) hold(t *tree, h *place) {
-	h.stage, t.held, r.out.tableChanged = held, insert(t.held, h), true
+// hold takes an id, and offers its children to the neighbours.
+func (r *Router) hold(t *tree, h *treeID) {
+	h.stage = held
+	t.held = insert(t.held, h)
+	r.tableChanged = true
 	r.advertise(h, wire.OpOffer)
 }
 
-// release lets go of an id, and so of all that lie below it.
-func (r *Router) release(t *tree, h *place) {
-	h.stage, h.children, t.held, r.out.tableChanged = offered, nil, remove(t.held, h), true
+// release gives an id up, and withdraws the ids below it.
+func (r *Router) release(t *tree, h *treeID) {
+	h.stage = offered
+	h.children = nil
+	t.held = remove(t.held, h)
+	r.tableChanged = true
 	r.advertise(h, wire.OpWithdraw)
 }
 
-func (r *Router) advertise(h *place, op wire.Op) {
+func (r *Router) advertise(h *treeID, op wire.Op) {
 	for _, p := range r.ports {
 		r.advertiseOn(p, h, op)
 	}
 }
 
-func (r *Router) advertiseOn(p *port, h *place, op wire.Op) {
-	if p != h.parent && p.live() && h.hops < wire.MaxBranch {
-		r.tell(p, wire.Note{Op: op, VID: h.vid.Child(p.digit), Standing: h.standing})
+func (r *Router) advertiseOn(p *port, h *treeID, op wire.Op) {
+	if p != h.parent && p.Live() && h.hops < wire.MaxBranch {
+		r.queueMessage(p, wire.TreeMessage{Op: op, VID: h.vid.Child(p.digit), RootState: h.rootState})
 	}
 }
 
@@ -179,59 +190,62 @@ func (r *Router) offerAll(p *port) {
 // prune takes a lost neighbour out of every tree, as a parent and as a child.
 func (r *Router) prune(p *port) {
 	for _, t := range r.trees {
-		for _, o := range slices.Clone(t.offers) {
-			if o.parent == p {
-				r.withdrawn(t, o)
+		for _, offer := range slices.Clone(t.offers) {
+			if offer.parent == p {
+				r.removeOffer(t, offer)
 			}
 		}
 		for _, h := range t.held {
 			if slices.Contains(h.children, p) {
 				h.children = remove(h.children, p)
-				r.passUp(h, wire.Note{Op: wire.OpLeave, VID: h.vid.Child(p.digit)})
+				r.passUp(h, wire.TreeMessage{Op: wire.OpLeave, VID: h.vid.Child(p.digit)})
 			}
 		}
 	}
 }
 
-func (r *Router) hearOffer(p *port, note wire.Note) {
-	switch o := r.tree(note.VID.Root).offer(p, note.VID.Branch); {
-	case note.VID.Root.Router == r.self.Router:
-		// A root's own id begins every other of its tree.
+func (r *Router) handleOffer(p *port, message wire.TreeMessage) {
+	switch o := r.tree(message.VID.Root).offer(p, message.VID.Branch); {
+	case message.VID.Root.Router == r.self.Router:
+		// A root takes no id in its own tree: every one of them passes through it.
 	case o != nil:
-		r.restate(o, note.Standing)
-		r.touch(note.VID.Root)
-	case p.heard.offers == maxOffers:
+		r.setRootState(o, message.RootState)
+		r.treeToUpdate(message.VID.Root)
+	case p.Neighbour.State.offers == maxOffers:
 		r.badFrames++
 	default:
-		p.heard.offers++
-		t := r.touch(note.VID.Root)
-		t.offers = insert(t.offers, &place{vid: note.VID, hops: note.VID.Branch.Hops(), parent: p, standing: note.Standing})
+		p.Neighbour.State.offers++
+		t := r.treeToUpdate(message.VID.Root)
+		offer := &treeID{vid: message.VID, hops: message.VID.Branch.Hops(), parent: p, rootState: message.RootState}
+		t.offers = insert(t.offers, offer)
 	}
 }
 
-// restate passes a root's new standing down its tree.
-func (r *Router) restate(h *place, standing wire.Standing) {
-	if h.standing == standing {
+// setRootState records a root's new state, and passes it down the tree.
+func (r *Router) setRootState(h *treeID, state wire.RootState) {
+	if h.rootState == state {
 		return
 	}
-	if h.standing = standing; h.stage == held {
+	h.rootState = state
+	if h.stage == held {
 		r.advertise(h, wire.OpOffer)
 	}
 }
 
-func (r *Router) hearWithdrawal(p *port, note wire.Note) {
-	t := r.tree(note.VID.Root)
-	if o := t.offer(p, note.VID.Branch); o != nil {
-		p.heard.offers--
-		r.withdrawn(t, o)
+func (r *Router) handleWithdrawal(p *port, message wire.TreeMessage) {
+	t := r.tree(message.VID.Root)
+	if offer := t.offer(p, message.VID.Branch); offer != nil {
+		p.Neighbour.State.offers--
+		r.removeOffer(t, offer)
 	}
 }
 
-// withdrawn forgets an offer. The root hears of that from the last router that still has its id.
-func (r *Router) withdrawn(t *tree, o *place) {
-	if o.stage == held {
-		r.release(t, o)
+// removeOffer forgets an offer, and releases the id if it was held. It sends no leave: the root hears that from the
+// router above the break, which still has its own id.
+func (r *Router) removeOffer(t *tree, offer *treeID) {
+	if offer.stage == held {
+		r.release(t, offer)
 	}
-	t.offers = remove(t.offers, o)
-	r.unsettle(t)
+	t.offers = remove(t.offers, offer)
+	r.markStale(t)
 }

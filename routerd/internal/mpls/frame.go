@@ -13,8 +13,8 @@ const (
 	fullTTL    = 255
 )
 
-// traceChannel stands before a trace, where data has its IP header. It is an associated channel's
-// header (RFC 4385), of a type that is set aside for experiments.
+// traceChannel precedes a trace, at the place where data has its IP header. It is the header of an associated channel
+// (RFC 4385), with a type that is reserved for experiments.
 const traceChannel = "\x10\x00\x7f\xf8"
 
 // A Frame is an Ethernet payload of type 0x8847.
@@ -54,15 +54,17 @@ func (f Frame) Append(b []byte) []byte {
 	return append(b, f.Payload...)
 }
 
-// Decode reads an Ethernet payload. The frame's stack shares the room's memory, and its payload b's.
-func (r *Room) Decode(b []byte) (Frame, error) {
+// Decode reads an Ethernet payload. The frame's stack shares the scratch's memory, and its payload shares b's.
+func (s *Scratch) Decode(b []byte) (Frame, error) {
 	for i := 0; i < MaxLabels && len(b) >= (i+1)*EntrySize; i++ {
 		entry := binary.BigEndian.Uint32(b[i*EntrySize:])
-		if r.labels[i] = Label(entry >> labelShift); entry&bottom == 0 {
+		s.labels[i] = Label(entry >> labelShift)
+		if entry&bottom == 0 {
 			continue
 		}
-		f := Frame{Stack: r.labels[:i+1], TTL: b[EntrySize-1]}
-		if f.Payload, f.Trace = bytes.CutPrefix(b[(i+1)*EntrySize:], []byte(traceChannel)); f.TTL == 0 {
+		f := Frame{Stack: s.labels[:i+1], TTL: b[EntrySize-1]}
+		f.Payload, f.Trace = bytes.CutPrefix(b[(i+1)*EntrySize:], []byte(traceChannel))
+		if f.TTL == 0 {
 			break
 		}
 		return f, nil

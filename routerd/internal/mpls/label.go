@@ -15,31 +15,31 @@ type Label uint32
 // A Stack lists labels from the top down.
 type Stack []Label
 
-// Labels are laid out in decimal, because that is how the thesis and every packet analyser print them.
-// The leading figure gives the kind, and so none is among the 16 that MPLS reserves.
+// Labels are laid out in decimal, because that is how the thesis and every packet analyser print them. The first
+// decimal place gives the label's kind, so no label is among the 16 that MPLS reserves.
 const (
-	// DetourUp and DetourDown lead a packet that goes around a link. A whole address follows them.
+	// DetourUp and DetourDown are the top label of a packet that goes around a link. A whole address follows them.
 	DetourUp   Label = 100
 	DetourDown Label = 200
-	// climb plus a tier leads a packet that has yet to reach its common ancestor there.
+	// climb plus a tier is the top label of a packet that has yet to reach the common ancestor in that tier.
 	climb Label = 100
-	// high plus a digit's part above five figures comes before low plus the rest.
+	// A digit of 10 or more is low plus its last five decimal places. If it has more, high plus the rest comes first.
 	high Label = 7 * span
 	low  Label = 8 * span
-	// runMark comes before up to runLength digits below 10.
+	// runMark is followed, in the same label, by a run of up to runLength digits below 10.
 	runMark Label = 9
 )
 
 const (
 	runLength = 5
-	// span is the range of the five figures that follow a label's kind.
+	// span is the range of the five decimal places that follow a label's kind.
 	span = 100_000
 )
 
 // MaxLabels is the depth of the largest stack: a leading label, and two for the digit of each tier.
 const MaxLabels = 1 + 2*tra.MaxTier
 
-// ErrMalformed reports labels that are not the one encoding of a course.
+// ErrMalformed reports labels that are not the one encoding of a route.
 var ErrMalformed = errors.New("malformed label stack")
 
 // Climb returns the label that takes a packet up to a tier.
@@ -53,33 +53,38 @@ func (l Label) Tier() int {
 	return 0
 }
 
-// A Course is what a stack says.
-type Course struct {
-	// Lead is the label above the digits. A descending packet has none, and its digits start with its receiver's.
+// A Route is a label stack, decoded: the direction of the packet, and the digits of its destination that are left. A
+// router joins those to its own address to get the whole destination.
+type Route struct {
+	// Lead is the label above the digits: Climb of a tier, DetourUp or DetourDown. It is zero for a descending packet,
+	// whose digits start with the last digit of the router that receives it.
 	Lead   Label
 	Digits []tra.Digit
 }
 
-// Room is memory for any one stack and its course.
-type Room struct {
+// A Scratch is memory for one stack and its route, so that switching need not allocate.
+type Scratch struct {
 	labels [MaxLabels]Label
 	digits [tra.MaxTier]tra.Digit
 }
 
-// Write returns the stack of a leading label, or zero for none, and an address's digits from a tier on.
-func (r *Room) Write(lead Label, to tra.Address, from int) Stack {
-	stack := Stack(r.labels[:0])
-	// Runs fill from the last digit, so taking the first one off changes only the top label.
+// Build returns a stack: the label lead unless that is zero, and then an address's digits from a tier on.
+func (s *Scratch) Build(lead Label, to tra.Address, from int) Stack {
+	stack := Stack(s.labels[:0])
+	// Fill the runs from the last digit, so that removing the first digit changes only the top label.
 	for tier := to.Tier(); tier >= from; {
 		if d := to.Digit(tier); d >= 10 {
-			if stack, tier = append(stack, low+Label(d%span)), tier-1; d >= span {
+			stack = append(stack, low+Label(d%span))
+			tier--
+			if d >= span {
 				stack = append(stack, high+Label(d/span))
 			}
 			continue
 		}
 		run, place := Label(0), Label(1)
 		for ; tier >= from && to.Digit(tier) < 10 && place < span; tier-- {
-			run, place = run+place*Label(to.Digit(tier)), 10*place
+			run += place * Label(to.Digit(tier))
+			place = 10 * place
 		}
 		stack = append(stack, runMark*place+run)
 	}
@@ -90,34 +95,39 @@ func (r *Room) Write(lead Label, to tra.Address, from int) Stack {
 	return stack
 }
 
-// Read returns what a stack says.
-func (r *Room) Read(stack Stack) (Course, error) {
-	course := Course{Digits: r.digits[:0]}
+// Parse returns the route that a stack encodes.
+func (s *Scratch) Parse(stack Stack) (Route, error) {
+	route := Route{Digits: s.digits[:0]}
 	if len(stack) > 0 && (stack[0].Tier() > 0 || stack[0] == DetourUp || stack[0] == DetourDown) {
-		course.Lead, stack = stack[0], stack[1:]
+		route.Lead, stack = stack[0], stack[1:]
 	}
-	most := tra.MaxTier + 1 - max(course.Lead.Tier(), 1)
+	most := tra.MaxTier + 1 - max(route.Lead.Tier(), 1)
 	for afterRun := false; len(stack) > 0; {
 		var digits [runLength]tra.Digit
 		count, used := readDigits(stack, &digits)
 		isRun := digits[0] < 10
-		if count == 0 || len(course.Digits)+count > most || afterRun && isRun && count < runLength {
-			return Course{}, ErrMalformed
+		shortLaterRun := afterRun && isRun && count < runLength
+		if count == 0 || len(route.Digits)+count > most || shortLaterRun {
+			return Route{}, ErrMalformed
 		}
-		course.Digits, stack, afterRun = append(course.Digits, digits[:count]...), stack[used:], isRun
+		route.Digits = append(route.Digits, digits[:count]...)
+		stack = stack[used:]
+		afterRun = isRun
 	}
-	if len(course.Digits) == 0 {
-		return Course{}, ErrMalformed
+	if len(route.Digits) == 0 {
+		return Route{}, ErrMalformed
 	}
-	return course, nil
+	return route, nil
 }
 
-// readDigits reads the digits at the top of a stack, and returns their number and that of their labels.
+// readDigits reads the digits at the top of a stack. It returns how many there are, and how many labels they took, or
+// zeros if the labels are malformed.
 func readDigits(stack Stack, digits *[runLength]tra.Digit) (count, used int) {
 	top := stack[0]
 	switch top / span * span {
 	case low:
-		if digits[0] = tra.Digit(top - low); digits[0] < 10 {
+		digits[0] = tra.Digit(top - low)
+		if digits[0] < 10 {
 			return 0, 0
 		}
 		return 1, 1
@@ -126,15 +136,18 @@ func readDigits(stack Stack, digits *[runLength]tra.Digit) (count, used int) {
 			return 0, 0
 		}
 		wide := uint64(top-high)*span + uint64(stack[1]-low)
-		if digits[0] = tra.Digit(wide); wide > math.MaxUint32 {
+		digits[0] = tra.Digit(wide)
+		if wide > math.MaxUint32 {
 			return 0, 0
 		}
 		return 1, 2
 	}
 	for ; top%10 != 0 && top >= 10 && count < runLength; top /= 10 {
-		digits[count], count = tra.Digit(top%10), count+1
+		digits[count] = tra.Digit(top % 10)
+		count++
 	}
-	if slices.Reverse(digits[:count]); top != runMark {
+	slices.Reverse(digits[:count])
+	if top != runMark {
 		return 0, 0
 	}
 	return count, 1

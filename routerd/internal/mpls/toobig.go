@@ -6,9 +6,14 @@ import (
 	"slices"
 )
 
-// The places of an IPv4 header's fields, and their values.
+// The offsets of an IPv4 header's fields, and their values.
 const (
-	lengthAt, fragmentAt, protocolAt, checksumAt, sourceAt, destinationAt = 2, 6, 9, 10, 12, 16
+	lengthAt      = 2
+	fragmentAt    = 6
+	protocolAt    = 9
+	checksumAt    = 10
+	sourceAt      = 12
+	destinationAt = 16
 
 	plainHeader   = 20
 	dontFragment  = 1 << 14
@@ -18,8 +23,8 @@ const (
 	icmp          = 1
 )
 
-// A Datagram is an IPv4 packet, of at least a plain header's size. MPLS cannot split a frame, so
-// one that is too big for a link is dealt with as IP, as in section 3 of RFC 3032.
+// A Datagram is an IPv4 packet of at least 20 bytes. MPLS cannot fragment a frame, so one that is too big for a link is
+// handled as IP, following section 3 of RFC 3032.
 type Datagram []byte
 
 // Source returns the sender's address.
@@ -44,12 +49,15 @@ func (d Datagram) parts() (header, body []byte) {
 // Fragments returns pieces of at most a size, or none if the packet may not or cannot be split so.
 func (d Datagram) Fragments(size int) (pieces []Datagram) {
 	header, body := d.parts()
-	flags, step := d.field(fragmentAt), (size-len(header))/fragmentUnit*fragmentUnit
-	if header == nil || flags&dontFragment != 0 || step <= 0 || flags&offsetMask+len(body)/fragmentUnit > offsetMask {
+	flags := d.field(fragmentAt)
+	step := (size - len(header)) / fragmentUnit * fragmentUnit
+	offsetOverflows := flags&offsetMask+len(body)/fragmentUnit > offsetMask
+	if header == nil || flags&dontFragment != 0 || step <= 0 || offsetOverflows {
 		return nil
 	}
 	for at := 0; at < len(body); at += step {
-		piece, more := Datagram(slices.Concat(header, body[at:min(at+step, len(body))])), 0
+		piece := Datagram(slices.Concat(header, body[at:min(at+step, len(body))]))
+		more := 0
 		if at+step < len(body) {
 			more = moreFragments
 		}
@@ -58,7 +66,7 @@ func (d Datagram) Fragments(size int) (pieces []Datagram) {
 		}
 		piece.setField(lengthAt, len(piece))
 		piece.setField(fragmentAt, (flags+at/fragmentUnit)|more)
-		seal(piece[:len(header)], checksumAt)
+		setChecksum(piece[:len(header)], checksumAt)
 		pieces = append(pieces, piece)
 	}
 	return pieces
@@ -81,21 +89,23 @@ func blankUncopied(options []byte) {
 	}
 }
 
-// TooBig returns the ICMP message that tells the sender the size that would fit, or nil if none is owed.
+// TooBig returns the ICMP message that tells the sender the size that would fit, or nil if none may be sent.
 func (d Datagram) TooBig(from netip.Addr, size int) Datagram {
 	const unreachable, fragmentationNeeded, icmpHeader, quoted, ttl = 3, 4, 8, 8, 64
 	header, body := d.parts()
 	flags := d.field(fragmentAt)
-	if header == nil || size <= 0 || flags&dontFragment == 0 || flags&offsetMask != 0 || d[protocolAt] == icmp && (len(body) == 0 || isError(body[0])) {
+	icmpError := d[protocolAt] == icmp && (len(body) == 0 || isError(body[0]))
+	if header == nil || size <= 0 || flags&dontFragment == 0 || flags&offsetMask != 0 || icmpError {
 		return nil
 	}
 	reply := Datagram(slices.Concat(
 		[]byte{0x45, 8: ttl, protocolAt: icmp, sourceAt - 1: 0}, from.AsSlice(), d.Source().AsSlice(),
-		[]byte{unreachable, fragmentationNeeded, icmpHeader - 2: byte(size >> 8), byte(size)}, header, body[:min(quoted, len(body))],
+		[]byte{unreachable, fragmentationNeeded, icmpHeader - 2: byte(size >> 8), byte(size)},
+		header, body[:min(quoted, len(body))],
 	))
 	reply.setField(lengthAt, len(reply))
-	seal(reply[:plainHeader], checksumAt)
-	seal(reply[plainHeader:], 2)
+	setChecksum(reply[:plainHeader], checksumAt)
+	setChecksum(reply[plainHeader:], 2)
 	return reply
 }
 
@@ -105,8 +115,8 @@ func isError(kind byte) bool {
 	return kind == unreachable || kind == quench || kind == redirect || kind == expired || kind == badParameter
 }
 
-// seal writes the Internet checksum of b into it.
-func seal(b Datagram, at int) {
+// setChecksum writes the Internet checksum of b into it.
+func setChecksum(b Datagram, at int) {
 	b.setField(at, 0)
 	sum := 0
 	for i, c := range b {

@@ -78,8 +78,11 @@ func checkReader[T any](t *testing.T, read func([]byte) (T, bool), values ...T) 
 }
 
 func TestReadingAgreesWithEncodingJSONAfterAnySlip(t *testing.T) {
-	checkReader(t, Config, full[control.Config](), full[control.Config]("Tier1", "NoShortcuts", "NoDetours", "Seed", "Ports"), full[control.Config]("NoCoreRoutes", "NoDetours", "FastSwitch"))
-	checkReader(t, Request, full[control.Request]("Target", "Token", "Config"), control.Request{Op: control.OpStatus}, control.Request{ID: 1, Op: control.OpPing})
+	checkReader(t, Config, full[control.Config](),
+		full[control.Config]("Tier1", "NoShortcuts", "NoDetours", "Seed", "Ports"),
+		full[control.Config]("NoCoreRoutes", "NoDetours", "FastSwitch"))
+	checkReader(t, Request, full[control.Request]("Target", "Token", "Config"), control.Request{Op: control.OpStatus},
+		control.Request{ID: 1, Op: control.OpPing})
 }
 
 func TestWritingAgreesWithEncodingJSON(t *testing.T) {

@@ -1,6 +1,6 @@
-// Package plainjson reads and writes the few JSON texts that every router of a lab meets, exactly as
-// encoding/json does, and leaves all others to it. That package's reflection would cost each router
-// a tenth of its memory and of its start.
+// Package plainjson reads and writes the few JSON texts that every router of a lab meets, exactly as encoding/json
+// does. It declines all other texts, and the caller then falls back on encoding/json. That package's reflection would
+// cost each router a tenth of its memory and of its start-up time.
 package plainjson
 
 import (
@@ -16,30 +16,45 @@ func Config(text []byte) (c control.Config, ok bool) {
 	s := scanner{rest: text}
 	s.expect("{")
 	c.Format = int(s.number("format", 31))
-	c.Loopback, c.Tier1 = s.prefix("loopback"), uint32(s.number("tier1", 32))
-	c.Hello, c.Missed = time.Duration(s.number("hello_ns", 63)), int(s.number("missed", 31))
-	c.NoShortcuts, c.NoCoreRoutes, c.NoDetours = s.flag("no_shortcuts"), s.flag("no_core_routes"), s.flag("no_detours")
-	c.NoFloating, c.FastSwitch, c.Seed = s.flag("no_floating"), s.flag("fast_switch"), s.number("seed", 64)
+	c.Loopback = s.prefix("loopback")
+	c.Tier1 = uint32(s.number("tier1", 32))
+	c.Hello = time.Duration(s.number("hello_ns", 63))
+	c.Missed = int(s.number("missed", 31))
+	c.NoShortcuts = s.flag("no_shortcuts")
+	c.NoCoreRoutes = s.flag("no_core_routes")
+	c.NoDetours = s.flag("no_detours")
+	c.NoFloating = s.flag("no_floating")
+	c.FastSwitch = s.flag("fast_switch")
+	c.Seed = s.number("seed", 64)
 	if s.key("ports") && !s.take("null") {
 		s.expect("[")
 		for more := true; more && !s.bad; more = s.take(",") {
 			s.expect("{")
-			c.Ports = append(c.Ports, control.Port{Interface: string(s.text("interface")), Role: control.Role(s.text("role")), Digit: uint32(s.number("digit", 32)), Outer: s.flag("outer")})
+			c.Ports = append(c.Ports, control.Port{
+				Interface: string(s.text("interface")),
+				Role:      control.Role(s.text("role")),
+				Digit:     uint32(s.number("digit", 32)),
+				Outer:     s.flag("outer"),
+			})
 			s.expect("}")
 		}
 		s.expect("]")
 	}
-	c.Variant, c.Inner = control.Variant(s.text("variant")), uint32(s.number("inner", 32))
-	c.MeshHops, c.MeshIDs = int(s.number("mesh_hops", 31)), int(s.number("mesh_ids", 31))
+	c.Variant = control.Variant(s.text("variant"))
+	c.Inner = uint32(s.number("inner", 32))
+	c.MeshHops = int(s.number("mesh_hops", 31))
+	c.MeshIDs = int(s.number("mesh_ids", 31))
 	if s.key("lan") {
 		s.expect("{")
-		c.LAN = control.LAN{Stations: s.prefix("stations"), Network: s.prefix("network"), Interface: string(s.text("interface"))}
+		c.LAN.Stations = s.prefix("stations")
+		c.LAN.Network = s.prefix("network")
+		c.LAN.Interface = string(s.text("interface"))
 		s.expect("}")
 	}
 	return c, s.end()
 }
 
-// Request reads a request to start or for the status, if it is as json.Marshal writes one.
+// Request reads a request to ping, to start or for the status, if it is as json.Marshal writes one.
 func Request(text []byte) (r control.Request, ok bool) {
 	s := scanner{rest: text}
 	s.expect("{")
@@ -56,7 +71,7 @@ func Request(text []byte) (r control.Request, ok bool) {
 	return r, s.end() && r.Op != ""
 }
 
-// A scanner takes an object's members in a given order. One that is not there is zero.
+// A scanner reads an object's members in the order in which they are asked for. One that is missing reads as zero.
 type scanner struct {
 	rest []byte
 	// opened says that an object has just begun.
@@ -71,7 +86,10 @@ func (s *scanner) take(text string) bool {
 	return true
 }
 
-func (s *scanner) expect(text string) { s.bad, s.opened = s.bad || !s.take(text), text == "{" }
+func (s *scanner) expect(text string) {
+	s.bad = s.bad || !s.take(text)
+	s.opened = text == "{"
+}
 
 func (s *scanner) end() bool { return s.take("}") && len(s.rest) == 0 && !s.bad }
 
@@ -99,7 +117,8 @@ func (s *scanner) number(name string, bits int) (n uint64) {
 	most := ^uint64(0) >> (64 - bits)
 	for ; len(s.rest) > 0 && '0' <= s.rest[0] && s.rest[0] <= '9'; s.rest = s.rest[1:] {
 		digit := uint64(s.rest[0] - '0')
-		s.bad, n = s.bad || n > (most-digit)/10, 10*n+digit
+		s.bad = s.bad || n > (most-digit)/10
+		n = 10*n + digit
 	}
 	s.bad = s.bad || n == 0
 	return n
@@ -111,7 +130,8 @@ func (s *scanner) text(name string) []byte {
 	}
 	s.expect(`"`)
 	text, rest, closed := bytes.Cut(s.rest, []byte(`"`))
-	s.rest, s.bad = rest, s.bad || !closed || !plain(text)
+	s.rest = rest
+	s.bad = s.bad || !closed || !plain(text)
 	return text
 }
 
@@ -121,7 +141,7 @@ func (s *scanner) prefix(name string) netip.Prefix {
 	return prefix
 }
 
-// plain reports whether a text stands in JSON as it is.
+// plain reports whether a text needs no escapes in JSON.
 func plain[T ~string | []byte](text T) bool {
 	for i := range len(text) {
 		if c := text[i]; c < ' ' || c > '~' || c == '"' || c == '\\' || c == '<' || c == '>' || c == '&' {

@@ -25,7 +25,8 @@ func AppendMessage(b []byte, m control.Message) (longer []byte, ok bool) {
 		w.key("status")
 		w.status(m.Status)
 	}
-	if w.put('}'); w.bad {
+	w.put('}')
+	if w.bad {
 		return b, false
 	}
 	return w.bytes, true
@@ -55,7 +56,8 @@ func (w *writer) event(e control.Event) {
 		}
 		w.put(']')
 	}
-	if w.bad = w.bad || e.Hop != nil; e.Lag != 0 {
+	w.bad = w.bad || e.Hop != nil
+	if e.Lag != 0 {
 		w.signed("lag_ns", int64(e.Lag))
 	}
 	w.put('}')
@@ -91,7 +93,8 @@ func (w *writer) next() {
 
 func (w *writer) quote(text string) {
 	w.next()
-	w.bytes, w.bad = append(append(append(w.bytes, '"'), text...), '"'), w.bad || !plain(text)
+	w.bytes = append(append(append(w.bytes, '"'), text...), '"')
+	w.bad = w.bad || !plain(text)
 }
 
 func (w *writer) key(name string) {

@@ -9,15 +9,16 @@ import (
 )
 
 // A reordered frame is held back for up to this many times the longest ordinary delay.
-const holdBack = 4
+const reorderFactor = 4
 
 const ethernetHeader = 14
 
 type link struct {
 	ends  [2]control.End
 	state control.LinkState
-	// clear is when the last frame from each end arrives, and idle when that end has sent it.
-	clear, idle [2]control.Instant
+	// For each end: lastArrival is when its last frame reaches the other end, and idleAt when it has finished sending
+	// that frame.
+	lastArrival, idleAt [2]control.Instant
 }
 
 // An attachment is a port's place on a link.
@@ -30,7 +31,7 @@ func (s *Simulation) SetLink(index int, state control.LinkState) {
 	for _, end := range l.ends {
 		if n := &s.nodes[end.Router]; n.running() && end.Port != 0 {
 			n.router.SetLink(s.now, end.Port, !state.Down, s.conditions.MTU)
-			s.touch(end.Router)
+			s.markForFlush(end.Router)
 		}
 	}
 }
@@ -46,42 +47,53 @@ func (s *Simulation) LinkState(index int) control.LinkState { return s.links[ind
 
 // SetChances changes each frame's chances of being lost and of being reordered.
 func (s *Simulation) SetChances(loss, reorder float64) {
-	s.conditions.Loss, s.conditions.Reorder = loss, reorder
+	s.conditions.Loss = loss
+	s.conditions.Reorder = reorder
 }
 
+// transmit puts a frame on a link, and queues its arrival unless it is lost. The order of its random draws decides what
+// a seed gives, so keep it.
 func (s *Simulation) transmit(from attachment, payload []byte) {
 	l, c := &s.links[from.link], &s.conditions
 	if l.state.Down {
 		return
 	}
 	s.witness.Frame(s.now, int(from.link), int(from.side), payload)
+
+	// A shaped link has its own conditions, and a queue in which the frame waits for its turn.
 	sent := s.now
 	if len(s.shapes) > 0 {
 		shape, own := &s.shapes[from.link], *c
-		own.Delay, own.Jitter, own.Loss = cmp.Or(shape.Delay, c.Delay), cmp.Or(shape.Jitter, c.Jitter), cmp.Or(shape.Loss, c.Loss)
-		if c, sent = &own, max(sent, l.idle[from.side]); sent.Sub(s.now) > shape.Backlog {
+		own.Delay = cmp.Or(shape.Delay, c.Delay)
+		own.Jitter = cmp.Or(shape.Jitter, c.Jitter)
+		own.Loss = cmp.Or(shape.Loss, c.Loss)
+		c = &own
+		sent = max(sent, l.idleAt[from.side])
+		if sent.Sub(s.now) > shape.Backlog {
 			s.nodes[l.ends[from.side].Router].overruns++
 			return
 		}
 		if shape.Rate > 0 {
 			sent = sent.Add(time.Duration(ethernetHeader+len(payload)) * 8 * time.Second / time.Duration(shape.Rate))
-			l.idle[from.side] = sent
+			l.idleAt[from.side] = sent
 		}
 	}
 	to := attachment{from.link, 1 - from.side}
 	if l.state.Deaf[to.side] || s.chance(c.Loss) || s.chance(l.state.Loss[to.side]) {
 		return
 	}
+
+	// A frame does not overtake an earlier one, unless that was reordered.
 	in := input{int32(l.ends[to.side].Router), to, bytes.Clone(payload)}
-	at := max(sent.Add(c.Delay+s.upTo(c.Jitter)), l.clear[from.side])
+	at := max(sent.Add(c.Delay+s.upTo(c.Jitter)), l.lastArrival[from.side])
 	if s.chance(c.Reorder) {
-		at = at.Add(s.upTo(holdBack * (c.Delay + c.Jitter)))
+		at = at.Add(s.upTo(reorderFactor * (c.Delay + c.Jitter)))
 	} else {
-		l.clear[from.side] = at
+		l.lastArrival[from.side] = at
 	}
-	s.agenda.add(at, in)
+	s.queue.add(at, in)
 	if s.chance(c.Repeat) {
-		s.agenda.add(at.Add(s.upTo(holdBack*(c.Delay+c.Jitter))), in)
+		s.queue.add(at.Add(s.upTo(reorderFactor*(c.Delay+c.Jitter))), in)
 	}
 }
 

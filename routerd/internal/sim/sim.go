@@ -1,5 +1,5 @@
-// Package sim runs the protocol's state machine on a virtual clock. A router takes no time over
-// its work, so only links and timers set a simulated figure.
+// Package sim runs many routers' state machines on a virtual clock. A router's work takes no time, so only links and
+// timers decide a simulated figure.
 package sim
 
 import (
@@ -21,12 +21,13 @@ import (
 // maxBacklog is the number of frames that wait for a paused router, as they would in its socket.
 const maxBacklog = 1 << 14
 
-// bootGap leaves room for the boot numbers that a router takes by itself, when it restarts in no time.
+// bootGap is the least by which a boot number grows at a restart. A router raises its own boot number when it enters or
+// leaves tier 1, and a restart may take no virtual time.
 const bootGap = 100
 
 // A Simulation implements control.Simulation.
 type Simulation struct {
-	// Make builds a router as it starts. A test may put one layer in the place of the whole.
+	// Make builds a router as it starts. A test may replace it, to run one layer alone.
 	Make func(control.Config, wire.Boot) machine.Router
 
 	conditions control.Conditions
@@ -34,12 +35,12 @@ type Simulation struct {
 	witness    control.Witness
 	random     *rand.Rand
 
-	now    control.Instant
-	agenda agenda
-	nodes  []node
-	links  []link
-	// touched lists the routers that have had input since they were last flushed.
-	touched []int
+	now   control.Instant
+	queue eventQueue
+	nodes []node
+	links []link
+	// needsFlush lists the routers that have had input since they were last flushed.
+	needsFlush []int
 }
 
 type node struct {
@@ -52,14 +53,14 @@ type node struct {
 	router   machine.Router
 	boot     wire.Boot
 
-	touched bool
-	// alarm is the earliest timer on the agenda.
-	alarm   control.Instant
+	needsFlush bool
+	// timerAt is the router's earliest timer in the event queue.
+	timerAt control.Instant
 	paused  bool
-	backlog []waiting
+	backlog []queuedFrame
 }
 
-type waiting struct {
+type queuedFrame struct {
 	input
 	arrived control.Instant
 }
@@ -69,11 +70,18 @@ func (n *node) running() bool { return n.router != nil && !n.paused }
 // New returns a simulation in which no router has started.
 func New(scenario control.Scenario, witness control.Witness) *Simulation {
 	s := &Simulation{
-		Make: variant.New, conditions: scenario.Conditions, shapes: scenario.Shapes, witness: witness, random: rand.New(rand.NewPCG(scenario.Seed, 0)),
-		now: control.Instant(time.Second), agenda: agenda{inputs: map[control.Instant]*[]input{}},
-		nodes: make([]node, len(scenario.Routers)), links: make([]link, len(scenario.Links)),
+		Make:       variant.New,
+		conditions: scenario.Conditions,
+		shapes:     scenario.Shapes,
+		witness:    witness,
+		random:     rand.New(rand.NewPCG(scenario.Seed, 0)),
+		now:        control.Instant(time.Second),
+		queue:      eventQueue{inputs: map[control.Instant]*[]input{}},
+		nodes:      make([]node, len(scenario.Routers)),
+		links:      make([]link, len(scenario.Links)),
 	}
-	s.conditions.MTU, s.conditions.Delay = cmp.Or(s.conditions.MTU, 1500), max(s.conditions.Delay, time.Microsecond)
+	s.conditions.MTU = cmp.Or(s.conditions.MTU, 1500)
+	s.conditions.Delay = max(s.conditions.Delay, time.Microsecond)
 	for i, config := range scenario.Routers {
 		s.nodes[i] = node{config: config, ports: make([]attachment, len(config.Ports))}
 	}
@@ -84,7 +92,8 @@ func New(scenario control.Scenario, witness control.Witness) *Simulation {
 			if end.Port == 0 {
 				n.unplugged = append(n.unplugged, a)
 			} else {
-				n.ports[end.Port-1], s.end(a).Interface = a, n.config.Ports[end.Port-1].Interface
+				n.ports[end.Port-1] = a
+				s.end(a).Interface = n.config.Ports[end.Port-1].Interface
 			}
 		}
 	}
@@ -98,7 +107,7 @@ func (s *Simulation) Now() control.Instant { return s.now }
 func (s *Simulation) RunUntil(limit control.Instant) {
 	for {
 		s.flush()
-		at, inputs := s.agenda.next(limit)
+		at, inputs := s.queue.next(limit)
 		if inputs == nil {
 			s.now = max(s.now, limit)
 			return
@@ -107,46 +116,50 @@ func (s *Simulation) RunUntil(limit control.Instant) {
 		// Taking each router's frames together is kinder to the processor's caches.
 		slices.SortStableFunc(inputs, func(a, b input) int { return cmp.Compare(a.router, b.router) })
 		for i, in := range inputs {
-			if s.take(in, at); i+1 == len(inputs) || inputs[i+1].router != in.router {
+			s.deliver(in, at)
+			if i+1 == len(inputs) || inputs[i+1].router != in.router {
 				s.flush()
 			}
 		}
 	}
 }
 
-func (s *Simulation) take(in input, arrived control.Instant) {
+// deliver gives a router one input, or keeps it for later if the router is paused.
+func (s *Simulation) deliver(in input, arrived control.Instant) {
 	n := &s.nodes[in.router]
 	switch {
 	case in.payload == nil:
-		if n.alarm == s.now {
-			n.alarm = machine.Never
+		if n.timerAt == s.now {
+			n.timerAt = machine.Never
 		}
 	case s.end(in.to).Port == 0:
 	case n.running():
 		n.router.Receive(s.now, arrived, s.end(in.to).Port, in.payload)
 	case n.paused && len(n.backlog) < maxBacklog:
-		n.backlog = append(n.backlog, waiting{in, arrived})
+		n.backlog = append(n.backlog, queuedFrame{in, arrived})
 	}
-	s.touch(int(in.router))
+	s.markForFlush(int(in.router))
 }
 
-func (s *Simulation) touch(router int) {
-	if n := &s.nodes[router]; !n.touched {
-		n.touched, s.touched = true, append(s.touched, router)
+func (s *Simulation) markForFlush(router int) {
+	if n := &s.nodes[router]; !n.needsFlush {
+		n.needsFlush = true
+		s.needsFlush = append(s.needsFlush, router)
 	}
 }
 
 func (s *Simulation) flush() {
-	for _, router := range s.touched {
+	for _, router := range s.needsFlush {
 		s.flushOne(router)
 	}
-	s.touched = s.touched[:0]
+	s.needsFlush = s.needsFlush[:0]
 }
 
 func (s *Simulation) flushOne(router int) {
 	n := &s.nodes[router]
-	touched := n.touched
-	if n.touched = false; !touched || !n.running() {
+	needsFlush := n.needsFlush
+	n.needsFlush = false
+	if !needsFlush || !n.running() {
 		return
 	}
 	n.router.Tick(s.now)
@@ -160,9 +173,9 @@ func (s *Simulation) flushOne(router int) {
 	for _, packet := range effects.Delivered {
 		s.witness.Packet(s.now, router, packet)
 	}
-	if deadline := n.router.Deadline(); deadline < n.alarm {
-		n.alarm = deadline
-		s.agenda.add(deadline, input{router: int32(router)})
+	if deadline := n.router.Deadline(); deadline < n.timerAt {
+		n.timerAt = deadline
+		s.queue.add(deadline, input{router: int32(router)})
 	}
 }
 
@@ -171,13 +184,14 @@ func (s *Simulation) Start(router int) {
 	s.Kill(router)
 	n := &s.nodes[router]
 	n.boot = max(n.boot+bootGap, wire.Boot(time.Duration(s.now).Milliseconds()))
-	n.router, n.alarm = s.Make(n.config, n.boot), machine.Never
-	s.tellLinks(n)
+	n.router = s.Make(n.config, n.boot)
+	n.timerAt = machine.Never
+	s.reportLinks(n)
 	n.router.Start(s.now)
-	s.touch(router)
+	s.markForFlush(router)
 }
 
-func (s *Simulation) tellLinks(n *node) {
+func (s *Simulation) reportLinks(n *node) {
 	for i, port := range n.ports {
 		n.router.SetLink(s.now, i+1, !s.links[port.link].state.Down, s.conditions.MTU)
 	}
@@ -186,7 +200,9 @@ func (s *Simulation) tellLinks(n *node) {
 // Kill implements control.Simulation.
 func (s *Simulation) Kill(router int) {
 	n := &s.nodes[router]
-	n.router, n.paused, n.backlog = nil, false, nil
+	n.router = nil
+	n.paused = false
+	n.backlog = nil
 }
 
 // Pause implements control.Simulation.
@@ -195,15 +211,16 @@ func (s *Simulation) Pause(router int, paused bool) {
 	if n.router == nil || n.paused == paused {
 		return
 	}
-	if n.paused = paused; paused {
+	n.paused = paused
+	if paused {
 		return
 	}
-	s.tellLinks(n)
+	s.reportLinks(n)
 	for _, w := range n.backlog {
-		s.take(w.input, w.arrived)
+		s.deliver(w.input, w.arrived)
 	}
 	n.backlog = nil
-	s.touch(router)
+	s.markForFlush(router)
 }
 
 // Configure implements control.Simulation.
@@ -215,18 +232,22 @@ func (s *Simulation) Configure(router int, config control.Config) error {
 	ports := make([]attachment, len(config.Ports))
 	for i, port := range config.Ports {
 		var wired bool
-		if ports[i], wired = free[port.Interface]; !wired {
+		ports[i], wired = free[port.Interface]
+		if !wired {
 			return fmt.Errorf("the interface %q is on no link", port.Interface)
 		}
 		delete(free, port.Interface)
 	}
 	// Frames that wait to be sent are addressed by the old numbers of the ports.
-	if s.flushOne(router); n.router != nil {
+	s.flushOne(router)
+	if n.router != nil {
 		if err := n.router.Configure(s.now, config); err != nil {
 			return err
 		}
 	}
-	n.config, n.ports, n.unplugged = config, ports, slices.Collect(maps.Values(free))
+	n.config = config
+	n.ports = ports
+	n.unplugged = slices.Collect(maps.Values(free))
 	for _, a := range n.unplugged {
 		s.end(a).Port = 0
 	}
@@ -234,9 +255,9 @@ func (s *Simulation) Configure(router int, config control.Config) error {
 		s.end(a).Port = i + 1
 	}
 	if n.running() {
-		s.tellLinks(n)
+		s.reportLinks(n)
 	}
-	s.touch(router)
+	s.markForFlush(router)
 	return nil
 }
 
@@ -260,7 +281,7 @@ func (s *Simulation) Router(router int) *trp.Router {
 func (s *Simulation) SendIP(router int, packet []byte) {
 	if n := &s.nodes[router]; n.running() {
 		n.router.SendIP(s.now, packet)
-		s.touch(router)
+		s.markForFlush(router)
 	}
 }
 
@@ -268,7 +289,7 @@ func (s *Simulation) SendIP(router int, packet []byte) {
 func (s *Simulation) Trace(router int, to netip.Addr, token uint32) {
 	if n := &s.nodes[router]; n.running() {
 		n.router.Trace(s.now, to, token)
-		s.touch(router)
+		s.markForFlush(router)
 	}
 }
 

@@ -33,6 +33,15 @@ type Plan struct {
 	Adjust func(router int, config *control.Config)
 }
 
+// Graph returns the plan of a network whose links have no roles, and take a millisecond.
+func Graph(size, core int, links [][2]int) Plan {
+	plan := Plan{Size: size, Core: core, Conditions: control.Conditions{Delay: time.Millisecond}}
+	for _, l := range links {
+		plan.Links = append(plan.Links, Link{A: l[0], B: l[1], Role: control.RoleAny})
+	}
+	return plan
+}
+
 // Fataler is the part of testing.TB that rapid's T has too.
 type Fataler interface {
 	Helper()
@@ -44,12 +53,12 @@ type Net struct {
 	*sim.Simulation
 	Plan
 	Scenario control.Scenario
-	// Active is the time of the last change, or of the last message that was not periodic.
-	Active control.Instant
-	// LongestWay is the most links that any packet has crossed.
-	LongestWay int
-	// Deepest is the highest tier of any address that a router has taken.
-	Deepest int
+	// LastActive is the time of the last change, or of the last message that was not periodic.
+	LastActive control.Instant
+	// MostHops is the most links that any packet has crossed.
+	MostHops int
+	// DeepestTier is the highest tier of any address that a router has taken.
+	DeepestTier int
 	// OnEvent and OnFrame, if set, see every event and frame.
 	OnEvent func(router int, event control.Event)
 	OnFrame func(link, side int, payload []byte)
@@ -79,7 +88,10 @@ func RouterAt(loopback netip.Addr) int {
 
 // Opposite gives the role at the other end of a link.
 var Opposite = map[control.Role]control.Role{
-	control.RoleAny: control.RoleAny, control.RolePeer: control.RolePeer, control.RoleUp: control.RoleDown, control.RoleDown: control.RoleUp,
+	control.RoleAny:  control.RoleAny,
+	control.RolePeer: control.RolePeer,
+	control.RoleUp:   control.RoleDown,
+	control.RoleDown: control.RoleUp,
 }
 
 // New builds a plan's network. A port's digit is its number, unless Adjust changes it.
@@ -87,14 +99,21 @@ func New(plan Plan) *Net {
 	n := &Net{Plan: plan, Scenario: control.Scenario{Conditions: plan.Conditions, Seed: plan.Seed}}
 	routers := make([]control.Config, plan.Size)
 	for i := range routers {
-		routers[i] = control.Config{Format: control.Format, Loopback: netip.PrefixFrom(Loopback(i), 15), Hello: Hello, Missed: 4, Seed: plan.Seed}
+		routers[i] = control.Config{
+			Format:   control.Format,
+			Loopback: netip.PrefixFrom(Loopback(i), 15),
+			Hello:    Hello,
+			Missed:   4,
+			Seed:     plan.Seed,
+		}
 		if i < plan.Core {
 			routers[i].Tier1 = uint32(i + 1)
 		}
 	}
 	attach := func(router int, role control.Role) control.End {
 		number := len(routers[router].Ports) + 1
-		routers[router].Ports = append(routers[router].Ports, control.Port{Interface: fmt.Sprint("eth", number), Role: role, Digit: uint32(number)})
+		port := control.Port{Interface: fmt.Sprint("eth", number), Role: role, Digit: uint32(number)}
+		routers[router].Ports = append(routers[router].Ports, port)
 		return control.End{Router: router, Port: number}
 	}
 	for _, l := range plan.Links {
@@ -117,6 +136,13 @@ func (n *Net) StartAll() {
 	}
 }
 
+// Works reports whether a link is free of faults, and both of its routers run.
+func (n *Net) Works(link int) bool {
+	ends := n.Scenario.Links[link]
+	bothRun := n.Machine(ends[0].Router) != nil && n.Machine(ends[1].Router) != nil
+	return bothRun && n.LinkState(link) == control.LinkState{}
+}
+
 // Event implements control.Witness.
 func (n *Net) Event(router int, event control.Event) {
 	if event.Hop != nil {
@@ -124,9 +150,10 @@ func (n *Net) Event(router int, event control.Event) {
 		return
 	}
 	for _, address := range event.Addresses {
-		n.Deepest = max(n.Deepest, 1+strings.Count(address, ":"))
+		n.DeepestTier = max(n.DeepestTier, 1+strings.Count(address, ":"))
 	}
-	if n.Active = event.At; n.OnEvent != nil {
+	n.LastActive = event.At
+	if n.OnEvent != nil {
 		n.OnEvent(router, event)
 	}
 }
@@ -134,17 +161,22 @@ func (n *Net) Event(router int, event control.Event) {
 // Frame implements control.Witness.
 func (n *Net) Frame(at control.Instant, link, side int, payload []byte) {
 	if control.Classify(payload) == control.ClassUpdate {
-		n.Active = at
+		n.LastActive = at
 	}
 	if wire.Labelled(payload) {
 		const ttlOffset = 3
-		n.LongestWay = max(n.LongestWay, wire.HopLimit+1-int(payload[ttlOffset]))
-	} else if kind := wire.Type(payload[wire.TypeOffset]); kind >= wire.TypeRegister && wire.Flags(payload[wire.FlagsOffset])&wire.FlagFragment == 0 {
-		n.LongestWay = max(n.LongestWay, wire.HopLimit-int(payload[wire.HeaderSize]))
+		n.MostHops = max(n.MostHops, wire.HopLimit+1-int(payload[ttlOffset]))
+	} else if isWholeRoutedFrame(payload) {
+		n.MostHops = max(n.MostHops, wire.HopLimit-int(payload[wire.HeaderSize]))
 	}
 	if n.OnFrame != nil {
 		n.OnFrame(link, side, payload)
 	}
+}
+
+func isWholeRoutedFrame(payload []byte) bool {
+	fragment := wire.Flags(payload[wire.FlagsOffset])&wire.FlagFragment != 0
+	return wire.Type(payload[wire.TypeOffset]) >= wire.TypeRegister && !fragment
 }
 
 // Packet implements control.Witness.
@@ -171,7 +203,7 @@ func (n *Net) Settle(t Fataler) {
 func (n *Net) SettleFor(t Fataler, quiet time.Duration) {
 	t.Helper()
 	limit := n.Now().Add(300 * Hello)
-	for n.Active = n.Now(); n.Now().Sub(n.Active) < quiet; n.RunUntil(n.Active.Add(quiet)) {
+	for n.LastActive = n.Now(); n.Now().Sub(n.LastActive) < quiet; n.RunUntil(n.LastActive.Add(quiet)) {
 		if n.Now() > limit {
 			t.Fatalf("the network is still not quiet after 300 hello intervals")
 		}
@@ -204,7 +236,8 @@ func (n *Net) Deliver(pairs [][2]int, rounds int) map[[2]int]bool {
 				continue
 			}
 			n.SendIP(pair[0], IP(pair[0], pair[1]))
-			if sent++; sent%128 == 0 {
+			sent++
+			if sent%128 == 0 {
 				n.Wait(10 * time.Millisecond)
 			}
 		}

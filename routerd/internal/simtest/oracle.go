@@ -14,7 +14,7 @@ type Promise struct {
 	Tier []int
 	// Whole says that tier-1 links join all live tier-1 routers.
 	Whole bool
-	// part is the part of the core that each router is promised, or 0.
+	// part numbers the connected parts of the core from 1, and gives the one that each router must reach, or 0.
 	part []int
 }
 
@@ -26,11 +26,12 @@ func (n *Net) Promise() Promise {
 	configs := n.Scenario.Routers
 	below, across := make([][]int, n.Size), make([][]int, n.Size)
 	for i, ends := range n.Scenario.Links {
-		if n.LinkState(i) != (control.LinkState{}) || n.Router(ends[0].Router) == nil || n.Router(ends[1].Router) == nil {
+		if !n.Works(i) {
 			continue
 		}
 		for side, near := range ends {
-			far, role := ends[1-side].Router, configs[near.Router].Ports[near.Port-1].Role
+			far := ends[1-side].Router
+			role := configs[near.Router].Ports[near.Port-1].Role
 			if configs[far].Tier1 != 0 && configs[near.Router].Tier1 != 0 {
 				across[near.Router] = append(across[near.Router], far)
 			} else if role == control.RoleDown || role == control.RoleAny {
@@ -38,6 +39,8 @@ func (n *Net) Promise() Promise {
 			}
 		}
 	}
+
+	// Find the connected parts of tier 1.
 	p := Promise{Tier: make([]int, n.Size), part: make([]int, n.Size)}
 	var queue []int
 	parts, partOfNumber := 0, map[string]int{}
@@ -49,15 +52,23 @@ func (n *Net) Promise() Promise {
 			parts++
 			flood(across, p.part, router, parts)
 		}
-		p.Tier[router], queue, partOfNumber[strconv.Itoa(int(config.Tier1))] = 1, append(queue, router), p.part[router]
+		p.Tier[router] = 1
+		queue = append(queue, router)
+		partOfNumber[strconv.Itoa(int(config.Tier1))] = p.part[router]
 	}
-	for p.Whole = parts <= 1; len(queue) > 0; queue = queue[1:] {
+	p.Whole = parts <= 1
+
+	// Search down from tier 1, breadth first.
+	for ; len(queue) > 0; queue = queue[1:] {
 		for _, child := range below[queue[0]] {
 			if p.Tier[child] != 0 || p.Tier[queue[0]] == 63 {
 				continue
 			}
-			p.Tier[child], p.part[child], queue = p.Tier[queue[0]]+1, 1, append(queue, child)
-			// With a split core, the promise goes by the primary address. Having none is a failure that must show.
+			p.Tier[child] = p.Tier[queue[0]] + 1
+			p.part[child] = 1
+			queue = append(queue, child)
+			// With a split core, a router belongs to the part that its primary address names. One with no address stays
+			// in part 1, so that the check fails.
 			if addresses := n.addressesUnless(p.Whole, child); len(addresses) > 0 {
 				_, digits, _ := strings.Cut(addresses[0], ".")
 				number, _, _ := strings.Cut(digits, ":")

@@ -76,7 +76,14 @@ func TestRoundTrip(t *testing.T) {
 
 // An address has one encoding, so whatever decodes must encode to the same bytes.
 func FuzzDecode(f *testing.F) {
-	for _, seed := range [][]byte{{}, {0}, {0x05, 0x10}, {0x05, 0x11}, {0x06, 0x01, 0x00}, Root(70000).Child(3).Append(nil)} {
+	for _, seed := range [][]byte{
+		{},
+		{0},
+		{0x05, 0x10},
+		{0x05, 0x11},
+		{0x06, 0x01, 0x00},
+		Root(70000).Child(3).Append(nil),
+	} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {

@@ -55,7 +55,7 @@ func Decode(b []byte) (Address, []byte, error) {
 	return Address{string(digits)}, rest, err
 }
 
-// A Scratch is room for one address.
+// A Scratch is memory for one address, so that forwarding need not allocate.
 type Scratch [MaxTier * digitSize]byte
 
 // Borrow is Decode with no allocation. The address, and its ancestors, are valid only until s is used again.
@@ -93,7 +93,8 @@ type bitWriter struct {
 
 func (w *bitWriter) write(value, bits uint32) {
 	w.pending = w.pending<<bits | uint64(value)
-	for w.count += bits; w.count >= 8; {
+	w.count += bits
+	for w.count >= 8 {
 		w.count -= 8
 		w.bytes = append(w.bytes, byte(w.pending>>w.count))
 	}
@@ -112,7 +113,8 @@ func (r *bitReader) read(bits uint32) uint32 {
 			r.short = true
 			return 0
 		}
-		r.pending, r.bytes = r.pending<<8|uint64(r.bytes[0]), r.bytes[1:]
+		r.pending = r.pending<<8 | uint64(r.bytes[0])
+		r.bytes = r.bytes[1:]
 	}
 	r.count -= bits
 	return uint32(r.pending >> r.count & (1<<bits - 1))

@@ -7,65 +7,75 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
+// readvertise has the next flush check whether the port's advertisement has changed.
 func (r *Router) readvertise(p *port) {
 	if !p.stale {
-		p.stale, r.stale = true, append(r.stale, p)
+		p.stale = true
+		r.staleAdverts = append(r.staleAdverts, p)
 	}
 }
 
+// flushAdverts sends the advertisements that have changed.
 func (r *Router) flushAdverts() {
-	for _, p := range r.stale {
-		if p.stale = false; p.carrier && r.compose(p) {
-			r.send(p, wire.Frame{Type: wire.TypeAdvert, Body: p.advert})
+	for _, p := range r.staleAdverts {
+		p.stale = false
+		if p.Carrier && r.composeAdvert(p) {
+			r.send(p, p.TriggeredHello())
 		}
 	}
-	r.stale = r.stale[:0]
+	r.staleAdverts = r.staleAdverts[:0]
 }
 
-// compose brings a port's advertisement up to date, and reports whether it changed.
-func (r *Router) compose(p *port) bool {
+// composeAdvert brings a port's advertisement up to date, and reports whether it changed.
+func (r *Router) composeAdvert(p *port) bool {
 	self := &r.self
 	ad := wire.Advert{
-		Router: r.id, Boot: r.boot, Serial: p.serial, Sessions: p.sessions(), Child: p.entry.table == upTable,
-		Addresses: self.addresses, Paths: self.paths,
+		Router:    r.id,
+		Boot:      r.boot,
+		Serial:    p.serial,
+		Sessions:  p.Sessions(),
+		Child:     p.entry.table == upTable,
+		Detoured:  self.detoured && p.entry.table != downTable,
+		Addresses: self.addresses,
+		Paths:     self.paths,
 	}
-	if r.inside != nil {
-		ad.Head = r.inside.head
+	if r.interior != nil {
+		ad.Head = r.interior.head
 	}
-	// Each neighbour is told only what it has a use for, so that nothing else wakes it.
+
+	// Send a neighbour only the addresses and paths that it uses, so that a change to the others does not wake it.
 	switch primary := min(len(ad.Addresses), 1); {
 	case p.entry.table != trunkTable:
-		ad.Addresses, ad.Paths = ad.Addresses[:primary], ad.Paths[:primary]
+		ad.Addresses = ad.Addresses[:primary]
+		ad.Paths = ad.Paths[:primary]
 	case p.role != control.RoleAny || r.config.NoDetours:
 		ad.Paths = ad.Paths[:primary]
 	}
-	if ad.Detoured = self.detoured && p.entry.table != downTable; ad.Child {
+	if ad.Child {
 		ad.Siblings = r.siblings(p)
 	}
-	if r.out.scratch = ad.Append(r.out.scratch[:0]); bytes.Equal(r.out.scratch, p.advert) {
+
+	// The serial grows only if something else has changed.
+	r.scratch = ad.Append(r.scratch[:0])
+	if bytes.Equal(r.scratch, p.Hello()) {
 		return false
 	}
 	p.serial++
 	ad.Serial = p.serial
-	p.advert, p.repeated = ad.Append(p.advert[:0]), false
+	p.SetHello(&ad)
 	return true
 }
 
-func (r *Router) sayHello() {
+// sendHellos repeats each port's advertisement when the hello timer fires.
+func (r *Router) sendHellos() {
 	r.flushAdverts()
 	for _, p := range r.ports {
-		if !p.carrier {
+		if !p.Carrier {
 			continue
 		}
-		if p.advert == nil {
-			r.compose(p)
+		if p.Hello() == nil {
+			r.composeAdvert(p)
 		}
-		flags := wire.FlagPeriodic
-		// The first hello after a change stays urgent, in case the triggered one was lost.
-		if p.repeated && p.live() {
-			flags |= wire.FlagSteady
-		}
-		p.repeated = true
-		r.send(p, wire.Frame{Type: wire.TypeAdvert, Flags: flags, Body: p.advert})
+		r.send(p, p.PeriodicHello())
 	}
 }

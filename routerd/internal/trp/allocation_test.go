@@ -6,18 +6,18 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/simtest"
-	"github.com/tierlab/tierlab/routerd/internal/trp"
 )
 
 // A packet goes up from router 4, across tier 1, and down to router 5.
 func TestForwardingAllocatesNothing(t *testing.T) {
-	n := running(t, plain(6, 2, [2]int{4, 2}, [2]int{2, 0}, [2]int{0, 1}, [2]int{1, 3}, [2]int{3, 5}))
+	n := running(t, simtest.Graph(6, 2, [][2]int{{4, 2}, {2, 0}, {0, 1}, {1, 3}, {3, 5}}))
 	if !n.Arrives(4, 5, 100*time.Millisecond) {
 		t.Fatal("the first packet did not arrive")
 	}
 	packet := slices.Concat(simtest.IP(4, 5), make([]byte, 1380))
-	var effects trp.Effects
+	var effects machine.Effects
 	var frame []byte
 	for _, at := range []int{4, 2, 0, 1, 3, 5} {
 		r := n.Router(at)

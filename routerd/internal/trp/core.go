@@ -5,31 +5,34 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/tra"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
 const (
-	// coreBatch keeps an update within one frame of an ordinary link.
-	coreBatch = 1200
+	// maxUpdateSize is the size in bytes after which no more routes are added, so that an update fits one frame of an
+	// ordinary link.
+	maxUpdateSize = 1200
 	// maxCoreRoutes bounds what one neighbour can make a router keep.
 	maxCoreRoutes = 1 << 14
 )
 
 // core holds a tier-1 router's routes to the others. Each route carries its whole path, so none loops.
 type core struct {
-	// links lists the ports with a live tier-1 neighbour, in order, and adjacent those neighbours.
+	// links lists the ports that have a live tier-1 neighbour, and adjacent is the set of those neighbours.
 	links    portSet
 	adjacent map[wire.ID]bool
 	routes   map[wire.ID]coreRoute
-	// byNumber is made from routes when it is needed.
+	// byNumber indexes routes. It is nil until it is needed, and again after a change.
 	byNumber map[tra.Digit]wire.ID
-	// membersChanged says that the directory's servers must be worked out again. Since they last
-	// were, the newcomers have come, and departed says whether any has gone or restarted.
+	// membersChanged says that the directory's servers must be worked out again. Since that was last done, the routers
+	// in newcomers have become reachable, and departed says whether any has gone or restarted.
 	membersChanged, departed bool
 	newcomers                []wire.ID
-	// owing says that a link may have an update to send.
-	owing bool
+	// updatesPending says that some link may have an update to send.
+	updatesPending bool
+	// batch is reused for the routes of one update.
 	batch []wire.CoreRoute
 }
 
@@ -41,20 +44,23 @@ type coreRoute struct {
 // A coreLink is the exchange of routes with one neighbour. One update is in flight at a time,
 // and what changes meanwhile is batched into the next.
 type coreLink struct {
-	learnt      map[wire.ID]wire.CoreRoute
-	heardSerial uint32
+	// learnt holds the neighbour's routes, as of its update numbered appliedSerial.
+	learnt        map[wire.ID]wire.CoreRoute
+	appliedSerial uint32
 
-	told map[wire.ID]wire.CoreRoute
-	// pending may name a router more than once.
-	pending  []wire.ID
-	serial   uint32
+	// advertised holds the routes that the neighbour has been sent.
+	advertised map[wire.ID]wire.CoreRoute
+	// pending lists the routers whose routes may differ from those. It may name a router more than once.
+	pending []wire.ID
+	serial  uint32
+	// inFlight is the body of the update numbered serial, which is retransmitted until it is acknowledged.
 	inFlight []byte
-	resend   retry
+	resend   machine.Retry
 }
 
-// number returns the tier-1 router with a number, or zero. While a number passes from one router
-// to another, two may seem to have it.
-func (c *core) number(number tra.Digit) wire.ID {
+// routerWithNumber returns the tier-1 router with a number, or zero. While a number passes from one router to another,
+// both may seem to have it, and the higher id is returned.
+func (c *core) routerWithNumber(number tra.Digit) wire.ID {
 	if c.byNumber == nil {
 		c.byNumber = make(map[tra.Digit]wire.ID, len(c.routes))
 		for id, route := range c.routes {
@@ -68,32 +74,38 @@ func sameRoute(a, b wire.CoreRoute) bool {
 	return a.Number == b.Number && a.Boot == b.Boot && slices.Equal(a.Via, b.Via)
 }
 
-func (r *Router) reviewCoreLink(p *port) {
-	c := &r.core
-	is := p.live() && p.heard.advert.Primary().Tier() == 1
-	switch was := c.links.set(p, is); {
-	case is && !was:
-		p.heard.core = &coreLink{learnt: map[wire.ID]wire.CoreRoute{}, told: map[wire.ID]wire.CoreRoute{}, pending: slices.Collect(maps.Keys(c.routes))}
-		r.addCoreNeighbour(p.heard.advert.Router)
-		return
-	case is:
-		r.chooseCoreRoute(p.heard.advert.Router) // it may have a new number
-		return
-	case !was:
-		return
-	case p.heard != nil:
-		p.heard.core = nil
+// updateCoreLink starts or ends the exchange of routes on a port whose neighbour has changed.
+func (r *Router) updateCoreLink(p *port) {
+	isCore := p.Live() && p.Neighbour.Advert.Primary().Tier() == 1
+	wasCore := r.core.links.set(p, isCore)
+	switch {
+	case isCore && wasCore:
+		r.chooseCoreRoute(p.Neighbour.Advert.Router) // it may have a new number
+	case isCore:
+		p.Neighbour.State.core = &coreLink{
+			learnt:     map[wire.ID]wire.CoreRoute{},
+			advertised: map[wire.ID]wire.CoreRoute{},
+			pending:    slices.Collect(maps.Keys(r.core.routes)),
+		}
+		r.addCoreNeighbour(p.Neighbour.Advert.Router)
+	case wasCore:
+		if p.Neighbour != nil {
+			p.Neighbour.State.core = nil
+		}
+		r.chooseAllCoreRoutes()
 	}
-	r.chooseAllCoreRoutes()
 }
 
-// addCoreNeighbour chooses again the routes to and through a new neighbour, which has offered none yet.
+// addCoreNeighbour chooses again the route to a new neighbour, and the routes that pass through it. It has offered no
+// routes yet, so no other can change.
 func (r *Router) addCoreNeighbour(neighbour wire.ID) {
 	c := &r.core
 	if c.routes == nil {
-		c.routes, c.adjacent = map[wire.ID]coreRoute{}, map[wire.ID]bool{}
+		c.routes = map[wire.ID]coreRoute{}
+		c.adjacent = map[wire.ID]bool{}
 	}
-	c.adjacent[neighbour], c.owing = true, true
+	c.adjacent[neighbour] = true
+	c.updatesPending = true
 	r.chooseCoreRoute(neighbour)
 	for id, route := range c.routes {
 		if slices.Contains(route.Via, neighbour) {
@@ -107,8 +119,9 @@ func (r *Router) chooseAllCoreRoutes() {
 	c.adjacent = map[wire.ID]bool{}
 	targets := slices.Collect(maps.Keys(c.routes))
 	for _, p := range c.links {
-		c.adjacent[p.heard.advert.Router] = true
-		targets = slices.AppendSeq(append(targets, p.heard.advert.Router), maps.Keys(p.heard.core.learnt))
+		c.adjacent[p.Neighbour.Advert.Router] = true
+		targets = append(targets, p.Neighbour.Advert.Router)
+		targets = slices.AppendSeq(targets, maps.Keys(p.Neighbour.State.core.learnt))
 	}
 	slices.Sort(targets)
 	for _, id := range slices.Compact(targets) {
@@ -118,36 +131,45 @@ func (r *Router) chooseAllCoreRoutes() {
 
 // bestCoreRoute returns the shortest route on offer, on the lowest port.
 func (r *Router) bestCoreRoute(id wire.ID) (best coreRoute) {
-	// A path that passes a neighbour later on is either longer than that neighbour's own, or stale.
-	// Leaving those out spares a dense core from trying every path to a router that has gone.
+	// Skip a path that reaches one of our neighbours by way of another router: it is longer than the path through that
+	// neighbour, or stale. This spares a dense core from trying every path to a router that has gone.
 	useless := func(via wire.ID) bool { return via == r.id || r.core.adjacent[via] }
 	for _, p := range r.core.links {
-		ad, link := &p.heard.advert, p.heard.core
+		ad, link := &p.Neighbour.Advert, p.Neighbour.State.core
 		if ad.Router == id {
 			return coreRoute{wire.CoreRoute{Router: id, Number: ad.Primary().Digit(1), Boot: ad.Boot}, p}
 		}
 		offer, ok := link.learnt[id]
-		if ok && (best.port == nil || len(offer.Via) < len(best.Via)) && !slices.ContainsFunc(offer.Via, useless) {
+		shorter := best.port == nil || len(offer.Via) < len(best.Via)
+		if ok && shorter && !slices.ContainsFunc(offer.Via, useless) {
 			best = coreRoute{offer, p}
 		}
 	}
 	if best.port != nil {
-		best.Via = slices.Concat([]wire.ID{best.port.heard.advert.Router}, best.Via)
+		best.Via = slices.Concat([]wire.ID{best.port.Neighbour.Advert.Router}, best.Via)
 	}
 	return best
 }
 
-// outdoes reports whether the route in use stands, whatever else is on offer, after news from a port.
-func (c coreRoute) outdoes(news wire.CoreRoute, from *port) bool {
-	return c.port != nil && c.port != from && (news.Number == 0 || cmp.Or(len(c.Via)-len(news.Via)-1, byNumber(c.port, from)) < 0)
+// survives reports whether the route in use is sure to stay the best after an update from a port, so that the
+// choice need not be made again.
+func (c coreRoute) survives(update wire.CoreRoute, from *port) bool {
+	if c.port == nil || c.port == from {
+		return false
+	}
+	withdrawn := update.Number == 0
+	return withdrawn || cmp.Or(cmp.Compare(len(c.Via), len(update.Via)+1), byNumber(c.port, from)) < 0
 }
 
+// chooseCoreRoute installs the best route to a tier-1 router, or removes the one that there was.
 func (r *Router) chooseCoreRoute(id wire.ID) {
 	c := &r.core
 	was, best := c.routes[id], r.bestCoreRoute(id)
 	if was.port == best.port && sameRoute(was.CoreRoute, best.CoreRoute) {
 		return
 	}
+
+	// Install it.
 	if was.Number != best.Number {
 		c.byNumber = nil
 	}
@@ -156,97 +178,123 @@ func (r *Router) chooseCoreRoute(id wire.ID) {
 	} else {
 		c.routes[id] = best
 	}
-	r.out.tableChanged = r.out.tableChanged || was.port != best.port || was.Number != best.Number
-	if was.port == nil {
-		c.membersChanged, c.newcomers = true, append(c.newcomers, id)
-	} else if best.port == nil || was.Boot != best.Boot {
-		c.membersChanged, c.departed = true, true
+	if was.port != best.port || was.Number != best.Number {
+		r.changed.table = true
 	}
-	c.owing = true
+
+	// The directory's servers are the routers in reach.
+	if was.port == nil {
+		c.membersChanged = true
+		c.newcomers = append(c.newcomers, id)
+	} else if best.port == nil || was.Boot != best.Boot {
+		c.membersChanged = true
+		c.departed = true
+	}
+
+	// Queue the change for every neighbour.
+	c.updatesPending = true
 	for _, p := range c.links {
-		link := p.heard.core
+		link := p.Neighbour.State.core
 		// A neighbour that never acknowledges must not make the list grow for ever.
-		if link.pending = append(link.pending, id); len(link.pending) > 2*(len(c.routes)+len(link.told)) {
-			link.tidy()
-			link.pending = slices.DeleteFunc(link.pending, func(id wire.ID) bool { return c.routes[id].port == nil && link.told[id].Number == 0 })
+		link.pending = append(link.pending, id)
+		if len(link.pending) > 2*(len(c.routes)+len(link.advertised)) {
+			link.dedupePending()
+			nothingToSay := func(id wire.ID) bool { return c.routes[id].port == nil && link.advertised[id].Number == 0 }
+			link.pending = slices.DeleteFunc(link.pending, nothingToSay)
 		}
 	}
 }
 
-func (l *coreLink) tidy() {
+func (l *coreLink) dedupePending() {
 	slices.Sort(l.pending)
 	l.pending = slices.Compact(l.pending)
 }
 
+// flushCore sends an update on each link that has changes pending and no update in flight.
 func (r *Router) flushCore() {
-	if r.config.NoCoreRoutes || !r.core.owing {
+	if r.config.NoCoreRoutes || !r.core.updatesPending {
 		return
 	}
-	r.core.owing = false
+	r.core.updatesPending = false
 	for _, p := range r.core.links {
-		link := p.heard.core
-		if link.resend.running() || len(link.pending) == 0 {
+		link := p.Neighbour.State.core
+		if link.resend.Running() || len(link.pending) == 0 {
 			continue
 		}
 		if routes := r.nextCoreBatch(p); len(routes) > 0 {
 			link.serial++
-			link.inFlight = wire.CoreUpdate{Sessions: p.sessions(), Serial: link.serial, Routes: routes}.Append(link.inFlight[:0])
+			update := wire.CoreUpdate{Sessions: p.Sessions(), Serial: link.serial, Routes: routes}
+			link.inFlight = update.Append(link.inFlight[:0])
 			r.sendCoreUpdate(p)
 		}
 	}
 }
 
-// nextCoreBatch returns routes that are valid until its next call.
+// nextCoreBatch takes as many pending changes as fit one update. The result is valid until the next call.
 func (r *Router) nextCoreBatch(p *port) []wire.CoreRoute {
-	link, neighbour, size := p.heard.core, p.heard.advert.Router, 0
+	link := p.Neighbour.State.core
+	neighbour := p.Neighbour.Advert.Router
+	size := 0
 	routes, taken := r.core.batch[:0], 0
-	for link.tidy(); taken < len(link.pending) && size < coreBatch; taken++ {
+	link.dedupePending()
+	for ; taken < len(link.pending) && size < maxUpdateSize; taken++ {
 		id := link.pending[taken]
 		route := r.core.routes[id].CoreRoute
+		// A route that leads to or through the neighbour is withdrawn from it.
 		if route.Number == 0 || id == neighbour || slices.Contains(route.Via, neighbour) {
 			route = wire.CoreRoute{Router: id}
 		}
-		if !sameRoute(route, link.told[id]) {
-			if link.told[id] = route; route.Number == 0 {
-				delete(link.told, id)
+		if !sameRoute(route, link.advertised[id]) {
+			link.advertised[id] = route
+			if route.Number == 0 {
+				delete(link.advertised, id)
 			}
-			routes, size = append(routes, route), size+route.Size()
+			routes = append(routes, route)
+			size += route.Size()
 		}
 	}
-	link.pending, r.core.batch = slices.Delete(link.pending, 0, taken), routes
+	link.pending = slices.Delete(link.pending, 0, taken)
+	r.core.batch = routes
 	return routes
 }
 
 func (r *Router) sendCoreUpdate(p *port) {
-	r.arm(&p.heard.core.resend)
-	r.watch(p)
-	r.send(p, wire.Frame{Type: wire.TypeCoreUpdate, Body: p.heard.core.inFlight})
+	r.arm(&p.Neighbour.State.core.resend)
+	r.schedulePort(p)
+	r.send(p, wire.Frame{Type: wire.TypeCoreUpdate, Body: p.Neighbour.State.core.inFlight})
 }
 
-func (r *Router) hearCore(p *port, f wire.Frame) error {
+// handleCore takes an update or an acknowledgement.
+func (r *Router) handleCore(p *port, f wire.Frame) error {
 	update, err := wire.DecodeCoreUpdate(f.Body)
-	if err != nil || !p.current(update.Sessions) || p.heard.core == nil {
+	if err != nil || !p.Current(update.Sessions) || p.Neighbour.State.core == nil {
 		return err
 	}
-	link := p.heard.core
+	link := p.Neighbour.State.core
 	if f.Type == wire.TypeCoreAck {
 		if update.Serial == link.serial {
-			link.resend, r.core.owing = retry{}, r.core.owing || len(link.pending) > 0
+			link.resend = machine.Retry{}
+			if len(link.pending) > 0 {
+				r.core.updatesPending = true
+			}
 		}
 		return nil
 	}
-	r.send(p, wire.Frame{Type: wire.TypeCoreAck, Body: wire.CoreUpdate{Sessions: p.sessions(), Serial: update.Serial}.Append(nil)})
-	if update.Serial <= link.heardSerial || r.config.NoCoreRoutes {
+
+	// Acknowledge even a repeat, since the first acknowledgement may have been lost.
+	ack := wire.CoreUpdate{Sessions: p.Sessions(), Serial: update.Serial}
+	r.send(p, wire.Frame{Type: wire.TypeCoreAck, Body: ack.Append(nil)})
+	if update.Serial <= link.appliedSerial || r.config.NoCoreRoutes {
 		return nil
 	}
-	link.heardSerial = update.Serial
+	link.appliedSerial = update.Serial
 	for _, route := range update.Routes {
 		if route.Number == 0 || route.Router == r.id {
 			delete(link.learnt, route.Router)
 		} else if _, known := link.learnt[route.Router]; known || len(link.learnt) < maxCoreRoutes {
 			link.learnt[route.Router] = route
 		}
-		if !r.core.routes[route.Router].outdoes(route, p) {
+		if !r.core.routes[route.Router].survives(route, p) {
 			r.chooseCoreRoute(route.Router)
 		}
 	}

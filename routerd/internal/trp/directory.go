@@ -6,74 +6,85 @@ import (
 	"slices"
 
 	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
 const (
 	// maxRecords bounds what one tier-1 router keeps. It is above the size of any lab.
 	maxRecords = 1 << 18
-	// A server keeps copies that it no longer serves for this many hello intervals, because the
-	// other tier-1 routers may not yet see the core as it does.
-	spareHellos = 30
+	// A server keeps the copies that it no longer serves for this many hello intervals, because the other tier-1
+	// routers may not yet see the core as it does.
+	pruneAfterHellos = 30
 )
 
-// directory is a router's part in keeping records. Each router registers its own with its tier-1
-// ancestor, its home, which stores it on the record's servers.
+// directory is a router's part in storing the records that map ids to addresses. Each router registers its own record
+// with its tier-1 ancestor, called its home. The home stores it on the record's two servers.
 type directory struct {
+	// own is the router's record. outdated says that the next flush must register a new version of it.
 	own      wire.Record
 	outdated bool
-	register retry
+	register machine.Retry
 
+	// The remaining fields are used only in tier 1. members lists the routers that may be servers.
 	members []server
-	// admitBy is the latest time for newcomers to become members, or zero if none waits.
+	// admitBy is when newcomers to the core become members at the latest, or zero if none waits.
 	admitBy control.Instant
-	homed   map[wire.ID]*homed
-	// unsettled holds the homed records that a server has yet to acknowledge.
-	unsettled alarms[*homed]
-	stored    map[wire.ID]wire.Record
-	pruneAt   control.Instant
+	// homed holds the records that have been registered with this router.
+	homed map[wire.ID]*homeRecord
+	// unacked holds those of them that a server has yet to acknowledge.
+	unacked timerHeap[*homeRecord]
+	// stored holds this router's copies as a server. Those that it no longer serves are removed at pruneAt.
+	stored  map[wire.ID]wire.Record
+	pruneAt control.Instant
 }
 
-type homed struct {
+// A homeRecord is a record at its home, with a retransmission timer for each of its servers.
+type homeRecord struct {
 	record  wire.Record
 	servers [replicas]server
-	resend  [replicas]retry
-	alarm
+	resend  [replicas]machine.Retry
+	timerEntry
 }
 
-// deadlineOf returns when a record is next stored again. One that has been replaced or dropped never is.
-func (d *directory) deadlineOf(h *homed) control.Instant {
-	at := Never
+// deadlineOf returns when a record must next be retransmitted, which is never if it has been replaced or dropped.
+func (d *directory) deadlineOf(h *homeRecord) control.Instant {
+	at := machine.Never
 	if d.homed[h.record.Router] != h {
 		return at
 	}
 	for _, t := range h.resend {
-		at = min(at, t.deadline())
+		at = min(at, t.Deadline())
 	}
 	return at
 }
 
 func (r *Router) flushDirectory() {
 	d := &r.directory
-	if r.core.membersChanged && !r.awaitsCore() {
-		r.core.membersChanged, d.admitBy = false, 0
+	if r.core.membersChanged && !r.defersNewServers() {
+		r.core.membersChanged = false
+		d.admitBy = 0
 		r.changeMembers()
 	}
-	defer r.flushClaims(d.outdated)
-	if d.outdated {
-		d.outdated, d.register = false, retry{}
+	moved := d.outdated
+	if moved {
+		d.outdated = false
+		d.register = machine.Retry{}
 		d.own.Version++
-		if d.own.Addresses = r.self.addresses; len(d.own.Addresses) > 0 {
+		d.own.Addresses = r.self.addresses
+		if len(d.own.Addresses) > 0 {
 			r.register()
 		}
 	}
+	r.flushProxies(moved)
 }
 
-// awaitsCore reports whether newcomers must wait to become servers. An update in flight means that more are likely to
-// come, and a record would move again for each few. In a large core, that would be most of a start's frames.
-func (r *Router) awaitsCore() bool {
+// defersNewServers reports whether newcomers to the core must wait to become servers. While a core update is in flight,
+// more newcomers are likely, and records would move again for every few. In a large core, those moves would be most of
+// the frames of a start.
+func (r *Router) defersNewServers() bool {
 	d := &r.directory
-	inFlight := func(p *port) bool { return p.heard.core.resend.running() }
+	inFlight := func(p *port) bool { return p.Neighbour.State.core.resend.Running() }
 	if r.core.departed || len(d.members) == 0 || !slices.ContainsFunc(r.core.links, inFlight) {
 		return false
 	}
@@ -84,43 +95,49 @@ func (r *Router) awaitsCore() bool {
 	return r.now < d.admitBy
 }
 
+// changeMembers takes the routers in reach as the members, and moves the records whose servers change.
 func (r *Router) changeMembers() {
 	d := &r.directory
 	if d.homed == nil {
-		d.homed, d.stored = map[wire.ID]*homed{}, map[wire.ID]wire.Record{}
+		d.homed = map[wire.ID]*homeRecord{}
+		d.stored = map[wire.ID]wire.Record{}
 	}
 	grew := !r.core.departed && len(d.members) > 0
 	d.members = append(d.members[:0], server{r.id, r.boot})
 	for _, route := range r.core.routes {
 		d.members = append(d.members, server{route.Router, route.Boot})
 	}
-	d.pruneAt = r.now.Add(spareHellos * r.config.Hello)
-	// While the core only grows, a record's servers have just the newcomers to beat.
+	d.pruneAt = r.now.Add(pruneAfterHellos * r.config.Hello)
+
+	// If the core has only grown, a record moves only if a newcomer outweighs the lighter of its servers.
 	newcomers := r.core.newcomers
-	r.core.newcomers, r.core.departed = newcomers[:0], false
-	var moving []*homed
+	r.core.newcomers = newcomers[:0]
+	r.core.departed = false
+	var moving []*homeRecord
 	for id, h := range d.homed {
-		if !grew || slices.ContainsFunc(newcomers, func(s wire.ID) bool { return outweighs(s, h.servers[replicas-1], r.networkOf(id)) }) {
+		displaces := func(s wire.ID) bool { return outweighs(s, h.servers[replicas-1], r.networkOf(id)) }
+		if !grew || slices.ContainsFunc(newcomers, displaces) {
 			moving = append(moving, h)
 		}
 	}
 	slices.SortFunc(moving, byRouter)
 	for _, h := range moving {
-		r.place(h)
+		r.assignServers(h)
 	}
 }
 
-func byRouter(a, b *homed) int { return cmp.Compare(a.record.Router, b.record.Router) }
+func byRouter(a, b *homeRecord) int { return cmp.Compare(a.record.Router, b.record.Router) }
 
 func (r *Router) register() {
 	r.arm(&r.directory.register)
 	r.originate(wire.TypeRegister, r.self.primary().Ancestor(1), r.directory.own.Append(nil))
 }
 
-// place stores a record on those of its servers that are new to it.
-func (r *Router) place(h *homed) {
+// assignServers chooses a record's servers, and sends it to those that are new.
+func (r *Router) assignServers(h *homeRecord) {
 	was, timers := h.servers, h.resend
-	h.servers, h.resend = rendezvous(r.directory.members, r.networkOf(h.record.Router)), [replicas]retry{}
+	h.servers = rendezvous(r.directory.members, r.networkOf(h.record.Router))
+	h.resend = [replicas]machine.Retry{}
 	for i, s := range h.servers {
 		if j := slices.Index(was[:], s); j >= 0 {
 			h.resend[i] = timers[j]
@@ -130,48 +147,57 @@ func (r *Router) place(h *homed) {
 	}
 }
 
-func (r *Router) store(h *homed, i int) {
+// store sends a record to one of its servers, for the first time or again.
+func (r *Router) store(h *homeRecord, i int) {
 	r.arm(&h.resend[i])
-	r.directory.unsettled.setBy(h, r.directory.deadlineOf(h))
+	r.directory.unacked.schedule(h, r.directory.deadlineOf(h))
 	r.originate(wire.TypeStore, r.addressOf(h.servers[i]), h.record.Append(nil))
 }
 
-// hearRecord takes a registration or a store.
-func (r *Router) hearRecord(packet wire.Packet) error {
+// handleRecord takes a registration, as a home, or a store, as a server.
+func (r *Router) handleRecord(packet wire.Packet) error {
 	record, err := wire.DecodeRecord(packet.Payload)
 	d := &r.directory
 	if err != nil || d.homed == nil {
 		return err
 	}
-	held := d.stored[record.Router].Version
-	if packet.Type == wire.TypeRegister {
-		if held = 0; d.homed[record.Router] != nil {
-			held = d.homed[record.Router].record.Version
-		}
+
+	// Find the version that is held. A full directory takes no new id.
+	var held wire.RecordVersion
+	if packet.Type == wire.TypeStore {
+		held = d.stored[record.Router].Version
+	} else if h := d.homed[record.Router]; h != nil {
+		held = h.record.Version
 	}
 	if held == 0 && max(len(d.homed), len(d.stored)) >= maxRecords {
 		r.unforwarded++
 		return nil
 	}
+
+	// Keep the record if it is newer.
 	was := d.stored[record.Router]
 	if record.Version > held {
-		held, r.out.directoryChanged = record.Version, true
+		held = record.Version
+		r.changed.directory = true
 		if packet.Type == wire.TypeStore {
 			d.stored[record.Router] = record
 		} else {
-			d.homed[record.Router] = &homed{record: record}
-			r.place(d.homed[record.Router])
+			d.homed[record.Router] = &homeRecord{record: record}
+			r.assignServers(d.homed[record.Router])
 		}
 	}
+
+	// The receipt gives the version that is held now, so a sender with an older one learns of it.
 	receipt := wire.Receipt{Router: record.Router, Version: held, Keeper: r.id, KeeperBoot: r.boot}
 	r.originate(wire.TypeReceipt, packet.Source, receipt.Append(nil))
 	if packet.Type == wire.TypeStore {
-		r.spreadMove(record, was)
+		r.announceMove(record, was)
 	}
 	return nil
 }
 
-func (r *Router) hearReceipt(packet wire.Packet) error {
+// handleReceipt takes the answer to a registration or a store, and ends its retransmissions.
+func (r *Router) handleReceipt(packet wire.Packet) error {
 	receipt, err := wire.DecodeReceipt(packet.Payload)
 	if err != nil {
 		return err
@@ -179,17 +205,19 @@ func (r *Router) hearReceipt(packet wire.Packet) error {
 	d, keeper := &r.directory, server{receipt.Keeper, receipt.KeeperBoot}
 	fromHome := len(r.self.paths) > 0 && keeper == r.homeOf(r.self.paths[0])
 	if receipt.Router != r.id {
-		r.hearVersion(receipt.Router, receipt.Version, fromHome)
+		r.handleVersion(receipt.Router, receipt.Version, fromHome)
 	} else if receipt.Version >= d.own.Version && fromHome {
-		d.register = retry{}
+		d.register = machine.Retry{}
 	}
+
+	// A home may be waiting for the same receipt from a server.
 	h := d.homed[receipt.Router]
 	if h == nil || receipt.Version < h.record.Version {
 		return nil
 	}
 	for i, s := range h.servers {
 		if s == keeper {
-			h.resend[i] = retry{}
+			h.resend[i] = machine.Retry{}
 		}
 	}
 	if receipt.Version > h.record.Version {
@@ -199,7 +227,8 @@ func (r *Router) hearReceipt(packet wire.Packet) error {
 	return nil
 }
 
-func (r *Router) hearQuery(packet wire.Packet) error {
+// handleQuery answers a look-up, or relays it to the server that its attempt number picks.
+func (r *Router) handleQuery(packet wire.Packet) error {
 	query, err := wire.DecodeQuery(packet.Payload)
 	d := &r.directory
 	if err != nil || d.homed == nil {
@@ -212,10 +241,13 @@ func (r *Router) hearQuery(packet wire.Packet) error {
 	}
 	if !query.Relayed && chosen.id != r.id {
 		query.Relayed = true
-		packet.Destination, packet.Payload = r.addressOf(chosen), query.Append(nil)
-		r.launch(packet)
+		packet.Destination = r.addressOf(chosen)
+		packet.Payload = query.Append(nil)
+		r.sendNew(packet)
 		return nil
 	}
+
+	// A station with no record of its own is where its network is.
 	record, own := d.stored[query.Router]
 	if !own {
 		record = d.stored[r.networkOf(query.Router)]
@@ -225,6 +257,7 @@ func (r *Router) hearQuery(packet wire.Packet) error {
 	return nil
 }
 
+// serves reports whether this router is one of the servers for an id's record.
 func (r *Router) serves(router wire.ID) bool {
 	if r.config.NoCoreRoutes {
 		return true // each tier-1 router then has a set of its own, so any record may be asked for
@@ -232,7 +265,8 @@ func (r *Router) serves(router wire.ID) bool {
 	heavier := 0
 	for _, m := range r.directory.members {
 		if outweighs(m.id, server{id: r.id}, r.networkOf(router)) {
-			if heavier++; heavier == replicas {
+			heavier++
+			if heavier == replicas {
 				return false
 			}
 		}
@@ -242,7 +276,8 @@ func (r *Router) serves(router wire.ID) bool {
 
 // served lists the routers whose records this one serves, in order.
 func (r *Router) served() []wire.ID {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(r.directory.stored)), func(id wire.ID) bool { return !r.serves(id) })
+	ids := slices.Sorted(maps.Keys(r.directory.stored))
+	return slices.DeleteFunc(ids, func(id wire.ID) bool { return !r.serves(id) })
 }
 
 func (r *Router) tickDirectory() {
@@ -250,13 +285,13 @@ func (r *Router) tickDirectory() {
 	if r.due(d.register) && !d.outdated {
 		r.register()
 	}
-	r.tickClaims()
+	r.tickProxies()
 	r.tickStations()
 	if d.pruneAt != 0 && r.now >= d.pruneAt {
 		d.pruneAt = 0
 		maps.DeleteFunc(d.stored, func(id wire.ID, _ wire.Record) bool { return !r.serves(id) })
 	}
-	due := d.unsettled.take(r.now, d.deadlineOf)
+	due := d.unacked.takeDue(r.now, d.deadlineOf)
 	slices.SortFunc(due, byRouter)
 	for _, h := range due {
 		for i := range h.resend {
@@ -265,5 +300,5 @@ func (r *Router) tickDirectory() {
 			}
 		}
 	}
-	r.wakeBy(d.unsettled.next(d.deadlineOf))
+	r.wakeBy(d.unacked.next(d.deadlineOf))
 }

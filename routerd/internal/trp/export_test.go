@@ -6,7 +6,7 @@ import (
 )
 
 // BreakDescentCheck lets the router take addresses that descend from itself.
-func (r *Router) BreakDescentCheck() { r.credulous = true }
+func (r *Router) BreakDescentCheck() { r.skipDescentCheck = true }
 
 // Addresses returns the router's addresses.
 func (r *Router) Addresses() []tra.Address { return r.self.addresses }
@@ -28,10 +28,10 @@ func (r *Router) Answer(target wire.ID, router func(wire.ID) *Router) (answers [
 	return answers
 }
 
-// Holding returns the sizes of the sender's cache, its look-ups, and its longest queue of packets.
-func (r *Router) Holding() (cached, asking, held int) {
+// ResolverSizes returns the sizes of the sender's cache, its look-ups, and its longest queue of packets.
+func (r *Router) ResolverSizes() (cached, asking, held int) {
 	for _, t := range r.resolver.cache {
-		held = max(held, len(t.held))
+		held = max(held, len(t.queued))
 	}
-	return len(r.resolver.cache), len(r.resolver.asking), held
+	return len(r.resolver.cache), len(r.resolver.lookups), held
 }

@@ -9,109 +9,113 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-// A step is what a router does with a packet.
-type step struct {
+// A nextHop is what a router does with a packet: a kind of move, and the port if the packet leaves.
+type nextHop struct {
 	move control.Move
 	port *port
 	// detour says that the port leads around the link that the packet would otherwise take.
 	detour bool
 }
 
-var dropped = step{move: control.MoveDrop}
+var dropped = nextHop{move: control.MoveDrop}
 
 // apply returns the packet as it leaves.
-func (s step) apply(packet wire.Packet) wire.Packet {
+func (next nextHop) apply(packet wire.Packet) wire.Packet {
 	packet.HopsLeft--
-	packet.Descending, packet.Detour = s.move == control.MoveDown || s.move == control.MoveTrunk, s.detour
+	packet.Descending = next.move == control.MoveDown || next.move == control.MoveTrunk
+	packet.Detour = next.detour
 	return packet
 }
 
-// next is the forwarding rule: up to the common ancestor, across tier 1 if there is none, then
-// down digit by digit, with a trunk as a shortcut.
-func (r *Router) next(packet wire.Packet) step {
+// chooseNextHop is the forwarding rule: up to the common ancestor, across tier 1 if there is none, then down digit by
+// digit, with a trunk as a shortcut. docs/protocol.md lists its cases in this order.
+func (r *Router) chooseNextHop(packet wire.Packet) nextHop {
 	to, primary := packet.Destination, r.self.primary()
-	var s step
-	var way holding
+	var next nextHop
+	var via assignedAddress
 	switch {
 	case slices.Contains(r.self.addresses, to):
-		return step{move: control.MoveDeliver}
+		return nextHop{move: control.MoveDeliver}
 	case primary.IsZero() || to.IsZero() || packet.HopsLeft == 0:
 		return dropped
 	case primary.Contains(to):
-		s = r.down(to.Digit(primary.Tier() + 1))
+		next = r.nextHopDown(to.Digit(primary.Tier() + 1))
 	case packet.Descending && packet.Detour:
-		s = step{move: control.MoveTrunk, port: r.trunkToward(to, 1)}
+		next = nextHop{move: control.MoveTrunk, port: r.trunkToward(to, 1)}
 	case packet.Descending:
 		return dropped
-	case r.strays(packet):
+	case r.isLooping(packet):
 		return dropped
 	default:
-		if way = r.nearest(packet.Source); packet.Detour {
-			way = r.besideSibling(packet.Source, way)
+		via = r.nearestAddress(packet.Source)
+		if packet.Detour {
+			via = r.addressSharedWithSibling(packet.Source, via)
 		}
-		s = r.up(way, packet)
+		next = r.nextHopUp(via, packet)
 	}
-	if s.port == nil {
+	if next.port == nil {
 		return dropped
 	}
-	if s.port.suspect {
-		return cmp.Or(r.awayFromSuspect(packet, s, way), s)
+	if next.port.suspect {
+		return cmp.Or(r.avoidSuspect(packet, next, via), next)
 	}
-	return s
+	return next
 }
 
-// strays reports whether a packet has climbed for longer than any path from its source allows, as it
-// does in a loop while routes change. The hop limit alone would let it circle 255 times.
-func (r *Router) strays(packet wire.Packet) bool {
+// isLooping reports whether a packet has climbed over more links than any path from its source has. That happens in a
+// transient loop while routes change, where the hop limit alone would let it cross 255 links.
+func (r *Router) isLooping(packet wire.Packet) bool {
 	const slack = 8
 	return wire.HopLimit-int(packet.HopsLeft) > 2*packet.Source.Tier()+len(r.core.routes)+slack
 }
 
-func (r *Router) down(digit tra.Digit) step {
+func (r *Router) nextHopDown(digit tra.Digit) nextHop {
 	switch p := r.byDigit[digit]; {
 	case p == nil:
 		return dropped
 	case p.entry.table == downTable:
-		return step{move: control.MoveDown, port: p}
+		return nextHop{move: control.MoveDown, port: p}
 	default:
-		return step{control.MoveDown, p.detour, true}
+		return nextHop{control.MoveDown, p.detour, true}
 	}
 }
 
-// nearest returns the holding that shares most with an address. Going up by the one nearest to a
-// packet's source, the source leaves by the parent that it chose, its ancestors by their primary
-// ones, and a sibling by the parent that they share.
-func (r *Router) nearest(other tra.Address) holding {
-	way, longest := 0, 0
+// nearestAddress returns the router's address that shares the longest prefix with another.
+//
+// A packet goes up by the address nearest to its source. So the source itself uses the parent that it chose, its
+// ancestors use their primary parents, and a sibling uses the parent that it shares with the source.
+func (r *Router) nearestAddress(other tra.Address) assignedAddress {
+	best, longest := 0, 0
 	for i, address := range r.self.addresses {
 		if common := address.Common(other); common > longest {
-			way, longest = i, common
+			best, longest = i, common
 		}
 	}
-	return r.self.holdings[way]
+	return r.self.assigned[best]
 }
 
-// besideSibling returns the first holding whose parent lies above a detour's source. The nearest
-// may lie under the sibling itself, and lead the packet back to it.
-func (r *Router) besideSibling(source tra.Address, otherwise holding) holding {
-	for _, h := range r.self.holdings {
-		if h.address.Parent().Contains(source) {
-			return h
+// addressSharedWithSibling returns the first address whose parent lies above the source of a detoured packet. The
+// nearest address will not do: it may lie under the sibling that sent the packet, and lead it straight back.
+func (r *Router) addressSharedWithSibling(source tra.Address, otherwise assignedAddress) assignedAddress {
+	for _, own := range r.self.assigned {
+		if own.address.Parent().Contains(source) {
+			return own
 		}
 	}
 	return otherwise
 }
 
-func (r *Router) up(way holding, packet wire.Packet) step {
+func (r *Router) nextHopUp(via assignedAddress, packet wire.Packet) nextHop {
 	to := packet.Destination
-	// A sibling's packet takes no shortcut here, because a notice could not come back that way.
-	if p := r.shortcut(way.address, to); p != nil && !p.suspect && !packet.Detour {
-		return step{move: control.MoveTrunk, port: p}
+	// A packet that a sibling has detoured takes no shortcut, because an unreachable notice could not come back that
+	// way.
+	if p := r.shortcut(via.address, to); p != nil && !p.suspect && !packet.Detour {
+		return nextHop{move: control.MoveTrunk, port: p}
 	}
-	if way.port != nil {
-		return step{control.MoveUp, way.port, r.self.detoured}
+	if via.port != nil {
+		return nextHop{control.MoveUp, via.port, r.self.detoured}
 	}
-	return step{move: control.MoveCore, port: r.core.routes[r.core.number(to.Digit(1))].port}
+	return nextHop{move: control.MoveCore, port: r.core.routes[r.core.routerWithNumber(to.Digit(1))].port}
 }
 
 // shortcut returns the trunk that lands nearest the destination, below the common ancestor.
@@ -134,15 +138,19 @@ func (r *Router) trunkToward(to tra.Address, floor int) *port {
 	for tier := min(to.Tier(), r.deepestTrunk); tier > max(floor, r.shallowestTrunk-1); tier-- {
 		// A router has children only under its primary address.
 		ancestor := to.Ancestor(tier)
-		if ports := r.shortcuts[ancestor]; len(ports) > 0 && (ancestor == to || ancestor == ports[0].entry.addresses[0]) {
+		ports := r.shortcuts[ancestor]
+		if len(ports) > 0 && (ancestor == to || ancestor == ports[0].entry.addresses[0]) {
 			return ports[0]
 		}
 	}
 	return nil
 }
 
+// indexShortcuts builds the index of the trunk table, when the first packet needs it.
 func (r *Router) indexShortcuts() {
-	r.shortcuts, r.shallowestTrunk, r.deepestTrunk = map[tra.Address]portSet{}, tra.MaxTier, 0
+	r.shortcuts = map[tra.Address]portSet{}
+	r.shallowestTrunk = tra.MaxTier
+	r.deepestTrunk = 0
 	for _, p := range r.ports {
 		r.indexTrunk(p, true)
 	}
@@ -155,10 +163,13 @@ func (r *Router) indexTrunk(p *port, in bool) {
 	}
 	for _, a := range p.entry.addresses {
 		ports := r.shortcuts[a]
-		if ports.set(p, in); len(ports) == 0 {
+		ports.set(p, in)
+		if len(ports) == 0 {
 			delete(r.shortcuts, a)
 		} else {
-			r.shortcuts[a], r.shallowestTrunk, r.deepestTrunk = ports, min(r.shallowestTrunk, a.Tier()), max(r.deepestTrunk, a.Tier())
+			r.shortcuts[a] = ports
+			r.shallowestTrunk = min(r.shallowestTrunk, a.Tier())
+			r.deepestTrunk = max(r.deepestTrunk, a.Tier())
 		}
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/routerd/control"
 	"github.com/tierlab/tierlab/routerd/internal/simtest"
 )
@@ -32,19 +32,23 @@ var hubShapes = []hubShape{
 	}},
 }
 
-// live takes a hub through its life. Jitter gives each frame an instant of its own, so that batching hides nothing.
-func (h hubShape) live(t testing.TB, spokes int) {
-	plan := plain(firstSpoke+spokes, 2, [2]int{0, 1}, [2]int{0, 2}, [2]int{0, 3}, [2]int{2, 3}, [2]int{0, 4})
+// exercise takes a hub through its start and several faults. Jitter gives each frame an instant of its own, so that
+// batching hides nothing.
+func (h hubShape) exercise(t testing.TB, spokes int) {
+	plan := simtest.Graph(firstSpoke+spokes, 2, [][2]int{{0, 1}, {0, 2}, {0, 3}, {2, 3}, {0, 4}})
 	plan.Conditions.Jitter = 20 * time.Millisecond
 	const coreLink, uplink = 0, 1
 	var links []int
 	for s := range spokes {
-		links, plan.Links = append(links, len(plan.Links)), append(plan.Links, h.spoke(firstSpoke+s)...)
+		links = append(links, len(plan.Links))
+		plan.Links = append(plan.Links, h.spoke(firstSpoke+s)...)
 	}
-	// The spokes start last. A hub that heard them first would ask each for an address, and each parent costs a pass over its ports.
+	// The spokes start last. A hub that heard them first would ask each for an address, and each parent costs a pass
+	// over its ports.
 	n := simtest.New(plan)
 	for router := range n.Size {
-		if n.Start(router); router == firstSpoke-1 {
+		n.Start(router)
+		if router == firstSpoke-1 {
 			n.Settle(t)
 		}
 	}
@@ -77,7 +81,7 @@ func BenchmarkHub(b *testing.B) {
 		for _, spokes := range []int{325, 650, 1300, 2600, 5200} {
 			b.Run(fmt.Sprint(shape.name, "/", spokes), func(b *testing.B) {
 				for b.Loop() {
-					shape.live(b, spokes)
+					shape.exercise(b, spokes)
 				}
 				b.ReportMetric(b.Elapsed().Seconds()*1e6/float64(b.N*spokes), "µs/spoke")
 			})
@@ -89,15 +93,18 @@ func BenchmarkHub(b *testing.B) {
 func TestAHubsWorkGrowsInStepWithItsPorts(t *testing.T) {
 	NotInQuick(t, "compiles the package again")
 	t.Parallel()
-	counted, profile := filepath.Join(t.TempDir(), "counted"), filepath.Join(t.TempDir(), "profile")
+	counted := filepath.Join(t.TempDir(), "counted")
+	profile := filepath.Join(t.TempDir(), "profile")
 	run := func(args ...string) {
 		if output, err := exec.Command(args[0], args[1:]...).CombinedOutput(); err != nil {
 			t.Fatalf("%v: %v\n%s", args, err, output)
 		}
 	}
-	run("go", "test", "-c", "-vet", "off", "-covermode", "count", "-o", counted)
+	const packages = ".,../adjacency,../machine"
+	run("go", "test", "-c", "-vet", "off", "-covermode", "count", "-coverpkg", packages, "-o", counted)
 	perSpoke := func(shape string, spokes int) (total int) {
-		run(counted, "-test.run", "^$", "-test.bench", fmt.Sprintf("Hub/%s/^%d$", shape, spokes), "-test.benchtime", "1x", "-test.coverprofile", profile)
+		run(counted, "-test.run", "^$", "-test.bench", fmt.Sprintf("Hub/%s/^%d$", shape, spokes), "-test.benchtime",
+			"1x", "-test.coverprofile", profile)
 		_, blocks, _ := strings.Cut(string(Must(os.ReadFile(profile))(t)), "\n")
 		for block := range strings.Lines(blocks) {
 			var place string
@@ -109,7 +116,8 @@ func TestAHubsWorkGrowsInStepWithItsPorts(t *testing.T) {
 	}
 	for _, shape := range hubShapes {
 		small, large := perSpoke(shape.name, 325), perSpoke(shape.name, 2600)
-		if t.Logf("%s: %d statements a spoke among 325, and %d among 2,600", shape.name, small, large); small == 0 || large > small*115/100 { // a heap of timers adds a logarithm
+		t.Logf("%s: %d statements a spoke among 325, and %d among 2,600", shape.name, small, large)
+		if small == 0 || large > small*115/100 { // a heap of timers adds a logarithm
 			t.Errorf("%s: a spoke costs more in a larger hub", shape.name)
 		}
 	}

@@ -5,173 +5,215 @@ import (
 	"slices"
 
 	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/tra"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-// A holding is an address, and the port that leads up from it. Tier 1 has no such port.
-type holding struct {
+// An assignedAddress is one of the router's addresses, with the port that leads up from it and the routers that it
+// descends from. In tier 1 the port is nil.
+type assignedAddress struct {
 	address tra.Address
 	port    *port
 	path    wire.Path
 }
 
-// parent is for a holding below tier 1.
-func (h holding) parent() wire.ID { return h.path.Ancestors[len(h.path.Ancestors)-1] }
+// parent returns the router that gave the address. It must not be called in tier 1.
+func (own assignedAddress) parent() wire.ID { return own.path.Ancestors[len(own.path.Ancestors)-1] }
 
-func (h holding) equal(other holding) bool {
-	return h.address == other.address && h.port == other.port && h.path.RootBoot == other.path.RootBoot && slices.Equal(h.path.Ancestors, other.path.Ancestors)
+func (own assignedAddress) equal(other assignedAddress) bool {
+	samePath := own.path.RootBoot == other.path.RootBoot && slices.Equal(own.path.Ancestors, other.path.Ancestors)
+	return own.address == other.address && own.port == other.port && samePath
 }
 
-// An identity is a router's place in the tiers.
-type identity struct {
-	// holdings is in order of preference, primary first. addresses and paths list their parts.
-	holdings  []holding
+// A position is a router's place in the tiers.
+type position struct {
+	// assigned is in order of preference, primary first. addresses and paths repeat its parts, as messages need them.
+	assigned  []assignedAddress
 	addresses []tra.Address
 	paths     []wire.Path
-	// detoured says that the one holding's port leads to a sibling, and not to the parent.
+	// detoured says that there is just one address, and its port leads to a sibling instead of the parent.
 	detoured bool
-	// homeTier is the best tier that the router has held. Without floating it joins only routers
-	// above that, so tiers settle the same whoever speaks first, and then stay.
-	homeTier int
-	// offered is the best tier on offer, from which the router asks for addresses.
-	offered int
+	// bestTier is the best tier that the router has ever held. With floating off it joins only routers above that, so
+	// the tiers come out the same whoever speaks first, and then stay.
+	bestTier int
+	// offeredTier is the best tier of any neighbour that may be a parent. The router asks those for addresses.
+	offeredTier int
 }
 
-func (i *identity) primary() tra.Address {
-	if len(i.addresses) == 0 {
+func (p *position) primary() tra.Address {
+	if len(p.addresses) == 0 {
 		return tra.Address{}
 	}
-	return i.addresses[0]
+	return p.addresses[0]
 }
 
-// offer returns the tier of the neighbour on a port if it may be this router's parent, or else 0.
-func (r *Router) offer(p *port) int {
-	if !p.live() || p.role != control.RoleUp && p.role != control.RoleAny {
+// offeredTier returns the tier of the neighbour on a port if it may be this router's parent, or else 0.
+func (r *Router) offeredTier(p *port) int {
+	if !p.Live() || p.role != control.RoleUp && p.role != control.RoleAny {
 		return 0
 	}
-	ad := &p.heard.advert
+	ad := &p.Neighbour.Advert
 	tier := ad.Primary().Tier()
-	if tier == 0 || tier >= tra.MaxTier || r.descendsFromSelf(ad.Paths[0]) || p.role == control.RoleAny && r.config.NoFloating && tier >= r.self.homeTier {
+	wouldFloat := p.role == control.RoleAny && tier >= r.self.bestTier
+	if tier == 0 || tier >= tra.MaxTier || r.descendsFromSelf(ad.Paths[0]) || wouldFloat && r.config.NoFloating {
 		return 0
 	}
 	return tier
 }
 
-// descendsFromSelf is the check that keeps addresses from counting to infinity.
+// descendsFromSelf reports whether a path passes through this router. Refusing such addresses keeps a part of the
+// network that is cut off from counting its tiers to infinity.
 func (r *Router) descendsFromSelf(path wire.Path) bool {
-	return !r.credulous && slices.Contains(path.Ancestors, r.id)
+	return !r.skipDescentCheck && slices.Contains(path.Ancestors, r.id)
 }
 
-// concerns reports whether a change on a port can change the router's addresses. Most changes at a
-// hub cannot, and passing over them keeps its work in step with its ports.
-func (r *Router) concerns(p *port) bool {
-	if p.leadsUp || p.wanted || r.self.detoured && p.live() && r.bearsOnDetour(&p.heard.advert) {
+// affectsAddresses reports whether a change on a port can change the router's addresses. Most changes at a hub cannot.
+// Skipping those keeps its work linear in its ports, since chooseParents visits them all.
+func (r *Router) affectsAddresses(p *port) bool {
+	if p.leadsUp || p.joining || r.self.detoured && p.Live() && r.affectsDetour(&p.Neighbour.Advert) {
 		return true
 	}
-	tier, own := r.offer(p), r.self.primary().Tier()
-	return tier != 0 && (p.role == control.RoleUp || tier <= r.self.offered || p.heard.granted != 0 && (own == 0 || tier < own))
+	tier, own := r.offeredTier(p), r.self.primary().Tier()
+	if tier == 0 {
+		return false
+	}
+	improves := p.Neighbour.State.granted != 0 && (own == 0 || tier < own)
+	return p.role == control.RoleUp || tier <= r.self.offeredTier || improves
 }
 
-// chooseParents works out the router's addresses afresh from what its neighbours advertise. It
-// promotes another address if it can, else detours around a lost link, else floats.
+// chooseParents works out the router's addresses afresh from what its neighbours advertise. When the primary parent is
+// lost, the result is to promote another address if there is one, else to detour through a sibling, and else to float
+// to a lower tier.
 func (r *Router) chooseParents() {
+	// Find the best tier that is on offer, and the best from which a digit has been granted.
 	offered, granted := tra.MaxTier, tra.MaxTier
 	for _, p := range r.ports {
-		if tier := r.offer(p); tier != 0 {
-			if offered = min(offered, tier); p.heard.granted != 0 {
+		if tier := r.offeredTier(p); tier != 0 {
+			offered = min(offered, tier)
+			if p.Neighbour.State.granted != 0 {
 				granted = min(granted, tier)
 			}
 		}
 	}
-	r.self.homeTier = min(r.self.homeTier, granted+1)
-	var holdings []holding
+	r.self.bestTier = min(r.self.bestTier, granted+1)
+
+	// Take an address from each provider that has granted a digit, and from the other grantors of that best tier.
+	var assigned []assignedAddress
 	for _, p := range r.ports {
-		tier := r.offer(p)
-		if tier != 0 && p.heard.granted != 0 && (p.role == control.RoleUp || tier == granted) {
-			parent := &p.heard.advert
-			path := wire.Path{Ancestors: append(slices.Clip(parent.Paths[0].Ancestors), parent.Router), RootBoot: parent.Paths[0].RootBoot}
-			holdings = append(holdings, holding{parent.Primary().Child(p.heard.granted), p, path})
+		tier := r.offeredTier(p)
+		if tier != 0 && p.Neighbour.State.granted != 0 && (p.role == control.RoleUp || tier == granted) {
+			parent := &p.Neighbour.Advert
+			path := parent.Paths[0]
+			path.Ancestors = append(slices.Clip(path.Ancestors), parent.Router)
+			assigned = append(assigned, assignedAddress{parent.Primary().Child(p.Neighbour.State.granted), p, path})
 		}
 	}
-	slices.SortStableFunc(holdings, func(a, b holding) int { return cmp.Compare(a.address.Tier(), b.address.Tier()) })
-	detour, detoured := r.uplinkDetour(holdings)
+	slices.SortStableFunc(assigned, func(a, b assignedAddress) int {
+		return cmp.Compare(a.address.Tier(), b.address.Tier())
+	})
+
+	// A detour keeps the old primary address, in place of all of those.
+	detour, detoured := r.uplinkDetour(assigned)
 	if detoured {
-		holdings, offered = []holding{detour}, min(offered, detour.address.Tier()-1)
+		assigned = []assignedAddress{detour}
+		offered = min(offered, detour.address.Tier()-1)
 	}
-	r.self.offered = offered
-	r.become(holdings, detoured)
+	r.self.offeredTier = offered
+	r.setAddresses(assigned, detoured)
+
+	// Ask for the addresses that the router should have and does not.
 	for _, p := range r.ports {
-		tier := r.offer(p)
-		r.want(p, tier != 0 && p.heard.granted == 0 && (p.role == control.RoleUp || tier == offered))
+		tier := r.offeredTier(p)
+		desirable := tier != 0 && (p.role == control.RoleUp || tier == offered)
+		r.setJoining(p, desirable && p.Neighbour.State.granted == 0)
 	}
 }
 
-// want starts or stops asking a neighbour for an address.
-func (r *Router) want(p *port, wanted bool) {
-	if p.wanted == wanted {
+// setJoining starts or stops asking a neighbour for an address.
+func (r *Router) setJoining(p *port, joining bool) {
+	if p.joining == joining {
 		return
 	}
-	if p.wanted, p.join = wanted, (retry{}); wanted {
-		r.joining = append(r.joining, p)
+	p.joining = joining
+	p.join = machine.Retry{}
+	if joining {
+		r.pendingJoins = append(r.pendingJoins, p)
 	}
-	r.review(p)
+	r.updatePort(p)
 }
 
-func (r *Router) become(holdings []holding, detoured bool) {
+// setAddresses installs the router's addresses, and updates all that depends on them.
+func (r *Router) setAddresses(assigned []assignedAddress, detoured bool) {
 	self := &r.self
-	if detoured == self.detoured && slices.EqualFunc(holdings, self.holdings, holding.equal) {
+	if detoured == self.detoured && slices.EqualFunc(assigned, self.assigned, assignedAddress.equal) {
 		return
 	}
 	was := *self
-	self.holdings, self.detoured, self.addresses, self.paths = holdings, detoured, nil, nil
-	for _, h := range was.holdings {
-		if h.port != nil {
-			h.port.leadsUp = false
+	self.assigned = assigned
+	self.detoured = detoured
+	self.addresses, self.paths = nil, nil
+	for _, own := range was.assigned {
+		if own.port != nil {
+			own.port.leadsUp = false
 		}
 	}
-	for _, h := range holdings {
-		if self.addresses, self.paths = append(self.addresses, h.address), append(self.paths, h.path); h.port != nil {
-			h.port.leadsUp = true
+	for _, own := range assigned {
+		self.addresses = append(self.addresses, own.address)
+		self.paths = append(self.paths, own.path)
+		if own.port != nil {
+			own.port.leadsUp = true
 		}
 	}
 	for _, p := range r.ports {
-		r.review(p)
+		r.updatePort(p)
 	}
-	moved := !slices.Equal(self.addresses, was.addresses)
-	r.out.addressesChanged = r.out.addressesChanged || moved
-	r.out.tableChanged = r.out.tableChanged || !moved && len(holdings) > 0 && holdings[0].port != was.holdings[0].port
-	r.directory.outdated = r.directory.outdated || moved || len(holdings) > 0 && r.homeOf(self.paths[0]) != r.homeOf(was.paths[0])
+
+	// Note what must be reported, and whether the directory must be told.
+	switch {
+	case !slices.Equal(self.addresses, was.addresses):
+		r.changed.addresses = true
+		r.directory.outdated = true
+	case len(assigned) > 0:
+		if assigned[0].port != was.assigned[0].port {
+			r.changed.table = true
+		}
+		if r.homeOf(self.paths[0]) != r.homeOf(was.paths[0]) {
+			r.directory.outdated = true
+		}
+	}
 }
 
 func (r *Router) flushJoins() {
-	for _, p := range r.joining {
-		if p.wanted && !p.join.running() {
+	for _, p := range r.pendingJoins {
+		if p.joining && !p.join.Running() {
 			r.requestJoin(p)
 		}
 	}
-	r.joining = r.joining[:0]
+	r.pendingJoins = r.pendingJoins[:0]
 }
 
 func (r *Router) requestJoin(p *port) {
 	r.arm(&p.join)
-	r.watch(p)
-	r.send(p, wire.Frame{Type: wire.TypeJoinRequest, Body: wire.Join{Sessions: p.sessions()}.Append(nil)})
+	r.schedulePort(p)
+	r.send(p, wire.Frame{Type: wire.TypeJoinRequest, Body: wire.Join{Sessions: p.Sessions()}.Append(nil)})
 }
 
-func (r *Router) hearJoin(p *port, f wire.Frame) error {
+// handleJoin takes a join request from a would-be child, or an acceptance from a parent.
+func (r *Router) handleJoin(p *port, f wire.Frame) error {
 	join, err := wire.DecodeJoin(f.Type, f.Body)
-	if err != nil || !p.current(join.Sessions) {
+	if err != nil || !p.Current(join.Sessions) {
 		return err
 	}
 	primary := r.self.primary()
+	hasRoomBelow := !primary.IsZero() && primary.Tier() < tra.MaxTier
 	switch {
 	case f.Type == wire.TypeJoinAccept && !r.inCore():
 		// Only the digit is kept: the rest follows the parent's advertisements from now on.
-		p.heard.granted = join.Address.Digit(join.Address.Tier())
+		p.Neighbour.State.granted = join.Address.Digit(join.Address.Tier())
 		r.chooseParents()
-	case f.Type == wire.TypeJoinRequest && p.takesChildren() && !primary.IsZero() && primary.Tier() < tra.MaxTier:
-		accept := wire.Join{Sessions: p.sessions(), Address: primary.Child(p.digit)}
+	case f.Type == wire.TypeJoinRequest && p.takesChildren() && hasRoomBelow:
+		accept := wire.Join{Sessions: p.Sessions(), Address: primary.Child(p.digit)}
 		r.send(p, wire.Frame{Type: wire.TypeJoinAccept, Body: accept.Append(nil)})
 	}
 	return nil

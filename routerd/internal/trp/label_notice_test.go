@@ -23,20 +23,22 @@ func losesOnePacket(t *testing.T, n *simtest.Net, from, to int, change func()) {
 	before := n.Arrives(from, to, soon)
 	change()
 	n.Wait(soon)
-	if got := []bool{before, n.Arrives(from, to, soon), n.Arrives(from, to, soon)}; !slices.Equal(got, []bool{true, false, true}) {
+	got := []bool{before, n.Arrives(from, to, soon), n.Arrives(from, to, soon)}
+	if !slices.Equal(got, []bool{true, false, true}) {
 		t.Errorf("arrivals before the change, just after it, and next: %v", got)
 	}
 }
 
 // Router 4 hangs from 3, which moves from under 1 to under 2.
 func TestANoticeFindsTheEdgeByItsIPAddress(t *testing.T) {
-	n := running(t, withLabels(plain(6, 1, [2]int{0, 1}, [2]int{0, 2}, [2]int{1, 3}, [2]int{2, 3}, [2]int{3, 4}, [2]int{0, 5})))
+	n := running(t, withLabels(simtest.Graph(6, 1, [][2]int{{0, 1}, {0, 2}, {1, 3}, {2, 3}, {3, 4}, {0, 5}})))
 	losesOnePacket(t, n, 5, 4, func() { n.SetLink(2, control.LinkState{Down: true}) })
 }
 
 // Router 3 is child 2 of both 1 and 2. It moves from under 2 to under 1 just as its own child, 4, leaves for 7.
 func TestANoticeNamesTheAddressThatTheEdgePushed(t *testing.T) {
-	n := running(t, withLabels(plain(8, 1, [2]int{0, 1}, [2]int{0, 2}, [2]int{1, 3}, [2]int{2, 3}, [2]int{3, 4}, [2]int{0, 5}, [2]int{5, 7}, [2]int{7, 4}, [2]int{0, 6})))
+	n := running(t, withLabels(simtest.Graph(8, 1,
+		[][2]int{{0, 1}, {0, 2}, {1, 3}, {2, 3}, {3, 4}, {0, 5}, {5, 7}, {7, 4}, {0, 6}})))
 	n.SetLink(2, control.LinkState{Down: true})
 	n.Settle(t)
 	losesOnePacket(t, n, 6, 4, func() {
@@ -49,9 +51,10 @@ func TestANoticeNamesTheAddressThatTheEdgePushed(t *testing.T) {
 func TestManyNoticesWaitForOneLookUp(t *testing.T) {
 	links, pairs := [][2]int{{0, 1}, {0, 2}, {1, 3}, {2, 3}, {0, 4}}, [][2]int{}
 	for child := 5; child < 35; child++ {
-		links, pairs = append(links, [2]int{3, child}), append(pairs, [2]int{4, child})
+		links = append(links, [2]int{3, child})
+		pairs = append(pairs, [2]int{4, child})
 	}
-	n := running(t, withLabels(plain(35, 1, links...)))
+	n := running(t, withLabels(simtest.Graph(35, 1, links)))
 	before := len(n.Deliver(pairs, 1))
 	n.SetLink(2, control.LinkState{Down: true})
 	n.Wait(50 * time.Millisecond)
@@ -88,13 +91,15 @@ func TestNoticesMendAsQuicklyWithLabelsAsWithout(t *testing.T) {
 				stale += max(len(want)-len(first), 0)
 				for pair := range want {
 					if !got[pair] {
-						t.Fatalf("example %d, links %v down: %v: the second packet from %d to %d is lost only with labels", seed, cut, down, pair[0], pair[1])
+						t.Fatalf("example %d, links %v down: %v: the second packet from %d to %d is lost only with "+
+							"labels", seed, cut, down, pair[0], pair[1])
 					}
 				}
 			}
 		}
 	}
-	if t.Logf("notices mended %d pairs", stale); stale == 0 {
+	t.Logf("notices repaired %d pairs", stale)
+	if stale == 0 {
 		t.Error("no pair needed a notice")
 	}
 }

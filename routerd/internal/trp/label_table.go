@@ -12,8 +12,8 @@ import (
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
-// switching returns the fewest operations that make one stack of another. A label that passes
-// unchanged is swapped for itself.
+// switching returns the fewest operations that turn one stack into another. A stack that passes unchanged counts as one
+// swap.
 func switching(in, out mpls.Stack) control.Switching {
 	taken, added := len(in), len(out)
 	for taken > 0 && added > 0 && in[taken-1] == out[added-1] {
@@ -24,14 +24,9 @@ func switching(in, out mpls.Stack) control.Switching {
 		taken, added, swaps = 1, 1, 1
 	}
 	s := control.Switching{In: numbers(in), Operations: []control.Operation{}, Out: numbers(out)}
-	for _, part := range []struct {
-		operation control.Operation
-		times     int
-	}{{control.Pop, taken - swaps}, {control.Swap, swaps}, {control.Push, added - swaps}} {
-		for range part.times {
-			s.Operations = append(s.Operations, part.operation)
-		}
-	}
+	s.Operations = append(s.Operations, slices.Repeat([]control.Operation{control.Pop}, taken-swaps)...)
+	s.Operations = append(s.Operations, slices.Repeat([]control.Operation{control.Swap}, swaps)...)
+	s.Operations = append(s.Operations, slices.Repeat([]control.Operation{control.Push}, added-swaps)...)
 	return s
 }
 
@@ -43,15 +38,15 @@ func numbers(stack mpls.Stack) []uint32 {
 	return out
 }
 
-// labelTables lists what the router does with labels. They follow from its addresses and its
-// neighbours', so no message distributes them.
+// labelTables lists what the router does with labels, for display. The rows follow from its addresses and its
+// neighbours', so no protocol distributes them, and forwarding does not read them.
 func (r *Router) labelTables() *control.LabelTables {
 	tables := &control.LabelTables{Edge: []control.LabelRow{}, Switch: []control.LabelRow{}}
 	if len(r.self.addresses) == 0 {
 		return tables
 	}
 	for _, id := range slices.Sorted(maps.Keys(r.resolver.cache)) {
-		if row, ok := r.edgeRow(r.resolver.cache[id].usable); ok && !r.takes(id) {
+		if row, ok := r.edgeRow(r.resolver.cache[id].usable); ok && !r.isLocal(id) {
 			row.Network = netip.PrefixFrom(id.Loopback(), 32)
 			tables.Edge = append(tables.Edge, row)
 		}
@@ -63,48 +58,57 @@ func (r *Router) labelTables() *control.LabelTables {
 // labelRow returns what becomes of a packet that comes with a stack.
 func (r *Router) labelRow(in mpls.Stack, packet wire.Packet, below bool) control.LabelRow {
 	packet.HopsLeft = wire.HopLimit
-	s := r.next(packet)
-	row := control.LabelRow{Switching: switching(in, r.stackFor(new(mpls.Room), packet, s)), Destination: packet.Destination.String(), Below: below, Move: s.move}
-	if s.port != nil {
-		row.Port = s.port.number
+	next := r.chooseNextHop(packet)
+	out := r.stackFor(new(mpls.Scratch), packet, next)
+	row := control.LabelRow{
+		Switching:   switching(in, out),
+		Destination: packet.Destination.String(),
+		Below:       below,
+		Move:        next.move,
 	}
-	if s.detour {
+	if next.port != nil {
+		row.Port = next.port.Number
+	}
+	if next.detour {
 		row.Move = control.MoveDetour
 	}
 	return row
 }
 
-// edgeRow picks among a destination's addresses as the next packet will.
+// edgeRow returns the row for a cached destination, with the address that the next packet would use.
 func (r *Router) edgeRow(usable []tra.Address) (control.LabelRow, bool) {
-	for t := (target{usable: slices.Clone(usable)}); len(t.usable) > 0; {
-		from, to := bestPair(r.self.addresses, t.usable)
+	for e := (cacheEntry{usable: slices.Clone(usable)}); len(e.usable) > 0; {
+		from, to := bestPair(r.self.addresses, e.usable)
 		if row := r.labelRow(nil, wire.Packet{Source: from, Destination: to}, false); row.Move != control.MoveDrop {
 			return row, true
 		}
-		t.fail(to)
+		e.fail(to)
 	}
 	return control.LabelRow{}, false
 }
 
-// descendingRows are for labels that start with one of the router's own last digits.
+// descendingRows returns the rows for stacks that start with the last digit of one of the router's addresses.
 func (r *Router) descendingRows() (rows []control.LabelRow) {
-	var room mpls.Room
+	var scratch mpls.Scratch
 	primary := r.self.primary()
 	for i, own := range r.self.addresses {
-		if !slices.ContainsFunc(r.self.addresses[:i], func(a tra.Address) bool { return lastDigit(a) == lastDigit(own) }) {
-			rows = append(rows, r.labelRow(room.Write(0, own, own.Tier()), wire.Packet{Destination: own}, false))
+		sameDigit := func(a tra.Address) bool { return lastDigit(a) == lastDigit(own) }
+		if !slices.ContainsFunc(r.self.addresses[:i], sameDigit) {
+			rows = append(rows, r.labelRow(scratch.Build(0, own, own.Tier()), wire.Packet{Destination: own}, false))
 		}
 	}
 	for _, p := range r.ports {
-		if child := primary.Child(p.digit); p.entry.table == downTable || p.detour != nil {
-			rows = append(rows, r.labelRow(room.Write(0, child, primary.Tier()), wire.Packet{Source: primary, Destination: child}, true))
+		if p.entry.table == downTable || p.detour != nil {
+			child := primary.Child(p.digit)
+			in := scratch.Build(0, child, primary.Tier())
+			rows = append(rows, r.labelRow(in, wire.Packet{Source: primary, Destination: child}, true))
 		}
 	}
 	return rows
 }
 
-// crossingRows are for climbing packets that need not go up: those for another of the router's
-// addresses, for a trunk, or for another tier-1 router. The deepest destination comes first.
+// crossingRows returns the rows for climbing packets that need not go up: those for another of the router's addresses,
+// for a trunk, or for another tier-1 router. The deepest destination comes first.
 func (r *Router) crossingRows() (rows []control.LabelRow) {
 	primary, below := r.self.primary(), map[tra.Address]bool{}
 	for _, own := range r.self.addresses[1:] {
@@ -120,9 +124,10 @@ func (r *Router) crossingRows() (rows []control.LabelRow) {
 	for _, route := range r.core.routes {
 		below[tra.Root(route.Number)] = true
 	}
-	var room mpls.Room
+	var scratch mpls.Scratch
 	for _, to := range slices.SortedFunc(maps.Keys(below), deepestFirst) {
-		rows = append(rows, r.labelRow(climbing(&room, primary, to), wire.Packet{Source: primary, Destination: to}, below[to]))
+		in := climbingStack(&scratch, primary, to)
+		rows = append(rows, r.labelRow(in, wire.Packet{Source: primary, Destination: to}, below[to]))
 	}
 	return rows
 }
@@ -135,16 +140,20 @@ func deepestFirst(a, b tra.Address) int {
 	return cmp.Compare(a.Digit(tier), b.Digit(tier))
 }
 
-// tierRows go by the top label alone: up for a higher tier's, and off for the router's own.
+// tierRows returns the rows that match the top label alone. A label for a higher tier sends the packet up, and the
+// label for the router's own tier is popped.
 func (r *Router) tierRows() (rows []control.LabelRow) {
-	way := r.self.holdings[0]
-	for tier := 1; tier < way.address.Tier(); tier++ {
+	via := r.self.assigned[0]
+	for tier := 1; tier < via.address.Tier(); tier++ {
 		in := mpls.Stack{mpls.Climb(tier)}
-		row := control.LabelRow{Switching: switching(in, in), Below: true, Move: control.MoveUp, Port: way.port.number}
+		row := control.LabelRow{Switching: switching(in, in), Below: true, Move: control.MoveUp, Port: via.port.Number}
 		if r.self.detoured {
-			row.Switching, row.Move = switching(in, new(mpls.Room).Write(mpls.DetourUp, way.address.Ancestor(tier-1), 1)), control.MoveDetour
+			out := new(mpls.Scratch).Build(mpls.DetourUp, via.address.Ancestor(tier-1), 1)
+			row.Switching = switching(in, out)
+			row.Move = control.MoveDetour
 		}
 		rows = append(rows, row)
 	}
-	return append(rows, control.LabelRow{Switching: switching(mpls.Stack{mpls.Climb(way.address.Tier())}, nil), Below: true})
+	own := mpls.Stack{mpls.Climb(via.address.Tier())}
+	return append(rows, control.LabelRow{Switching: switching(own, nil), Below: true})
 }

@@ -12,17 +12,18 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/mpls"
 	"github.com/tierlab/tierlab/routerd/internal/simtest"
 	"github.com/tierlab/tierlab/routerd/internal/tra"
-	"github.com/tierlab/tierlab/routerd/internal/trp"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
 func withLabels(plan simtest.Plan) simtest.Plan {
 	adjust := plan.Adjust
 	plan.Adjust = func(router int, c *control.Config) {
-		if c.Variant = control.MPLS; adjust != nil {
+		c.Variant = control.MPLS
+		if adjust != nil {
 			adjust(router, c)
 		}
 	}
@@ -37,7 +38,7 @@ func TestPromiseWithLabels(t *testing.T) {
 	})
 }
 
-// symbols reads labels as the manual does, by their decimal figures: a leading label, then each digit.
+// symbols reads labels as the manual does, by their decimal places: a leading label, then each digit.
 func symbols(stack []uint32) (all []string) {
 	upper := ""
 	for _, label := range stack {
@@ -47,7 +48,8 @@ func symbols(stack []uint32) (all []string) {
 		case '7':
 			upper = text[1:]
 		case '8':
-			all, upper = append(all, strings.TrimLeft(upper+text[1:], "0")), ""
+			all = append(all, strings.TrimLeft(upper+text[1:], "0"))
+			upper = ""
 		default:
 			all = append(all, "lead "+text)
 		}
@@ -62,12 +64,17 @@ func lookUp(rows []control.LabelRow, in []string) (port int, out []string) {
 		if len(in) < len(key) || !slices.Equal(in[:len(key)], key) || len(in) > len(key) && !row.Below {
 			continue
 		}
-		if out = slices.Concat(symbols(row.Out), in[len(key):]); row.Port == 0 && len(out) > 0 {
+		out = slices.Concat(symbols(row.Out), in[len(key):])
+		if row.Port == 0 && len(out) > 0 {
 			return lookUp(rows, out)
 		}
 		return row.Port, out
 	}
 	return -1, nil
+}
+
+func sameHop(a, b simtest.Hop) bool {
+	return a.Router == b.Router && a.Move == b.Move && a.Index == b.Index
 }
 
 // Plain TRP is the oracle for the path, and the rows that a router shows for each step on it.
@@ -87,7 +94,7 @@ func TestLabelsTakeTRPsPathByTheTablesShown(t *testing.T) {
 		for i := 0; i < len(pairs); i += 1 + len(pairs)/40 {
 			from, to := pairs[i][0], pairs[i][1]
 			want, got := bare.Path(from, to), labelled.Path(from, to)
-			if !slices.EqualFunc(got, want, func(a, b simtest.Hop) bool { return a.Router == b.Router && a.Move == b.Move && a.Index == b.Index }) {
+			if !slices.EqualFunc(got, want, sameHop) {
 				t.Fatalf("example %d: with labels the path is\n%+v\nand without\n%+v", seed, got, want)
 			}
 			if got[len(got)-1].Move != control.MoveDeliver {
@@ -99,7 +106,9 @@ func TestLabelsTakeTRPsPathByTheTablesShown(t *testing.T) {
 			}
 		}
 	}
-	for _, move := range []control.Move{control.MoveUp, control.MoveDown, control.MoveCore, control.MoveTrunk, control.MoveDetour} {
+	for _, move := range []control.Move{
+		control.MoveUp, control.MoveDown, control.MoveCore, control.MoveTrunk, control.MoveDetour,
+	} {
 		if moves[move] == 0 {
 			t.Errorf("no packet went by %s", move)
 		}
@@ -112,7 +121,8 @@ func checkRows(t *testing.T, n *simtest.Net, hop simtest.Hop, to int) {
 	switch {
 	case len(in) == 0:
 		fits := func(row control.LabelRow) bool {
-			return row.Network.Contains(simtest.Loopback(to)) && row.Port == hop.Port && slices.Equal(row.Out, hop.Labels.Out)
+			return row.Network.Contains(simtest.Loopback(to)) && row.Port == hop.Port &&
+				slices.Equal(row.Out, hop.Labels.Out)
 		}
 		if !slices.ContainsFunc(tables.Edge, fits) {
 			t.Fatalf("router %d pushed %v, and shows %+v", hop.Router, hop.Labels.Out, tables.Edge)
@@ -120,7 +130,8 @@ func checkRows(t *testing.T, n *simtest.Net, hop simtest.Hop, to int) {
 	case in[0] == "lead 100" || in[0] == "lead 200": // a detour has no row
 	default:
 		if port, out := lookUp(tables.Switch, in); port != hop.Port || !slices.Equal(out, symbols(hop.Labels.Out)) {
-			t.Fatalf("router %d did %v to port %d, and its rows give %v to port %d:\n%+v", hop.Router, *hop.Labels, hop.Port, out, port, tables.Switch)
+			t.Fatalf("router %d did %v to port %d, and its rows give %v to port %d:\n%+v",
+				hop.Router, *hop.Labels, hop.Port, out, port, tables.Switch)
 		}
 	}
 }
@@ -131,7 +142,7 @@ func chain(tiers int, digit func(router int) uint32) simtest.Plan {
 	for router := 1; router < 2*tiers-1; router++ {
 		links = append(links, [2]int{max(router-2, 0), router})
 	}
-	plan := plain(2*tiers-1, 1, links...)
+	plan := simtest.Graph(2*tiers-1, 1, links)
 	plan.Adjust = func(router int, c *control.Config) {
 		for i := range c.Ports {
 			c.Ports[i].Digit = digit(router) - uint32(i)
@@ -151,17 +162,18 @@ func TestLabelsReachTier63WithAnyDigits(t *testing.T) {
 	} {
 		n := running(t, chain(63, c.digit))
 		path := n.Path(123, 124)
-		if len(path) != 125 || path[124].Move != control.MoveDeliver || len(path[0].Labels.Out) != c.labels || !n.Arrives(124, 123, time.Second) {
+		if len(path) != 125 || path[124].Move != control.MoveDeliver || len(path[0].Labels.Out) != c.labels ||
+			!n.Arrives(124, 123, time.Second) {
 			t.Errorf("%s digits: %d hops, starting with %d labels", name, len(path), len(path[0].Labels.Out))
 		}
 	}
 }
 
 func TestSwitchingAllocatesNothingAndCountsDown(t *testing.T) {
-	n := running(t, withLabels(plain(6, 2, [2]int{4, 2}, [2]int{2, 0}, [2]int{0, 1}, [2]int{1, 3}, [2]int{3, 5})))
+	n := running(t, withLabels(simtest.Graph(6, 2, [][2]int{{4, 2}, {2, 0}, {0, 1}, {1, 3}, {3, 5}})))
 	n.Arrives(4, 5, 100*time.Millisecond)
 	packet := slices.Concat(simtest.IP(4, 5), make([]byte, 1380))
-	var effects trp.Effects
+	var effects machine.Effects
 	var frame []byte
 	for hop, at := range []int{4, 2, 0, 1, 3, 5} {
 		r := n.Router(at)
@@ -173,8 +185,10 @@ func TestSwitchingAllocatesNothingAndCountsDown(t *testing.T) {
 			}
 			effects = r.Flush(n.Now())
 		}
-		if allocations := testing.AllocsPerRun(100, step); allocations != 0 || len(effects.Sends)+len(effects.Delivered) != 1 {
-			t.Fatalf("router %d allocated %v times, for %d frames and %d deliveries", at, allocations, len(effects.Sends), len(effects.Delivered))
+		allocations := testing.AllocsPerRun(100, step)
+		if allocations != 0 || len(effects.Sends)+len(effects.Delivered) != 1 {
+			t.Fatalf("router %d allocated %v times, for %d frames and %d deliveries",
+				at, allocations, len(effects.Sends), len(effects.Delivered))
 		}
 		if at == 5 {
 			break
@@ -185,7 +199,8 @@ func TestSwitchingAllocatesNothingAndCountsDown(t *testing.T) {
 		}
 		if frame != nil {
 			frame[3] = 1
-			if step(); slices.ContainsFunc(effects.Sends, func(s trp.Send) bool { return wire.Labelled(s.Payload) }) {
+			step()
+			if slices.ContainsFunc(effects.Sends, func(s machine.Send) bool { return wire.Labelled(s.Payload) }) {
 				t.Errorf("router %d passed on a packet whose TTL had run out", at)
 			}
 		}
@@ -216,7 +231,7 @@ func TestFramesThatCannotBeSwitchedAreCounted(t *testing.T) {
 		"a climb to below it":  {frame(ip, 103, 91), [3]uint64{0, 0, 1}},
 		"another's IP address": {frame(simtest.IP(0, 7), 91), [3]uint64{0, 0, 1}},
 	} {
-		n := running(t, withLabels(plain(2, 1, [2]int{0, 1})))
+		n := running(t, withLabels(simtest.Graph(2, 1, [][2]int{{0, 1}})))
 		n.Router(1).Receive(n.Now(), n.Now(), 1, c.frame)
 		delivered, status := len(n.Router(1).Flush(n.Now()).Delivered), n.Status(1)
 		if got := [3]uint64{uint64(delivered), status.BadFrames, status.Unforwarded}; got != c.want {
@@ -225,9 +240,10 @@ func TestFramesThatCannotBeSwitchedAreCounted(t *testing.T) {
 	}
 }
 
-// FuzzSwitch holds that no MPLS frame changes what a network delivers. Router 3 is on a detour, and 6 and 7 have no address.
+// FuzzSwitch holds that no MPLS frame changes what a network delivers. Router 3 is on a detour, and 6 and 7 have no
+// address.
 func FuzzSwitch(f *testing.F) {
-	plan := withLabels(plain(8, 2, [2]int{0, 1}, [2]int{0, 2}, [2]int{0, 3}, [2]int{2, 3}, [2]int{3, 4}, [2]int{1, 5}, [2]int{6, 7}))
+	plan := withLabels(simtest.Graph(8, 2, [][2]int{{0, 1}, {0, 2}, {0, 3}, {2, 3}, {3, 4}, {1, 5}, {6, 7}}))
 	plan.Conditions.MTU = 100
 	start := func() *simtest.Net {
 		n := simtest.New(plan)
@@ -245,7 +261,7 @@ func FuzzSwitch(f *testing.F) {
 	}
 	recorded.Path(4, 5)
 	recorded.Arrives(5, 4, time.Second)
-	f.Add(uint8(0), parcelledTrace())
+	f.Add(uint8(0), envelopedTrace())
 	f.Fuzz(func(t *testing.T, link uint8, payload []byte) {
 		n := start()
 		for _, end := range n.Scenario.Links[int(link)%len(n.Links)] {
@@ -260,18 +276,30 @@ func FuzzSwitch(f *testing.F) {
 	})
 }
 
-// parcelledTrace is a frame that only a router of a cloud sends, from router 1 to router 0.
-func parcelledTrace() []byte {
-	parcel := wire.Parcel{From: wire.IDOf(simtest.Loopback(1)), To: wire.IDOf(simtest.Loopback(0)), Body: wire.Probe{}.Append(nil)}
-	packet := wire.Packet{Type: wire.TypeTrace, Parcel: true, HopsLeft: wire.HopLimit, Source: tra.Root(2), Destination: tra.Root(1), Payload: parcel.Append(nil)}
+// envelopedTrace is a frame that only a router of a cloud sends, from router 1 to router 0.
+func envelopedTrace() []byte {
+	envelope := wire.Envelope{
+		From: wire.IDOf(simtest.Loopback(1)),
+		To:   wire.IDOf(simtest.Loopback(0)),
+		Body: wire.Probe{}.Append(nil),
+	}
+	packet := wire.Packet{
+		Type:        wire.TypeTrace,
+		Enveloped:   true,
+		HopsLeft:    wire.HopLimit,
+		Source:      tra.Root(2),
+		Destination: tra.Root(1),
+		Payload:     envelope.Append(nil),
+	}
 	return packet.Frame(nil).Append(nil)
 }
 
-func TestASwitchRefusesAParcel(t *testing.T) {
-	n := simtest.New(withLabels(plain(2, 2, [2]int{0, 1})))
+func TestASwitchRefusesAnEnvelope(t *testing.T) {
+	n := simtest.New(withLabels(simtest.Graph(2, 2, [][2]int{{0, 1}})))
 	n.StartAll()
 	n.Settle(t)
-	if n.Router(0).Receive(n.Now(), n.Now(), 1, parcelledTrace()); n.Status(0).BadFrames != 1 {
+	n.Router(0).Receive(n.Now(), n.Now(), 1, envelopedTrace())
+	if n.Status(0).BadFrames != 1 {
 		t.Errorf("got %+v, want one bad frame", n.Status(0))
 	}
 }

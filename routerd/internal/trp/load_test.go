@@ -20,7 +20,7 @@ func TestRecordsDoNotFollowEachStepOfAGrowingCore(t *testing.T) {
 	for i := range size {
 		links = append(links, [2]int{i, (i + 1) % core})
 	}
-	n, stores := simtest.New(plain(size, core, links...)), 0
+	n, stores := simtest.New(simtest.Graph(size, core, links)), 0
 	n.OnFrame = func(_, _ int, payload []byte) {
 		if kindOf(payload) == wire.TypeStore && payload[wire.HeaderSize] == wire.HopLimit-1 {
 			stores++
@@ -28,14 +28,16 @@ func TestRecordsDoNotFollowEachStepOfAGrowingCore(t *testing.T) {
 	}
 	n.StartAll()
 	n.Settle(t)
-	if t.Logf("%d stores", stores); stores < size || stores > 2*size {
-		t.Errorf("%d records took %d stores, want one for each of their two servers, but for the home itself", size, stores)
+	t.Logf("%d stores", stores)
+	if stores < size || stores > 2*size {
+		t.Errorf("%d records took %d stores, want one for each of their two servers, but for the home itself",
+			size, stores)
 	}
 	checkQuiet(t, n)
 }
 
 func TestADeafNeighbourKeepsNewServersWaitingForOneHello(t *testing.T) {
-	n := simtest.New(plain(3, 3, [2]int{0, 1}, [2]int{0, 2}))
+	n := simtest.New(simtest.Graph(3, 3, [][2]int{{0, 1}, {0, 2}}))
 	n.Start(0)
 	n.Start(1)
 	n.Settle(t)
@@ -66,8 +68,13 @@ func TestADeafNeighbourKeepsNewServersWaitingForOneHello(t *testing.T) {
 
 func TestALateRouterWaitsLongerForAnAnswer(t *testing.T) {
 	const ms = time.Millisecond
-	for late, want := range map[time.Duration]time.Duration{0: 200 * ms, 10 * ms: 200 * ms, 40 * ms: 640 * ms, 500 * ms: simtest.Hello} {
-		n := simtest.New(plain(2, 1, [2]int{0, 1}))
+	for late, want := range map[time.Duration]time.Duration{
+		0:        200 * ms,
+		10 * ms:  200 * ms,
+		40 * ms:  640 * ms,
+		500 * ms: simtest.Hello,
+	} {
+		n := simtest.New(simtest.Graph(2, 1, [][2]int{{0, 1}}))
 		var requests []control.Instant
 		n.OnFrame = func(_, side int, payload []byte) {
 			if side == 1 && kindOf(payload) == wire.TypeJoinRequest {
@@ -91,7 +98,7 @@ func TestALateRouterWaitsLongerForAnAnswer(t *testing.T) {
 }
 
 func TestLatenessDoesNotOutlastAHello(t *testing.T) {
-	n := simtest.New(plain(2, 1, [2]int{0, 1}))
+	n := simtest.New(simtest.Graph(2, 1, [][2]int{{0, 1}}))
 	n.StartAll()
 	n.Pause(1, true)
 	n.Wait(500 * time.Millisecond)

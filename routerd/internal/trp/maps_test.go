@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tierlab/tierlab/internal/source"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/internal/support/source"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 	"github.com/tierlab/tierlab/internal/topology"
 	"github.com/tierlab/tierlab/internal/topology/format"
 	"github.com/tierlab/tierlab/internal/topology/tiers"
@@ -29,7 +29,11 @@ func settled(t *testing.T, file string, sample int, variant control.Variant) *si
 	g := Must(tiers.Build(read.Graph, tiers.Options{Sample: sample, Seed: 1}))(t).Graph
 	plan := simtest.Plan{Size: len(g.Nodes), Conditions: control.Conditions{Delay: time.Millisecond}}
 	plan.Adjust = func(router int, c *control.Config) { c.Tier1, c.Variant = g.Nodes[router].Tier1, variant }
-	role := map[topology.Relation]control.Role{topology.Unrelated: control.RoleAny, topology.Provider: control.RoleDown, topology.Peer: control.RolePeer}
+	role := map[topology.Relation]control.Role{
+		topology.Unrelated: control.RoleAny,
+		topology.Provider:  control.RoleDown,
+		topology.Peer:      control.RolePeer,
+	}
 	for _, l := range g.Links {
 		plan.Links = append(plan.Links, simtest.Link{A: int(l.A), B: int(l.B), Role: role[l.Relation]})
 	}
@@ -56,7 +60,12 @@ func TestEverySingleFailure(t *testing.T) {
 		{"topology-zoo/Cogentco.graphml", 0, 4, control.MPLS},
 	} {
 		t.Run(path.Join(c.file, string(c.variant)), func(t *testing.T) {
-			s := &survey{T: t, Net: settled(t, Real(t, c.file), c.sample, c.variant), isp: c.sample == 0, random: rand.New(rand.NewPCG(1, 1))}
+			s := &survey{
+				T:      t,
+				Net:    settled(t, Real(t, c.file), c.sample, c.variant),
+				isp:    c.sample == 0,
+				random: rand.New(rand.NewPCG(1, 1)),
+			}
 			s.original = s.Addresses()
 			stride := func(total int) int {
 				if os.Getenv("TIERLAB_TEST_SOAK") != "" {
@@ -66,9 +75,13 @@ func TestEverySingleFailure(t *testing.T) {
 			}
 			var cuts, spared, failures int
 			for link := 0; link < len(s.Links); link += stride(len(s.Links)) {
-				promise := s.try(2*simtest.Hello, func() { s.SetLink(link, control.LinkState{Down: true}) }, func() { s.SetLink(link, control.LinkState{}) })
-				if cuts++; s.isp && s.connectedWithout(link) {
-					if spared++; !promise.Whole || slices.Contains(promise.Tier, 0) {
+				cut := func() { s.SetLink(link, control.LinkState{Down: true}) }
+				restore := func() { s.SetLink(link, control.LinkState{}) }
+				promise := s.try(2*simtest.Hello, cut, restore)
+				cuts++
+				if s.isp && s.connectedWithout(link) {
+					spared++
+					if !promise.Whole || slices.Contains(promise.Tier, 0) {
 						t.Errorf("the graph can spare link %d, and yet not every pair is promised", link)
 					}
 				}
@@ -77,7 +90,8 @@ func TestEverySingleFailure(t *testing.T) {
 				s.try(6*simtest.Hello, func() { s.Kill(router) }, func() { s.Start(router) })
 				failures++
 			}
-			t.Logf("%d cuts (%d spared by an ISP map) and %d router failures; %d pairs sent packets, and %d were walked", cuts, spared, failures, s.sent, s.walked)
+			t.Logf("%d cuts (%d spared by an ISP map) and %d router failures; %d pairs sent packets, "+
+				"and %d were walked", cuts, spared, failures, s.sent, s.walked)
 		})
 	}
 }
@@ -111,7 +125,8 @@ func (s *survey) try(quiet time.Duration, fault, restore func()) simtest.Promise
 	fault()
 	s.SettleFor(s.T, quiet)
 	promise := s.Promise()
-	s.OnEvent, changed = nil, append(changed, 0)
+	s.OnEvent = nil
+	changed = append(changed, 0)
 	// Packets go between the routers that changed and others, through caches that earlier faults have left stale.
 	var pairs [][2]int
 	for range 100 {
@@ -187,7 +202,8 @@ func (s *survey) walk(at, to int, packet wire.Packet, leads []uint8) bool {
 		state <<= 2
 	}
 	next := s.Scenario.Links[link][1-side].Router
-	if leads[2*link+side]&state == 0 && (s.LinkState(link).Down || s.Router(next) == nil || !s.walk(next, to, packet, leads)) {
+	if leads[2*link+side]&state == 0 &&
+		(s.LinkState(link).Down || s.Router(next) == nil || !s.walk(next, to, packet, leads)) {
 		return false
 	}
 	leads[2*link+side] |= state
@@ -213,10 +229,12 @@ func TestAStubsUplinkStaysLocal(t *testing.T) {
 				n.OnEvent = func(router int, _ control.Event) { changed[router] = true }
 				n.SetLink(link, control.LinkState{Down: true})
 				n.SettleFor(t, 2*simtest.Hello)
-				allowed, n.OnEvent = append(allowed, directoryOf(n, stub)...), nil
+				allowed = append(allowed, directoryOf(n, stub)...)
+				n.OnEvent = nil
 				for router := range changed {
 					if router != stub && !slices.Contains(allowed, router) {
-						t.Errorf("among %d routers, %d changed when stub %d lost port %d", size, router, stub, uplink.Port)
+						t.Errorf("among %d routers, %d changed when stub %d lost port %d",
+							size, router, stub, uplink.Port)
 					}
 				}
 				tried, most = tried+1, max(most, len(changed))
@@ -224,7 +242,8 @@ func TestAStubsUplinkStaysLocal(t *testing.T) {
 				n.SettleFor(t, 2*simtest.Hello)
 			}
 		}
-		if t.Logf("among %d routers, %d cuts changed at most %d", size, tried, most); tried == 0 {
+		t.Logf("among %d routers, %d cuts changed at most %d", size, tried, most)
+		if tried == 0 {
 			t.Error("found no multihomed stub")
 		}
 	}

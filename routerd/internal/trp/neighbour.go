@@ -1,11 +1,11 @@
 package trp
 
 import (
-	"bytes"
-	"cmp"
 	"slices"
 
 	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/adjacency"
+	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/tra"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
@@ -13,47 +13,38 @@ import (
 const defaultMTU = 1500
 
 type port struct {
-	number  int
-	name    string
-	role    control.Role
-	digit   tra.Digit
-	mtu     int
-	carrier bool
+	adjacency.Port[neighbourState]
+	role  control.Role
+	digit tra.Digit
 
-	alarm
+	timerEntry
 
-	session wire.Session
-	// advert is the body last sent, and repeated says that a hello has since carried it too.
-	advert   []byte
-	serial   uint32
-	repeated bool
-	stale    bool
+	// serial is that of the port's advertisement, and stale says that the port is in Router.staleAdverts.
+	serial uint32
+	stale  bool
 
-	splits    uint16
-	assembler wire.Assembler
-
-	// heard is nil while the port hears nobody.
-	heard *neighbour
 	// suspect says that a hello is overdue. It is set only under FastSwitch.
 	suspect bool
-	entry   entry
+	// entry is the port's row in the up, down or trunk table.
+	entry entry
 
-	// leadsUp says that the port is the way up from one of the router's addresses, and wanted that
-	// the router is asking for one here.
-	leadsUp, wanted bool
-	join            retry
+	// leadsUp says that the port is the way up from one of the router's addresses. joining says that the router is
+	// asking for an address here, and join times the retransmissions of that request.
+	leadsUp, joining bool
+	join             machine.Retry
 
-	// vouches are the digits of the siblings that the child here has trunks to. vouchers are the
-	// ports whose children say that of this one's, and detour is the one in use.
-	vouches  []tra.Digit
-	vouchers portSet
-	detour   *port
+	// For a port to a child: trunkedSiblings holds the digits of the other children that this child has trunks to.
+	// detourCandidates holds the ports whose children have a trunk to this one, and detour is the one in use while this
+	// port's own link is lost.
+	trunkedSiblings  []tra.Digit
+	detourCandidates portSet
+	detour           *port
 }
 
 // A portSet is in the order of the ports' numbers.
 type portSet []*port
 
-func byNumber(a, b *port) int { return a.number - b.number }
+func byNumber(a, b *port) int { return a.Number - b.Number }
 
 func (s portSet) sort() { slices.SortFunc(s, byNumber) }
 
@@ -68,168 +59,138 @@ func (s *portSet) set(p *port, in bool) (was bool) {
 	return was
 }
 
-// A neighbour is all that belongs to one adjacency, and ends with it.
-type neighbour struct {
-	advert wire.Advert
-	body   []byte
-	last   control.Instant
-	twoWay bool
-
-	// granted is the digit that the neighbour gave this router.
+// neighbourState is what TRP keeps for one adjacency.
+type neighbourState struct {
+	// granted is the digit that the neighbour gave this router, or zero.
 	granted tra.Digit
-	core    *coreLink
+	// core is nil unless both routers are in tier 1.
+	core *coreLink
 }
 
-// live reports whether the port's link is known to work both ways.
-func (p *port) live() bool { return p.heard != nil && p.heard.twoWay }
-
-func (p *port) sessions() wire.Sessions {
-	if p.heard == nil {
-		return wire.Sessions{From: p.session}
-	}
-	return wire.Sessions{From: p.session, To: p.heard.advert.Sessions.From}
-}
-
-// current reports whether a received message belongs to the port's present adjacency.
-func (p *port) current(s wire.Sessions) bool {
-	return p.live() && p.sessions() == wire.Sessions{From: s.To, To: s.From}
-}
-
-func (r *Router) newSession() wire.Session {
-	if r.sessions++; r.sessions == 0 {
-		r.sessions++
-	}
-	return r.sessions
-}
-
-func (r *Router) hearAdvert(p *port, arrived control.Instant, body []byte) error {
-	if n := p.heard; n != nil && bytes.Equal(n.body, body) {
-		r.refresh(p, arrived)
+func (r *Router) handleAdvert(p *port, arrived control.Instant, body []byte) error {
+	if p.Refresh(body, arrived) {
+		r.noteHello(p)
 		return nil
 	}
 	ad, err := wire.DecodeAdvert(body)
-	if err != nil || ad.Router == r.id {
+	if err != nil {
 		return err
 	}
-	if n := p.heard; n != nil {
-		same := ad.Router == n.advert.Router
-		switch {
-		case same && cmp.Or(cmp.Compare(ad.Boot, n.advert.Boot), cmp.Compare(ad.Serial, n.advert.Serial)) <= 0:
-			return nil
-		case !same || ad.Sessions.From != n.advert.Sessions.From:
-			// The far end has started afresh. Taking a new session here would make it do so again.
-			r.drop(p, control.CauseReset)
-		case n.twoWay && ad.Sessions.To != p.session:
-			r.forget(p, control.CauseReset)
-		}
+	switch p.Classify(r.id, &ad) {
+	case adjacency.Ignore:
+		return nil
+	case adjacency.Restarted:
+		r.dropNeighbour(p, control.CauseReset)
+	case adjacency.Disowned:
+		r.resetAdjacency(p, control.CauseReset)
 	}
-	if p.heard == nil {
-		p.heard = &neighbour{}
-	}
-	n := p.heard
-	n.advert, n.body = ad, append(n.body[:0], body...)
-	r.refresh(p, arrived)
-	if !n.twoWay && ad.Sessions.To == p.session {
-		n.twoWay = true
-		r.watch(p)
-		r.report(control.Event{Kind: control.EventNeighbourUp, Port: p.number, Interface: p.name})
+	p.Accept(&ad, body, arrived)
+	r.noteHello(p)
+	if p.Confirm(r.now, &r.out) {
+		r.schedulePort(p)
 	}
 	r.neighbourChanged(p)
 	return nil
 }
 
-func (r *Router) refresh(p *port, arrived control.Instant) {
-	if p.heard.last = max(p.heard.last, arrived); r.config.FastSwitch {
-		r.reviewSuspicion(p)
+// noteHello updates the port's timers after a hello has arrived.
+func (r *Router) noteHello(p *port) {
+	if r.config.FastSwitch {
+		r.updateSuspect(p)
 	}
-	r.watch(p)
+	r.schedulePort(p)
 }
 
-func (r *Router) reviewSuspicion(p *port) {
-	doubt := p.heard.last.Add(r.config.Doubt())
-	suspect := p.live() && doubt <= r.now
-	if doubt > r.now {
-		r.wakeBy(doubt)
+// updateSuspect marks a live neighbour whose hello is overdue, or clears the mark.
+func (r *Router) updateSuspect(p *port) {
+	suspectAt := p.Neighbour.LastHeard.Add(r.config.Doubt())
+	suspect := p.Live() && suspectAt <= r.now
+	if suspectAt > r.now {
+		r.wakeBy(suspectAt)
 	}
-	r.out.tableChanged = r.out.tableChanged || suspect != p.suspect
+	if suspect != p.suspect {
+		r.changed.table = true
+	}
 	p.suspect = suspect
 }
 
-// forget ends a port's adjacency, in a way that the far end will notice.
-func (r *Router) forget(p *port, cause control.Cause) {
-	p.session = r.newSession()
-	r.drop(p, cause)
+// resetAdjacency drops a port's neighbour and takes a new session, so that the far end drops this router too.
+func (r *Router) resetAdjacency(p *port, cause control.Cause) {
+	p.NewSession(&r.sessions)
+	r.dropNeighbour(p, cause)
 }
 
-func (r *Router) drop(p *port, cause control.Cause) {
-	if p.live() {
-		r.report(control.Event{Kind: control.EventNeighbourLost, Port: p.number, Interface: p.name, Cause: cause})
-	}
-	p.heard, p.suspect = nil, false
+// dropNeighbour ends a port's adjacency at this end only.
+func (r *Router) dropNeighbour(p *port, cause control.Cause) {
+	p.Drop(r.now, &r.out, cause)
+	p.suspect = false
 	r.neighbourChanged(p)
 }
 
+// neighbourChanged updates routes, addresses and tables after a neighbour has come, gone or changed its advertisement.
 func (r *Router) neighbourChanged(p *port) {
 	if r.inCore() {
-		r.reviewCoreLink(p)
-	} else if r.concerns(p) {
+		r.updateCoreLink(p)
+	} else if r.affectsAddresses(p) {
 		r.chooseParents()
 	}
-	r.review(p)
+	r.updatePort(p)
 }
 
-// review brings a port's table entry and advertisement up to date.
-func (r *Router) review(p *port) {
-	r.reviewEntry(p)
-	r.reviewVouches(p)
+// updatePort brings a port's table entry and advertisement up to date.
+func (r *Router) updatePort(p *port) {
+	r.updateEntry(p)
+	r.updateDetourCandidates(p)
 	r.readvertise(p)
 }
 
 // deadlineOf returns when a port's next timer runs out.
 func (r *Router) deadlineOf(p *port) control.Instant {
-	n := p.heard
+	n := p.Neighbour
 	if n == nil {
-		return Never
+		return machine.Never
 	}
-	at := min(n.last.Add(r.config.Dead()), p.join.deadline())
-	if n.core != nil {
-		at = min(at, n.core.resend.deadline())
+	at := min(n.LastHeard.Add(r.config.Dead()), p.join.Deadline())
+	if n.State.core != nil {
+		at = min(at, n.State.core.resend.Deadline())
 	}
-	if doubt := n.last.Add(r.config.Doubt()); r.config.FastSwitch && !p.suspect && (n.twoWay || doubt > r.now) {
-		at = min(at, doubt)
+	suspectAt := n.LastHeard.Add(r.config.Doubt())
+	mayBecomeSuspect := r.config.FastSwitch && !p.suspect && (p.Live() || suspectAt > r.now)
+	if mayBecomeSuspect {
+		at = min(at, suspectAt)
 	}
 	return at
 }
 
-// watch must follow whatever brings a port's deadline forward.
-func (r *Router) watch(p *port) { r.alarms.setBy(p, r.deadlineOf(p)) }
+// schedulePort must be called after anything that makes a port's deadline earlier.
+func (r *Router) schedulePort(p *port) { r.portTimers.schedule(p, r.deadlineOf(p)) }
 
 func (r *Router) tickPorts() {
-	due := portSet(r.alarms.take(r.now, r.deadlineOf))
+	due := portSet(r.portTimers.takeDue(r.now, r.deadlineOf))
 	due.sort()
 	for _, p := range due {
 		r.tickPort(p)
-		r.watch(p)
+		r.schedulePort(p)
 	}
-	r.wakeBy(r.alarms.next(r.deadlineOf))
+	r.wakeBy(r.portTimers.next(r.deadlineOf))
 }
 
 func (r *Router) tickPort(p *port) {
-	n := p.heard
+	n := p.Neighbour
 	if n == nil {
 		return
 	}
-	if n.last.Add(r.config.Dead()) <= r.now {
-		r.forget(p, control.CauseSilence)
+	if n.LastHeard.Add(r.config.Dead()) <= r.now {
+		r.resetAdjacency(p, control.CauseSilence)
 		return
 	}
 	if r.config.FastSwitch {
-		r.reviewSuspicion(p)
+		r.updateSuspect(p)
 	}
 	if r.due(p.join) {
 		r.requestJoin(p)
 	}
-	if n.core != nil && r.due(n.core.resend) {
+	if n.State.core != nil && r.due(n.State.core.resend) {
 		r.sendCoreUpdate(p)
 	}
 }

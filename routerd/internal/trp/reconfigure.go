@@ -1,27 +1,22 @@
 package trp
 
 import (
-	"errors"
-	"reflect"
-
 	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/tra"
 )
 
-// Configure gives a running router new ports, roles, digits and a new place in or out of tier 1.
-// Ports are matched by interface, and keep their neighbours. A new one has no carrier until SetLink.
+// Configure changes a running router's ports, roles, digits and tier-1 number, which may take it into or out of tier 1.
+// Ports are matched by interface, and keep their neighbours. A new port has no carrier until SetLink.
 func (r *Router) Configure(now control.Instant, config control.Config) error {
-	if err := config.Validate(); err != nil {
+	if err := machine.CheckChange(r.config, config); err != nil {
 		return err
-	}
-	fixed := config
-	if fixed.Tier1, fixed.Ports = r.config.Tier1, r.config.Ports; !reflect.DeepEqual(fixed, r.config) {
-		return errors.New("only tier1 and ports can change while a router runs")
 	}
 	r.now = now
 	r.setPorts(config.Ports)
 	was := r.config.Tier1
-	if r.config = config; !r.started {
+	r.config = config
+	if !r.started {
 		return nil
 	}
 	if (was == 0) != (config.Tier1 == 0) {
@@ -32,7 +27,7 @@ func (r *Router) Configure(now control.Instant, config control.Config) error {
 	}
 	for _, p := range r.ports {
 		r.neighbourChanged(p)
-		r.reviewOpenTrunk(p, nil)
+		r.updateOpenTrunk(p, nil)
 	}
 	if !r.inCore() {
 		r.chooseParents()
@@ -41,47 +36,65 @@ func (r *Router) Configure(now control.Instant, config control.Config) error {
 }
 
 func (r *Router) setPorts(configs []control.Port) {
-	wanted, kept := map[string]control.Port{}, map[string]*port{}
+	joining, kept := map[string]control.Port{}, map[string]*port{}
 	for _, c := range configs {
-		wanted[c.Interface] = c
+		joining[c.Interface] = c
 	}
+
+	// Reset the ports that go, or whose digit changes.
 	for i, p := range r.ports {
-		c, stays := wanted[r.config.Ports[i].Interface]
+		c, stays := joining[r.config.Ports[i].Interface]
 		if stays {
 			kept[c.Interface] = p
 		} else {
-			p.carrier, r.firstSerial = false, max(r.firstSerial, p.serial)
+			p.Carrier = false
+			r.firstSerial = max(r.firstSerial, p.serial)
 		}
-		// A child learns its digit only when it joins.
-		if p.heard != nil && (!stays || tra.Digit(c.Digit) != p.digit) {
-			r.forget(p, control.CauseReset)
+		// A child learns its digit only when it joins, so it must join again.
+		if p.Neighbour != nil && (!stays || tra.Digit(c.Digit) != p.digit) {
+			r.resetAdjacency(p, control.CauseReset)
 		}
 	}
-	r.ports, r.byDigit, r.shortcuts = nil, make(map[tra.Digit]*port, len(configs)), nil
+
+	// Number the ports afresh.
+	r.ports = nil
+	r.byDigit = make(map[tra.Digit]*port, len(configs))
+	r.shortcuts = nil
 	for i, c := range configs {
 		p := kept[c.Interface]
 		if p == nil {
-			p = &port{name: c.Interface, mtu: defaultMTU, session: r.newSession(), serial: r.firstSerial}
+			p = &port{serial: r.firstSerial}
+			p.Interface, p.MTU = c.Interface, defaultMTU
+			p.NewSession(&r.sessions)
 		}
-		p.number, p.role, p.digit, p.vouches, p.vouchers = i+1, c.Role, tra.Digit(c.Digit), nil, nil
-		r.ports, r.byDigit[p.digit] = append(r.ports, p), p
+		p.Number = i + 1
+		p.role = c.Role
+		p.digit = tra.Digit(c.Digit)
+		p.trunkedSiblings = nil
+		p.detourCandidates = nil
+		r.ports = append(r.ports, p)
+		r.byDigit[p.digit] = p
 	}
 	r.openTrunks.sort()
 	r.core.links.sort()
-	// Tiers that were fixed were so for the old roles.
-	r.self.homeTier, r.self.offered = tra.MaxTier, tra.MaxTier
+
+	// With floating off, the tiers were fixed under the old roles. Let them settle again.
+	r.self.bestTier = tra.MaxTier
+	r.self.offeredTier = tra.MaxTier
 }
 
-// crossTier1 enters or leaves tier 1. To the rest of the core that is a restart, so it takes a new
-// boot number, and new sessions with them.
+// crossTier1 enters or leaves tier 1. To the rest of the core that looks like a restart, so the router takes a new boot
+// number, and new sessions with its tier-1 neighbours.
 func (r *Router) crossTier1() {
 	r.boot++
-	r.out.tableChanged = true
-	r.core, r.directory = core{}, directory{own: r.directory.own}
-	r.become(nil, false)
+	r.changed.table = true
+	r.core = core{}
+	r.directory = directory{own: r.directory.own}
+	r.setAddresses(nil, false)
 	for _, p := range r.ports {
-		if r.want(p, false); p.heard != nil && p.heard.advert.Primary().Tier() == 1 {
-			r.forget(p, control.CauseReset)
+		r.setJoining(p, false)
+		if p.Neighbour != nil && p.Neighbour.Advert.Primary().Tier() == 1 {
+			r.resetAdjacency(p, control.CauseReset)
 		}
 	}
 }

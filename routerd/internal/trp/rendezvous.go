@@ -8,7 +8,7 @@ import (
 // replicas is the number of tier-1 routers that serve each record.
 const replicas = 2
 
-// A server is one life of a tier-1 router. The zero value is none.
+// A server is one incarnation of a tier-1 router. The zero value is none.
 type server struct {
 	id   wire.ID
 	boot wire.Boot
@@ -33,22 +33,24 @@ func (r *Router) homeOf(path wire.Path) server {
 	return server{path.Ancestors[0], path.RootBoot}
 }
 
-// rendezvous returns the servers that weigh most for a router's record, heaviest first. A member
-// that comes or goes moves only the records that it serves.
+// rendezvous returns the servers of a router's record by rendezvous hashing: the members of greatest weight, heaviest
+// first. So a member that comes or goes moves only the records that it serves.
 func rendezvous(members []server, router wire.ID) (chosen [replicas]server) {
 	var weights [replicas]uint64
 	for _, m := range members {
 		w := weight(m.id, router)
 		for i := range chosen {
 			if w > weights[i] {
-				chosen[i], m, weights[i], w = m, chosen[i], w, weights[i]
+				// Insert it here, and carry the one that it displaces on.
+				chosen[i], m = m, chosen[i]
+				weights[i], w = w, weights[i]
 			}
 		}
 	}
 	return chosen
 }
 
-// outweighs reports whether a member comes before a server, which may be none, for a router's record.
+// outweighs reports whether a member ranks before a server for a router's record. Any member ranks before none.
 func outweighs(member wire.ID, s server, router wire.ID) bool {
 	return s == server{} || weight(member, router) > weight(s.id, router)
 }

@@ -8,42 +8,46 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/tra"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
 
 const (
 	maxCached   = 4096
-	maxAsking   = 256
-	maxHeld     = 8
+	maxLookups  = 256
+	maxQueued   = 8
 	maxAttempts = 4
-	// A record in use is asked for again after this many hello intervals. That is as long as a lab must
-	// be quiet, so a path does not depend on the faults that are over.
+	// A cached record that is in use is looked up again after this many hello intervals. A lab must be quiet for that
+	// long to count as converged, so paths do not depend on faults that are over.
 	refreshHellos = 2
-	// Unreachable notices leave at one for each noticeGap, after a burst.
+	// Unreachable notices are limited to one in each noticeGap, after a burst of noticeBurst.
 	noticeGap   = 200 * time.Microsecond
 	noticeBurst = 256
 )
 
-// resolver is the sending side of the directory.
+// resolver is the client of the directory: it looks up the addresses of destinations, and caches them.
 type resolver struct {
-	cache  map[wire.ID]*target
-	asking map[wire.ID]*target
-	// noticesFree is when the notices sent so far will have been paid for.
-	noticesFree control.Instant
+	cache map[wire.ID]*cacheEntry
+	// lookups holds the entries of the cache that have a look-up under way.
+	lookups map[wire.ID]*cacheEntry
+	// noticesPaidAt is the state of the rate limit: when the notices so far would have left, at one in each noticeGap.
+	noticesPaidAt control.Instant
 }
 
-// A target is what a sender knows of one destination.
-type target struct {
+// A cacheEntry is what a sender knows of one destination.
+type cacheEntry struct {
 	record wire.Record
 	// usable lists the record's addresses that have not failed.
-	usable  []tra.Address
+	usable []tra.Address
+	// fetched is when the last look-up ended.
 	fetched control.Instant
 
+	// attempts counts the queries of the look-up that is under way, and queued holds the packets that wait for it.
 	attempts uint8
-	resend   retry
-	held     []wire.Packet
-	// notices are for the target, from a router that switches labels.
+	resend   machine.Retry
+	queued   []wire.Packet
+	// notices holds the unreachable notices that wait for it, at a router that switches labels.
 	notices [][]byte
 }
 
@@ -60,12 +64,12 @@ func (r *Router) SendIP(now control.Instant, payload []byte) {
 
 // sendTo sends a packet to wherever the directory says that an id is.
 func (r *Router) sendTo(id wire.ID, packet wire.Packet) {
-	t := r.target(id)
-	if !r.dispatch(t, packet) {
-		r.hold(t, packet)
-	} else if r.now.Sub(t.fetched) >= refreshHellos*r.config.Hello && !t.resend.running() {
-		t.usable = append(t.usable[:0], t.record.Addresses...) // those that failed get another chance
-		r.ask(t)
+	e := r.cacheEntryFor(id)
+	if !r.sendToBestAddress(e, packet) {
+		r.enqueue(e, packet)
+	} else if r.now.Sub(e.fetched) >= refreshHellos*r.config.Hello && !e.resend.Running() {
+		e.usable = append(e.usable[:0], e.record.Addresses...) // those that failed get another chance
+		r.startLookup(e)
 	}
 }
 
@@ -74,139 +78,151 @@ func (r *Router) sendTo(id wire.ID, packet wire.Packet) {
 func (r *Router) Trace(now control.Instant, to netip.Addr, token uint32) {
 	r.now = now
 	id := wire.IDOf(to)
-	r.target(id).usable = nil
-	r.hold(r.target(id), wire.Packet{Type: wire.TypeTrace, Payload: wire.Trace{Target: id, Token: token}.Append(nil)})
+	r.cacheEntryFor(id).usable = nil
+	trace := wire.Trace{Target: id, Token: token}
+	r.enqueue(r.cacheEntryFor(id), wire.Packet{Type: wire.TypeTrace, Payload: trace.Append(nil)})
 }
 
-func (r *Router) target(id wire.ID) *target {
+// cacheEntryFor returns an id's entry, which may be new. A full cache keeps only the look-ups that are under way.
+func (r *Router) cacheEntryFor(id wire.ID) *cacheEntry {
 	s := &r.resolver
-	if t := s.cache[id]; t != nil {
-		return t
+	if e := s.cache[id]; e != nil {
+		return e
 	}
 	if s.cache == nil {
-		s.cache, s.asking = map[wire.ID]*target{}, map[wire.ID]*target{}
+		s.cache = map[wire.ID]*cacheEntry{}
+		s.lookups = map[wire.ID]*cacheEntry{}
 	}
 	if len(s.cache) >= maxCached {
-		s.cache = maps.Clone(s.asking)
+		s.cache = maps.Clone(s.lookups)
 	}
-	s.cache[id] = &target{record: wire.Record{Router: id}}
+	s.cache[id] = &cacheEntry{record: wire.Record{Router: id}}
 	return s.cache[id]
 }
 
-// dispatch sends a packet to the best usable address, and reports whether there was one.
-func (r *Router) dispatch(t *target, packet wire.Packet) bool {
+// sendToBestAddress sends a packet to the best usable address, and reports whether there was one.
+func (r *Router) sendToBestAddress(e *cacheEntry, packet wire.Packet) bool {
 	packet.HopsLeft = wire.HopLimit
-	for len(t.usable) > 0 && len(r.self.addresses) > 0 {
-		packet.Source, packet.Destination = bestPair(r.self.addresses, t.usable)
-		if r.next(packet) != dropped {
-			r.launch(packet)
+	for len(e.usable) > 0 && len(r.self.addresses) > 0 {
+		packet.Source, packet.Destination = bestPair(r.self.addresses, e.usable)
+		if r.chooseNextHop(packet) != dropped {
+			r.sendNew(packet)
 			return true
 		}
-		t.fail(packet.Destination)
+		e.fail(packet.Destination)
 	}
 	return false
 }
 
-func (t *target) fail(address tra.Address) {
-	t.usable = slices.DeleteFunc(t.usable, func(a tra.Address) bool { return a == address })
+func (e *cacheEntry) fail(address tra.Address) {
+	e.usable = slices.DeleteFunc(e.usable, func(a tra.Address) bool { return a == address })
 }
 
-func (r *Router) hold(t *target, packet wire.Packet) {
-	if len(t.held) == maxHeld {
-		r.abandon(t.held[0])
-		t.held = t.held[1:]
+// enqueue keeps a packet until its look-up ends, and starts that. A full queue drops its oldest packet.
+func (r *Router) enqueue(e *cacheEntry, packet wire.Packet) {
+	if len(e.queued) == maxQueued {
+		r.dropUnresolved(e.queued[0])
+		e.queued = e.queued[1:]
 	}
 	packet.Payload = bytes.Clone(packet.Payload)
-	t.held = append(t.held, packet)
-	r.ask(t)
+	e.queued = append(e.queued, packet)
+	r.startLookup(e)
 }
 
-func (r *Router) abandon(packet wire.Packet) {
+func (r *Router) dropUnresolved(packet wire.Packet) {
 	r.unforwarded++
-	r.reportHop(packet, step{move: control.MoveUnresolved})
+	r.reportHop(packet, nextHop{move: control.MoveUnresolved})
 }
 
-// ask starts a look-up, unless one is under way.
-func (r *Router) ask(t *target) {
-	if t.resend.running() {
+// startLookup starts a look-up, unless one is under way.
+func (r *Router) startLookup(e *cacheEntry) {
+	if e.resend.Running() {
 		return
 	}
-	if len(r.resolver.asking) >= maxAsking {
-		r.endLookup(t)
+	if len(r.resolver.lookups) >= maxLookups {
+		r.endLookup(e)
 		return
 	}
-	r.resolver.asking[t.record.Router], t.attempts = t, 0
-	r.query(t)
+	r.resolver.lookups[e.record.Router] = e
+	e.attempts = 0
+	r.sendQuery(e)
 }
 
-func (r *Router) query(t *target) {
+// sendQuery makes the next attempt of a look-up, or ends it if none is left.
+func (r *Router) sendQuery(e *cacheEntry) {
 	primary := r.self.primary()
-	if t.attempts == maxAttempts || primary.IsZero() {
-		r.endLookup(t)
+	if e.attempts == maxAttempts || primary.IsZero() {
+		r.endLookup(e)
 		return
 	}
-	query := wire.Query{Router: t.record.Router, Attempt: t.attempts}
-	if t.attempts++; t.attempts <= replicas {
-		t.resend = retry{} // each server gets a first try before the wait grows
+	query := wire.Query{Router: e.record.Router, Attempt: e.attempts}
+	e.attempts++
+	if e.attempts <= replicas {
+		e.resend = machine.Retry{} // each server gets a first try before the wait grows
 	}
-	r.arm(&t.resend)
+	r.arm(&e.resend)
 	r.originate(wire.TypeQuery, primary.Ancestor(1), query.Append(nil))
 }
 
-// endLookup sends the held packets if it can. With every address failed, all get another chance.
-func (r *Router) endLookup(t *target) {
-	delete(r.resolver.asking, t.record.Router)
-	held := t.held
-	t.resend, t.held, t.fetched = retry{}, nil, r.now
-	if len(t.usable) == 0 {
-		t.usable = slices.Clone(t.record.Addresses)
+// endLookup sends the queued packets, or drops them. If every address has failed, all get another chance.
+func (r *Router) endLookup(e *cacheEntry) {
+	delete(r.resolver.lookups, e.record.Router)
+	queued := e.queued
+	e.resend = machine.Retry{}
+	e.queued = nil
+	e.fetched = r.now
+	if len(e.usable) == 0 {
+		e.usable = slices.Clone(e.record.Addresses)
 	}
-	r.sendNotices(t)
-	for _, packet := range held {
-		if !r.dispatch(t, packet) {
-			r.abandon(packet)
+	r.sendNotices(e)
+	for _, packet := range queued {
+		if !r.sendToBestAddress(e, packet) {
+			r.dropUnresolved(packet)
 		}
 	}
 }
 
-// hearOfTarget takes an answer, or a notice that an address is unreachable.
-func (r *Router) hearOfTarget(packet wire.Packet) error {
+// handleAnswer takes the answer to a query, or a notice that an address is unreachable.
+func (r *Router) handleAnswer(packet wire.Packet) error {
 	record, err := wire.DecodeRecord(packet.Payload)
 	if err == nil && packet.Type == wire.TypeAnswer && r.isStation(record.Router) {
-		r.hearVersion(record.Router, record.Version, false)
+		r.handleVersion(record.Router, record.Version, false)
 	}
-	t := r.resolver.cache[record.Router]
+	e := r.resolver.cache[record.Router]
 	switch {
-	case err != nil || t == nil:
+	case err != nil || e == nil:
 	case packet.Type == wire.TypeUnreachable:
-		if len(record.Addresses) == 1 && slices.Contains(t.usable, record.Addresses[0]) {
-			t.fail(record.Addresses[0])
-			r.ask(t)
+		if len(record.Addresses) == 1 && slices.Contains(e.usable, record.Addresses[0]) {
+			e.fail(record.Addresses[0])
+			r.startLookup(e)
 		}
-	case len(record.Addresses) > 0 && record.Version > t.record.Version:
+	case len(record.Addresses) > 0 && record.Version > e.record.Version:
 		// An answer that comes after the last attempt still serves the next packet.
-		t.record, t.usable = record, nil
-		r.endLookup(t)
-	case !t.resend.running():
+		e.record, e.usable = record, nil
+		r.endLookup(e)
+	case !e.resend.Running():
+		// No look-up waits for it.
 	case len(record.Addresses) > 0:
-		r.endLookup(t)
-	case t.attempts < replicas:
-		r.query(t)
+		r.endLookup(e)
+	case e.attempts < replicas:
+		// This server has no record, so ask the other at once.
+		r.sendQuery(e)
 	}
 	return err
 }
 
 // mayNotify reports whether another unreachable notice may leave now, and counts it if so.
 func (r *Router) mayNotify() bool {
-	free := max(r.resolver.noticesFree, r.now).Add(noticeGap)
-	if free.Sub(r.now) > noticeBurst*noticeGap || len(r.self.holdings) == 0 {
+	free := max(r.resolver.noticesPaidAt, r.now).Add(noticeGap)
+	if free.Sub(r.now) > noticeBurst*noticeGap || len(r.self.assigned) == 0 {
 		return false
 	}
-	r.resolver.noticesFree = free
+	r.resolver.noticesPaidAt = free
 	return true
 }
 
-func (r *Router) tellSource(packet wire.Packet, id wire.ID) {
+// notifySource tells a packet's source that its destination address is unreachable.
+func (r *Router) notifySource(packet wire.Packet, id wire.ID) {
 	if !r.mayNotify() {
 		return
 	}
@@ -216,16 +232,21 @@ func (r *Router) tellSource(packet wire.Packet, id wire.ID) {
 	if packet.Descending {
 		came = packet.Destination
 	}
-	r.launch(wire.Packet{Type: wire.TypeUnreachable, Source: r.nearest(came).address, Destination: packet.Source, Payload: notice.Append(nil)})
+	r.sendNew(wire.Packet{
+		Type:        wire.TypeUnreachable,
+		Source:      r.nearestAddress(came).address,
+		Destination: packet.Source,
+		Payload:     notice.Append(nil),
+	})
 }
 
 func (r *Router) tickResolver() {
-	if len(r.resolver.asking) == 0 {
+	if len(r.resolver.lookups) == 0 {
 		return
 	}
-	for _, id := range slices.Sorted(maps.Keys(r.resolver.asking)) {
-		if t := r.resolver.asking[id]; t != nil && r.due(t.resend) {
-			r.query(t)
+	for _, id := range slices.Sorted(maps.Keys(r.resolver.lookups)) {
+		if e := r.resolver.lookups[id]; e != nil && r.due(e.resend) {
+			r.sendQuery(e)
 		}
 	}
 }

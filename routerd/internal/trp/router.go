@@ -1,17 +1,28 @@
-// Package trp is the Tiered Routing Protocol as a state machine. Frames, carrier changes and the
-// time go in; Flush lists the effects. It has no clock, socket or goroutine.
+// Package trp is the Tiered Routing Protocol as a state machine, which docs/protocol.md specifies. Frames, carrier
+// changes and the time go in, and Flush returns the effects. It has no clock, socket or goroutine.
+//
+// Each part of the protocol has its files:
+//
+// Neighbours: neighbour.go and advert.go, on top of package adjacency.
+//
+// Addresses and tables: join.go, detour.go, table.go, and core.go for the routes across tier 1.
+//
+// Forwarding: forward.go has the rule, route.go applies it, and label*.go do so under MPLS.
+//
+// The directory: directory.go and rendezvous.go store records, resolver.go looks them up, and proxy.go and stations.go
+// register them for others.
+//
+// Clouds: interior.go and fib.go have what package cloud needs.
 package trp
 
 import (
 	"github.com/tierlab/tierlab/routerd/control"
+	"github.com/tierlab/tierlab/routerd/internal/adjacency"
 	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/mpls"
 	"github.com/tierlab/tierlab/routerd/internal/tra"
 	"github.com/tierlab/tierlab/routerd/internal/wire"
 )
-
-// Never is the deadline of a router that has nothing to wait for.
-const Never = machine.Never
 
 // A Router is one router's whole protocol state. Ports are numbered from 1.
 type Router struct {
@@ -19,26 +30,30 @@ type Router struct {
 	id     wire.ID
 	boot   wire.Boot
 
-	started   bool
+	started bool
+	// now is the time of the input in hand, and wake the earliest deadline of any timer.
 	now       control.Instant
 	wake      control.Instant
 	nextHello control.Instant
-	sessions  wire.Session
-	// patientUntil is the earliest for a retry that is armed now.
-	patientUntil control.Instant
-	// firstSerial is above those of the ports that have gone. One that comes back may still be remembered by its neighbour.
+	sessions  adjacency.SessionCounter
+	// earliestRetry is the earliest that a retry which is armed now may fire. See noteLateness.
+	earliestRetry control.Instant
+	// firstSerial is where a new port's serials start: at the highest of any port that has been removed. If that port
+	// comes back, its neighbour may still remember the old serial, and would ignore lower ones.
 	firstSerial uint32
 
 	ports   []*port
 	byDigit map[tra.Digit]*port
-	// stale lists the ports whose advertisement may have changed, and joining those that owe a request.
-	stale, joining []*port
+	// staleAdverts lists the ports whose advertisement may have changed, and pendingJoins those that must send a join
+	// request.
+	staleAdverts, pendingJoins []*port
 	// openTrunks are the trunks that have no role, and so may carry a detour.
 	openTrunks portSet
-	alarms     alarms[*port]
+	portTimers timerHeap[*port]
 
-	self identity
-	// shortcuts indexes the trunk table, and is nil until it is needed. Its addresses lie between the two tiers.
+	self position
+	// shortcuts indexes the trunk table by address, and is nil until it is needed. All its addresses lie from tier
+	// shallowestTrunk to tier deepestTrunk.
 	shortcuts                     map[tra.Address]portSet
 	shallowestTrunk, deepestTrunk int
 
@@ -46,44 +61,49 @@ type Router struct {
 	directory directory
 	resolver  resolver
 	lan       lan
-	claims    claims
-	// claimsOutdated says that some claim is.
-	claimsOutdated bool
+	proxies   proxyRecords
+	// proxiesOutdated says that some proxy record must be registered.
+	proxiesOutdated bool
 
-	// inside is nil unless the router is the interior of one in a cloud.
-	inside *inside
+	// interior is nil unless the router runs inside a cloud.
+	interior *interiorState
 
-	// addresses holds those of the packet in hand, which nothing may keep.
+	// addresses is the memory of the source and destination of the packet in hand. The next packet overwrites it, so
+	// nothing may keep those addresses.
 	addresses [2]tra.Scratch
-	// labels holds those that it came with, and is nil unless the router switches labels.
-	labels *mpls.Room
+	// labels is the same for its label stack. It is nil unless the router switches labels.
+	labels *mpls.Scratch
 
-	out                    outbox
+	out     machine.Outbox
+	changed changes
+	// scratch and envelopeScratch are reused for encoding a frame's body and an envelope.
+	scratch, envelopeScratch []byte
+
 	badFrames, unforwarded uint64
-	// credulous turns the descent check off, for the test that shows what it is for.
-	credulous bool
+	// skipDescentCheck is for the test that shows why that check is needed.
+	skipDescentCheck bool
 }
 
 // New returns a router that is not yet started, with no carrier on any port. The configuration
 // must be valid, and boot greater than at any earlier start.
 func New(config control.Config, boot wire.Boot) *Router {
 	r := &Router{
-		config: config, id: wire.IDOf(config.Loopback.Addr()), boot: boot, wake: Never,
-		// Spread out, so that a restarted router does not reuse the sessions of its last life.
-		sessions: wire.Session(boot * 0x9E3779B1),
+		config: config, id: wire.IDOf(config.Loopback.Addr()), boot: boot, wake: machine.Never,
+		sessions: adjacency.NewSessionCounter(boot),
 	}
-	r.directory.own = wire.Record{Router: r.id, Version: wire.RecordVersion(boot) << 16}
+	r.directory.own = wire.Record{Router: r.id, Version: wire.RecordVersion(boot) << epochShift}
 	if config.Variant == control.MPLS {
-		r.labels = new(mpls.Room)
+		r.labels = new(mpls.Scratch)
 	}
 	r.setPorts(config.Ports)
-	r.claimNetwork()
+	r.registerNetwork()
 	return r
 }
 
-// Start lets the router speak. Only tier 1 has anything to say at first.
+// Start starts the hello timer. A tier-1 router also takes its address.
 func (r *Router) Start(now control.Instant) {
-	r.started, r.now = true, now
+	r.started = true
+	r.now = now
 	r.nextHello = machine.FirstHello(r.config, now)
 	r.wakeBy(r.nextHello)
 	if r.inCore() {
@@ -93,32 +113,38 @@ func (r *Router) Start(now control.Instant) {
 
 func (r *Router) takeRoot() {
 	r.core.membersChanged = true
-	r.become([]holding{{address: tra.Root(tra.Digit(r.config.Tier1)), path: wire.Path{RootBoot: r.boot}}}, false)
+	root := assignedAddress{address: tra.Root(tra.Digit(r.config.Tier1)), path: wire.Path{RootBoot: r.boot}}
+	r.setAddresses([]assignedAddress{root}, false)
 }
 
 // SetLink tells the router of a port's carrier and MTU.
 func (r *Router) SetLink(now control.Instant, number int, carrier bool, mtu int) {
 	r.now = now
 	p := r.ports[number-1]
-	p.mtu = max(mtu, wire.MinMTU)
-	if p.carrier == carrier {
+	p.MTU = max(mtu, wire.MinMTU)
+	if p.Carrier == carrier {
 		return
 	}
-	if p.carrier = carrier; !r.started {
+	p.Carrier = carrier
+	if !r.started {
 		return
 	}
 	if !carrier {
-		r.forget(p, control.CauseCarrier)
+		r.resetAdjacency(p, control.CauseCarrier)
 		return
 	}
-	p.advert = nil
+	p.ClearHello()
 	r.readvertise(p)
 }
 
 // Receive takes an Ethernet payload that reached a port at the given instant.
 func (r *Router) Receive(now, arrived control.Instant, number int, payload []byte) {
 	r.now = now
-	if p := r.ports[number-1]; r.started && p.carrier && r.receive(p, arrived, payload) != nil {
+	p := r.ports[number-1]
+	if !r.started || !p.Carrier {
+		return
+	}
+	if err := r.receive(p, arrived, payload); err != nil {
 		r.badFrames++
 	}
 }
@@ -131,22 +157,20 @@ func (r *Router) receive(p *port, arrived control.Instant, payload []byte) error
 	if err != nil {
 		return err
 	}
-	if f.Flags&wire.FlagFragment != 0 {
-		var done bool
-		if f, done, err = p.assembler.Add(f); !done {
-			return err
-		}
+	f, complete, err := p.Reassemble(f)
+	if !complete {
+		return err
 	}
 	r.noteLateness(f, arrived)
 	switch f.Type {
 	case wire.TypeAdvert:
-		return r.hearAdvert(p, arrived, f.Body)
+		return r.handleAdvert(p, arrived, f.Body)
 	case wire.TypeJoinRequest, wire.TypeJoinAccept:
-		return r.hearJoin(p, f)
+		return r.handleJoin(p, f)
 	case wire.TypeCoreUpdate, wire.TypeCoreAck:
-		return r.hearCore(p, f)
+		return r.handleCore(p, f)
 	default:
-		// After a pause, old data would only keep the routers from the news that follows it.
+		// Drop data that has waited too long, as after a pause. It would only delay the control frames behind it.
 		if f.Type >= wire.TypeData && r.now.Sub(arrived) > r.config.Hello {
 			r.unforwarded++
 			return nil
@@ -162,16 +186,17 @@ func (r *Router) receive(p *port, arrived control.Instant, payload []byte) error
 // Deadline returns when Tick is next due.
 func (r *Router) Deadline() control.Instant { return r.wake }
 
-// Tick runs the timers. The caller first passes in every frame that has arrived, steady hellos
-// too, so that a late router does not take its own delay for its neighbours' silence.
+// Tick runs the timers. The caller must first pass in every frame that has arrived, steady hellos too, so that a router
+// that runs late does not mistake its own delay for its neighbours' silence.
 func (r *Router) Tick(now control.Instant) {
-	if r.now = now; now < r.wake {
+	r.now = now
+	if now < r.wake {
 		return
 	}
-	r.wake = Never
+	r.wake = machine.Never
 	r.tickPorts()
 	if now >= r.nextHello {
-		r.sayHello()
+		r.sendHellos()
 		r.nextHello = machine.NextHello(r.config, r.nextHello, now)
 	}
 	r.wakeBy(r.nextHello)
@@ -179,12 +204,12 @@ func (r *Router) Tick(now control.Instant) {
 	r.tickResolver()
 }
 
-// Flush sends what the inputs since the last call have made necessary, batched, and returns all
-// their effects. These stay valid until the next call of any method.
-func (r *Router) Flush(now control.Instant) Effects {
+// Flush sends what the inputs since the last call have made necessary, in one batch, and returns all their effects.
+// These stay valid until the next call of any method.
+func (r *Router) Flush(now control.Instant) machine.Effects {
 	r.now = now
-	if r.inside != nil {
-		r.reviewHead()
+	if r.interior != nil {
+		r.updateHead()
 	}
 	// Advertisements go first: the other messages mean nothing to a neighbour without them.
 	r.flushAdverts()

@@ -13,39 +13,43 @@ import (
 
 const (
 	maxRoamers = 4096
-	// Two LANs that both have one address would else take it from each other as fast as they can.
-	maxClaimsPerHello = 8
+	// maxTakeoversPerHello limits how often a router registers one station. Without it, two LANs that both have a
+	// station's address would take the record from each other as fast as they can.
+	maxTakeoversPerHello = 8
 )
 
-// lan is a router's part in reaching stations. It claims its network, which answers for every
-// station in it that has no record of its own, and each station that announces itself on the LAN.
+// lan is a router's part in reaching stations. The router registers a proxy record for its network, which answers for
+// every station in it that has no record of its own. It registers another for each station that announces itself on the
+// LAN.
 type lan struct {
-	booted  control.Instant
-	roamers map[wire.ID]*roamer
-	chores  []machine.Chore
-	// checkAt is when the roamers are next looked over.
+	// bootTime is the instant at which the wall clock read the router's boot number.
+	bootTime control.Instant
+	roamers  map[wire.ID]*roamer
+	actions  []machine.LANAction
+	// checkAt is when tickStations next checks the roamers.
 	checkAt control.Instant
 }
 
-// A roamer is a station that has a record of its own: it is here, it just was, or this is its home.
+// A roamer is a station that has a record of its own. The router tracks it while it is here, just after it has left,
+// and always if this is its home network.
 type roamer struct {
 	here  bool
 	heard control.Instant
 	// epoch is the latest that its record is known to have had.
 	epoch wire.Boot
-	// claims counts those since the last look-over.
-	claims int
+	// takeovers counts the times that the router has registered it since the last check.
+	takeovers int
 }
 
 func (r *Router) isStation(id wire.ID) bool { return r.config.LAN.Stations.Contains(id.Loopback()) }
 
-// atHome reports whether an id is in the router's own network.
-func (r *Router) atHome(id wire.ID) bool {
+// inOwnNetwork reports whether an id is in the router's own network.
+func (r *Router) inOwnNetwork(id wire.ID) bool {
 	return r.config.LAN.Interface != "" && r.config.LAN.Network.Contains(id.Loopback())
 }
 
-// networkOf returns a station's network, and any other id as it is. Records are placed by it, so
-// one server has a network's record and those of all its stations.
+// networkOf returns the id of a station's network, and any other id as it is. Servers are chosen by this id, so the
+// record of a network and those of all its stations are on the same servers.
 func (r *Router) networkOf(id wire.ID) wire.ID {
 	if !r.isStation(id) {
 		return id
@@ -55,30 +59,33 @@ func (r *Router) networkOf(id wire.ID) wire.ID {
 
 func (r *Router) networkSize() wire.ID { return 1 << (32 - r.config.LAN.Network.Bits()) }
 
-func (r *Router) claimNetwork() {
+func (r *Router) registerNetwork() {
 	if r.config.LAN.Interface != "" {
-		r.Claim(wire.IDOf(r.config.LAN.Network.Addr()), r.boot)
+		r.RegisterProxy(wire.IDOf(r.config.LAN.Network.Addr()), r.boot)
 	}
 }
 
-// Booted implements machine.Gateway.
-func (r *Router) Booted(at control.Instant) { r.lan.booted = at }
+// SetBootTime implements machine.Gateway.
+func (r *Router) SetBootTime(at control.Instant) { r.lan.bootTime = at }
 
-// Chores implements machine.Gateway.
-func (r *Router) Chores() []machine.Chore {
-	chores := r.lan.chores
-	r.lan.chores = chores[:0]
-	return chores
+// TakeLANActions implements machine.Gateway.
+func (r *Router) TakeLANActions() []machine.LANAction {
+	actions := r.lan.actions
+	r.lan.actions = actions[:0]
+	return actions
 }
 
-// Forget implements machine.Gateway. A look-up goes on only if something waits for it: a refresh would keep its record.
-func (r *Router) Forget() {
-	maps.DeleteFunc(r.resolver.asking, func(_ wire.ID, t *target) bool { return len(t.held)+len(t.notices) == 0 })
-	r.resolver.cache = maps.Clone(r.resolver.asking)
+// ClearCache implements machine.Gateway. A look-up goes on only if packets or notices wait for it. One that only
+// refreshes an entry is dropped too, or it would keep that entry's record in the cache.
+func (r *Router) ClearCache() {
+	maps.DeleteFunc(r.resolver.lookups, func(_ wire.ID, e *cacheEntry) bool {
+		return len(e.queued)+len(e.notices) == 0
+	})
+	r.resolver.cache = maps.Clone(r.resolver.lookups)
 }
 
-func (r *Router) chore(task machine.Task, id wire.ID) {
-	r.lan.chores = append(r.lan.chores, machine.Chore{Task: task, Station: id.Loopback()})
+func (r *Router) queueLANAction(kind machine.ActionKind, id wire.ID) {
+	r.lan.actions = append(r.lan.actions, machine.LANAction{Kind: kind, Station: id.Loopback()})
 }
 
 // roamer returns what is known of a station, or nil if there is no room for another.
@@ -86,7 +93,8 @@ func (r *Router) roamer(id wire.ID) *roamer {
 	l := &r.lan
 	if l.roamers[id] == nil && len(l.roamers) < maxRoamers {
 		if len(l.roamers) == 0 {
-			l.roamers, l.checkAt = map[wire.ID]*roamer{}, r.nextHello
+			l.roamers = map[wire.ID]*roamer{}
+			l.checkAt = r.nextHello
 		}
 		l.roamers[id] = &roamer{heard: r.now}
 	}
@@ -97,8 +105,9 @@ func (r *Router) roamer(id wire.ID) *roamer {
 func (r *Router) HearStation(now control.Instant, address netip.Addr, announced bool) {
 	r.now = now
 	id := wire.IDOf(address)
-	// One that stays at home and never announces itself needs no record.
-	if !r.started || r.networkOf(id) == id || !announced && r.atHome(id) && r.lan.roamers[id] == nil {
+	// A station that stays at home and never announces itself needs no record.
+	staysAtHome := !announced && r.inOwnNetwork(id) && r.lan.roamers[id] == nil
+	if !r.started || r.networkOf(id) == id || staysAtHome {
 		return
 	}
 	s := r.roamer(id)
@@ -106,44 +115,51 @@ func (r *Router) HearStation(now control.Instant, address netip.Addr, announced 
 		r.unforwarded++
 		return
 	}
-	if s.heard = now; s.here || s.claims == maxClaimsPerHello {
+	s.heard = now
+	if s.here || s.takeovers == maxTakeoversPerHello {
 		return
 	}
-	// The clock spares a question to the directory. Where it is behind, the directory's objection puts that right.
-	s.epoch = max(s.epoch+1, roaming|(r.boot+wire.Boot(now.Sub(r.lan.booted).Milliseconds())))
-	s.here, s.claims = true, s.claims+1
+
+	// The wall clock gives a later epoch than the last holder's without a query to the directory. If this router's
+	// clock is behind, the directory answers with the later version, and the next attempt starts from that.
+	wallClock := r.boot + wire.Boot(now.Sub(r.lan.bootTime).Milliseconds())
+	s.epoch = max(s.epoch+1, roamingBit|wallClock)
+	s.here = true
+	s.takeovers++
 	network := wire.IDOf(r.config.LAN.Network.Addr()) / r.networkSize()
-	r.claimFrom(id, wire.RecordVersion(s.epoch)<<epochShift|wire.RecordVersion(uint16(network)))
-	r.chore(machine.Welcome, id)
+	r.addProxy(id, wire.RecordVersion(s.epoch)<<epochShift|wire.RecordVersion(uint16(network)))
+	r.queueLANAction(machine.RouteToLAN, id)
 	r.report(control.Event{Kind: control.EventStationCame, Addresses: []string{address.String()}})
 }
 
-// hearOfRoamer takes the news that another router, or an earlier life of this one, has claimed a station.
-func (r *Router) hearOfRoamer(id wire.ID, version wire.RecordVersion) {
+// handleRoamerVersion takes the news that another router, or an earlier incarnation of this one, has registered a
+// station.
+func (r *Router) handleRoamerVersion(id wire.ID, version wire.RecordVersion) {
 	known := r.lan.roamers[id] != nil
-	if epochOf(version) < roaming || !known && !r.atHome(id) {
+	if epochOf(version) < roamingBit || !known && !r.inOwnNetwork(id) {
 		return
 	}
 	s := r.roamer(id)
 	if s == nil || epochOf(version) < s.epoch {
 		return
 	}
-	if s.epoch = epochOf(version); s.here || !known {
-		r.dismiss(id, s, "")
-		// If it answers, the other claim is the older one after all.
-		r.chore(machine.Call, id)
+	s.epoch = epochOf(version)
+	if s.here || !known {
+		r.removeStation(id, s, "")
+		// If the station answers, it is here after all, and the router registers it again.
+		r.queueLANAction(machine.ProbeStation, id)
 	}
 }
 
-func (r *Router) dismiss(id wire.ID, s *roamer, cause control.Cause) {
+func (r *Router) removeStation(id wire.ID, s *roamer, cause control.Cause) {
 	s.here = false
-	r.Release(id)
-	r.chore(machine.Dismiss, id)
+	r.DropProxy(id)
+	r.queueLANAction(machine.RouteAway, id)
 	r.report(control.Event{Kind: control.EventStationLeft, Cause: cause, Addresses: []string{id.Loopback().String()}})
 }
 
-// tickStations calls the roamers that have gone quiet, and gives up those that do not answer. It
-// keeps step with the hellos, so it wakes nobody.
+// tickStations probes the roamers that have gone quiet, and removes those that do not answer. It runs when the hello
+// timer does, so it causes no wake-up of its own.
 func (r *Router) tickStations() {
 	l := &r.lan
 	if len(l.roamers) == 0 || r.now < l.checkAt {
@@ -152,7 +168,8 @@ func (r *Router) tickStations() {
 	l.checkAt = r.nextHello
 	var quiet []wire.ID
 	for id, s := range l.roamers {
-		if s.claims = 0; r.now.Sub(s.heard) > r.config.Doubt() && (s.here || !r.atHome(id)) {
+		s.takeovers = 0
+		if r.now.Sub(s.heard) > r.config.Doubt() && (s.here || !r.inOwnNetwork(id)) {
 			quiet = append(quiet, id)
 		}
 	}
@@ -162,16 +179,16 @@ func (r *Router) tickStations() {
 		case !s.here:
 			delete(l.roamers, id)
 		case r.now.Sub(s.heard) > r.config.Dead():
-			r.dismiss(id, s, control.CauseSilence)
+			r.removeStation(id, s, control.CauseSilence)
 		default:
-			r.chore(machine.Call, id)
+			r.queueLANAction(machine.ProbeStation, id)
 		}
 	}
 }
 
-// spreadMove is a server's part when it is given a record, and held is what it had. The router
-// that has lost a station hears of it, and so does the station's home.
-func (r *Router) spreadMove(given, held wire.Record) {
+// announceMove runs at a server that has been sent the record given, when it had the record held. If a station has
+// moved, it tells the router that lost the station, and the station's home.
+func (r *Router) announceMove(given, held wire.Record) {
 	network := r.networkOf(given.Router)
 	tell := func(whom, what wire.Record) {
 		if to := r.nearestOf(whom); !to.IsZero() {
@@ -181,14 +198,15 @@ func (r *Router) spreadMove(given, held wire.Record) {
 	switch stored := r.directory.stored; {
 	case !r.isStation(given.Router):
 	case given.Version < held.Version:
-		tell(given, held)
+		tell(given, held) // the sender is out of date
 	case sameHolder(given.Version, held.Version):
 	case given.Router != network:
-		if tell(held, given); !slices.Equal(stored[network].Addresses, held.Addresses) {
+		tell(held, given)
+		if !slices.Equal(stored[network].Addresses, held.Addresses) {
 			tell(stored[network], given)
 		}
 	default:
-		// A home that has restarted takes all of its stations to be there.
+		// The network's router has restarted, and assumes that all its stations are at home.
 		for id := network + 1; id < network+r.networkSize(); id++ {
 			if record, away := stored[id]; away {
 				tell(given, record)
@@ -207,17 +225,19 @@ func (r *Router) addStations(state *control.State) {
 	if !r.config.LAN.Stations.IsValid() {
 		return
 	}
-	here, away, cache := control.Table{Name: "here"}, control.Table{Name: "away"}, control.Table{Name: "cache"}
+	here := control.Table{Name: "here"}
+	away := control.Table{Name: "away"}
+	cache := control.Table{Name: "cache"}
 	for _, id := range slices.Sorted(maps.Keys(r.lan.roamers)) {
 		if r.lan.roamers[id].here {
-			here.Entries = append(here.Entries, row(0, id))
-		} else if r.atHome(id) {
-			away.Entries = append(away.Entries, row(0, id))
+			here.Entries = append(here.Entries, tableRow(0, id))
+		} else if r.inOwnNetwork(id) {
+			away.Entries = append(away.Entries, tableRow(0, id))
 		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(r.resolver.cache)) {
 		if addresses := r.resolver.cache[id].record.Addresses; len(addresses) > 0 {
-			cache.Entries = append(cache.Entries, row(0, id, addresses...))
+			cache.Entries = append(cache.Entries, tableRow(0, id, addresses...))
 		}
 	}
 	state.Tables = append(state.Tables, here, away, cache)
@@ -225,8 +245,8 @@ func (r *Router) addStations(state *control.State) {
 
 // cached counts the answers in the cache.
 func (r *Router) cached() (count int) {
-	for _, t := range r.resolver.cache {
-		count += min(len(t.record.Addresses), 1)
+	for _, e := range r.resolver.cache {
+		count += min(len(e.record.Addresses), 1)
 	}
 	return count
 }

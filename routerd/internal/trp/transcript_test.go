@@ -38,7 +38,8 @@ func TestTranscripts(t *testing.T) {
 				if strings.ContainsAny(line[:1], ">#\n") {
 					p.out.WriteString(line)
 				}
-				if words := strings.Fields(line); line[0] == '>' {
+				if line[0] == '>' {
+					words := strings.Fields(line)
 					p.play(words[1], words[2:])
 				}
 			}
@@ -116,7 +117,8 @@ func (p *player) play(command string, args []string) {
 		for _, arg := range args {
 			text, digit, given := strings.Cut(arg, ":")
 			link := p.parseLink(text)
-			if p.plan.Links = append(p.plan.Links, link); given {
+			p.plan.Links = append(p.plan.Links, link)
+			if given {
 				p.digits[[2]int{link.A, link.B}] = p.number(digit)
 			}
 		}
@@ -139,7 +141,9 @@ func (p *player) play(command string, args []string) {
 		pairs := p.net.AllPairs()
 		p.printf("%d of %d pairs delivered", len(p.net.Deliver(pairs, 4)), len(pairs))
 	case "number": // 0 leaves tier 1
-		p.step(false, func() { p.net.Edit(p.t, p.router(args[0]), func(c *control.Config) { c.Tier1 = p.number(args[1]) }) })
+		p.step(false, func() {
+			p.net.Edit(p.t, p.router(args[0]), func(c *control.Config) { c.Tier1 = p.number(args[1]) })
+		})
 	case "outage": // the packets that one flow loses to a fault
 		p.outage(p.router(args[0]), p.router(args[1]), func() { p.fault(args[2], args[3:]) })
 	default:
@@ -165,7 +169,10 @@ func (p *player) fault(command string, args []string) {
 			p.net.Pause(p.router(arg), command == "pause")
 		case "cut", "silence", "deafen", "restore": // deafen a-b: b no longer hears a
 			link, side := p.findLink(arg)
-			state := control.LinkState{Down: command == "cut", Deaf: [2]bool{command == "silence", command == "silence"}}
+			state := control.LinkState{
+				Down: command == "cut",
+				Deaf: [2]bool{command == "silence", command == "silence"},
+			}
 			state.Deaf[side] = state.Deaf[side] || command == "deafen"
 			p.net.SetLink(link, state)
 		default:
@@ -178,8 +185,11 @@ func (p *player) build() {
 	p.plan.Size, p.plan.Conditions.Delay = len(p.names), time.Millisecond
 	p.plan.Adjust = func(router int, config *control.Config) {
 		for name, option := range map[string]*bool{
-			"no-shortcuts": &config.NoShortcuts, "no-core-routes": &config.NoCoreRoutes, "no-detours": &config.NoDetours,
-			"no-floating": &config.NoFloating, "fast-switch": &config.FastSwitch,
+			"no-shortcuts":   &config.NoShortcuts,
+			"no-core-routes": &config.NoCoreRoutes,
+			"no-detours":     &config.NoDetours,
+			"no-floating":    &config.NoFloating,
+			"fast-switch":    &config.FastSwitch,
 		} {
 			*option = slices.Contains(p.options, name)
 		}
@@ -218,7 +228,8 @@ func (p *player) step(quietly bool, change func()) {
 	p.net.Settle(p.t)
 	p.net.OnEvent, p.net.OnFrame = nil, nil
 	if !quietly {
-		p.printf("changed: %s", list(slices.DeleteFunc(slices.Clone(p.names), func(name string) bool { return !changed[p.router(name)] })))
+		unchanged := func(name string) bool { return !changed[p.router(name)] }
+		p.printf("changed: %s", list(slices.DeleteFunc(slices.Clone(p.names), unchanged)))
 	}
 }
 
@@ -241,7 +252,8 @@ func (p *player) show(names []string) {
 		p.printf("%s: %s; %d entries", name, list(state.Addresses), p.net.Status(p.router(name)).Entries)
 		for i, entries := range [][]control.Entry{state.Up, state.Down, state.Trunk, state.Core, state.Detours} {
 			for _, e := range entries {
-				p.printf("  %-6s port %d  %s", []string{"up", "down", "trunk", "core", "detour"}[i], e.Port, list(e.Addresses))
+				p.printf("  %-6s port %d  %s",
+					[]string{"up", "down", "trunk", "core", "detour"}[i], e.Port, list(e.Addresses))
 			}
 		}
 	}

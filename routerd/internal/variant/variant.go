@@ -13,11 +13,18 @@ import (
 // New returns a router that is not yet started. The configuration must be valid, and boot greater
 // than at any earlier start.
 func New(config control.Config, boot wire.Boot) machine.Router {
-	if config.Variant == control.Nested {
-		return cloud.New(config, boot, func(c control.Config, b wire.Boot) machine.Interior { return trp.NewInterior(c, b) })
+	switch config.Variant {
+	case control.Nested:
+		return cloud.New(config, boot, tieredInterior)
+	case control.MMT:
+		return cloud.New(config, boot, meshedInterior)
+	default:
+		return trp.New(config, boot) // flat, with or without labels
 	}
-	if config.Variant == control.MMT {
-		return cloud.New(config, boot, func(c control.Config, b wire.Boot) machine.Interior { return mmt.New(c, b) })
-	}
-	return trp.New(config, boot)
 }
+
+func tieredInterior(c control.Config, boot wire.Boot) machine.Interior {
+	return trp.NewInterior(c, boot)
+}
+
+func meshedInterior(c control.Config, boot wire.Boot) machine.Interior { return mmt.New(c, boot) }

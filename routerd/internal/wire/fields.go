@@ -12,6 +12,9 @@ func append32[T ~uint32](b []byte, v T) []byte { return binary.BigEndian.AppendU
 
 func appendCount(b []byte, n int) []byte { return binary.BigEndian.AppendUint16(b, uint16(n)) }
 
+// flag returns the byte that stands for a bool.
+func flag(set bool) byte { return bit(set, byte(1)) }
+
 func appendBoot(b []byte, boot Boot) []byte {
 	return append32(binary.BigEndian.AppendUint16(b, uint16(boot>>32)), uint32(boot))
 }
@@ -31,8 +34,8 @@ func appendAddresses(b []byte, addresses []tra.Address) []byte {
 	return b
 }
 
-// A reader takes fields from a body. After the first fault it yields zeros, so that a decoder
-// checks once, at its end.
+// A reader takes fields from a body. After the first error it yields zeros, so a decoder need check only once, at its
+// end.
 type reader struct {
 	rest []byte
 	bad  bool
@@ -56,25 +59,35 @@ func (r *reader) u32() uint32 { return uint32(r.number(4)) }
 func (r *reader) id() ID      { return ID(r.u32()) }
 func (r *reader) boot() Boot  { return Boot(r.number(bootSize)) }
 
+// require marks the body as malformed unless a condition holds.
+func (r *reader) require(ok bool) {
+	if !ok {
+		r.bad = true
+	}
+}
+
 func (r *reader) flag() bool {
 	v := r.u8()
-	r.bad = r.bad || v > 1
+	r.require(v <= 1)
 	return v == 1
 }
 
 func (r *reader) address() tra.Address {
 	a, rest, err := tra.Decode(r.rest)
-	r.rest, r.bad = rest, r.bad || err != nil
+	r.rest = rest
+	r.require(err == nil)
 	return a
 }
 
 func (r *reader) borrow(scratch *tra.Scratch) tra.Address {
 	a, rest, err := scratch.Borrow(r.rest)
-	r.rest, r.bad = rest, r.bad || err != nil
+	r.rest = rest
+	r.require(err == nil)
 	return a
 }
 
-// list reads n items. It grows with the bytes that are there, never with the count that they claim.
+// list reads n items. It allocates no more than the bytes that are left could fill, so a false count cannot exhaust
+// memory.
 func list[T any](r *reader, n int, item func() T) (items []T) {
 	if n > 0 {
 		items = make([]T, 0, min(n, len(r.rest)))

@@ -33,7 +33,9 @@ type Assembler struct {
 // Add takes a fragment, and returns the whole frame once its last piece is there.
 func (a *Assembler) Add(f Frame) (whole Frame, done bool, err error) {
 	r := reader{rest: f.Body}
-	message, offset, total := r.count(), r.count(), r.count()
+	message := r.count()
+	offset := r.count()
+	total := r.count()
 	if r.bad || offset+len(r.rest) > total {
 		return Frame{}, false, ErrMalformed
 	}
@@ -43,9 +45,11 @@ func (a *Assembler) Add(f Frame) (whole Frame, done bool, err error) {
 	if message != a.message || offset != len(a.body) {
 		return Frame{}, false, nil
 	}
-	if a.body = append(a.body, r.rest...); len(a.body) < total {
+	a.body = append(a.body, r.rest...)
+	if len(a.body) < total {
 		return Frame{}, false, nil
 	}
-	whole, a.body = Frame{Type: f.Type, Flags: f.Flags &^ FlagFragment, Body: a.body}, nil
+	whole = Frame{Type: f.Type, Flags: f.Flags &^ FlagFragment, Body: a.body}
+	a.body = nil
 	return whole, true, nil
 }

@@ -20,8 +20,8 @@ const (
 // LabelEtherType is that of MPLS, in which a router may send its data and traces.
 const LabelEtherType = 0x8847
 
-// Labelled reports whether a payload that a router made is of LabelEtherType. None of its labels
-// starts with the version's byte, so a payload needs nothing beside it to say which it is.
+// Labelled reports whether a payload that a router made is an MPLS frame. No label in use starts with the byte of
+// Version, so the payload alone tells which EtherType it needs.
 func Labelled(payload []byte) bool { return len(payload) > 0 && payload[0] != Version }
 
 // ErrMalformed reports a frame that breaks the format.
@@ -53,7 +53,7 @@ type Flags uint8
 const (
 	// FlagPeriodic marks an advertisement sent by the hello timer.
 	FlagPeriodic Flags = 1 << iota
-	// FlagSteady marks a hello that holds no news, so its receiver need not wake for it.
+	// FlagSteady marks a hello that repeats an earlier one, so its receiver need not wake for it.
 	FlagSteady
 	// FlagDescending marks a packet that has turned downward and must not climb again.
 	FlagDescending
@@ -63,7 +63,7 @@ const (
 	FlagDetour
 )
 
-// An ID identifies a router for life. It is the router's loopback IPv4 address.
+// An ID identifies a router, whatever its tiered addresses are. It is the router's loopback IPv4 address.
 type ID uint32
 
 // IDOf returns the identity of the router with an IPv4 loopback address.
@@ -98,7 +98,8 @@ func DecodeFrame(b []byte) (Frame, error) {
 	if len(b) < HeaderSize || b[0] != Version {
 		return Frame{}, ErrMalformed
 	}
-	kind, end := Type(b[TypeOffset]), HeaderSize+int(binary.BigEndian.Uint16(b[FlagsOffset+1:]))
+	kind := Type(b[TypeOffset])
+	end := HeaderSize + int(binary.BigEndian.Uint16(b[FlagsOffset+1:]))
 	if kind < TypeAdvert || kind > TypeTrace || end > len(b) {
 		return Frame{}, ErrMalformed
 	}

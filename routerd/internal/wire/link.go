@@ -33,9 +33,9 @@ type Advert struct {
 	Head Head
 }
 
-// A Head is the tier-1 router that speaks for a cloud, and its number there. The zero value is none.
+// A Head is the tier-1 router that represents a cloud, and its number there. The zero value is none.
 type Head struct {
-	Life
+	Incarnation
 	Number tra.Digit
 }
 
@@ -49,14 +49,15 @@ type Path struct {
 
 // The bits of an advertisement's state byte.
 const (
-	stateChild = 1 << iota
+	stateChild uint8 = 1 << iota
 	stateDetoured
 	stateAllPaths
 	stateSiblings
 	stateHead
 )
 
-func bit(set bool, value uint8) uint8 {
+// bit returns value if set is true, and else zero.
+func bit[T ~uint8](set bool, value T) T {
 	if set {
 		return value
 	}
@@ -71,11 +72,21 @@ func (a Advert) Primary() tra.Address {
 	return a.Addresses[0]
 }
 
+// optionalParts returns the bits of the state byte that say which optional parts follow.
+func (a *Advert) optionalParts() uint8 {
+	return bit(len(a.Paths) > 1, stateAllPaths) |
+		bit(len(a.Siblings) > 0, stateSiblings) |
+		bit(a.Head.Number != 0, stateHead)
+}
+
 // Append appends the advertisement's body.
 func (a Advert) Append(b []byte) []byte {
-	b = a.Sessions.append(append32(appendBoot(append32(b, a.Router), a.Boot), a.Serial))
-	state := bit(a.Child, stateChild) | bit(a.Detoured, stateDetoured) | bit(len(a.Paths) > 1, stateAllPaths) | bit(len(a.Siblings) > 0, stateSiblings)
-	b = appendAddresses(append(b, state|bit(a.Head.Number != 0, stateHead)), a.Addresses)
+	b = append32(b, a.Router)
+	b = appendBoot(b, a.Boot)
+	b = append32(b, a.Serial)
+	b = a.Sessions.append(b)
+	b = append(b, bit(a.Child, stateChild)|bit(a.Detoured, stateDetoured)|a.optionalParts())
+	b = appendAddresses(b, a.Addresses)
 	for _, path := range a.Paths {
 		b = appendBoot(appendAll(b, path.Ancestors), path.RootBoot)
 	}
@@ -93,7 +104,9 @@ func DecodeAdvert(body []byte) (Advert, error) {
 	r := &reader{rest: body}
 	a := Advert{Router: r.id(), Boot: r.boot(), Serial: r.u32(), Sessions: r.sessions()}
 	state := r.u8()
-	a.Child, a.Detoured, a.Addresses = state&stateChild != 0, state&stateDetoured != 0, r.addresses()
+	a.Child = state&stateChild != 0
+	a.Detoured = state&stateDetoured != 0
+	a.Addresses = r.addresses()
 	for i, address := range a.Addresses {
 		if i == 0 || state&stateAllPaths != 0 {
 			a.Paths = append(a.Paths, Path{Ancestors: list(r, address.Tier()-1, r.id), RootBoot: r.boot()})
@@ -103,9 +116,10 @@ func DecodeAdvert(body []byte) (Advert, error) {
 		a.Siblings = list(r, r.count(), func() tra.Digit { return tra.Digit(r.u32()) })
 	}
 	if state&stateHead != 0 {
-		a.Head = Head{r.life(), tra.Digit(r.u32())}
+		a.Head = Head{r.incarnation(), tra.Digit(r.u32())}
 	}
-	r.bad = r.bad || state&^(stateChild|stateDetoured) != bit(len(a.Paths) > 1, stateAllPaths)|bit(len(a.Siblings) > 0, stateSiblings)|bit(a.Head.Number != 0, stateHead)
+	// There is one encoding: no unknown bit, and no optional part that is announced but empty.
+	r.require(state&^(stateChild|stateDetoured) == a.optionalParts())
 	return a, r.end()
 }
 
@@ -117,7 +131,8 @@ type Join struct {
 
 // Append appends the body of the request or acceptance.
 func (j Join) Append(b []byte) []byte {
-	if b = j.Sessions.append(b); j.Address.IsZero() {
+	b = j.Sessions.append(b)
+	if j.Address.IsZero() {
 		return b
 	}
 	return j.Address.Append(b)

@@ -2,16 +2,16 @@ package wire
 
 import "unsafe"
 
-// The frames of LayerMesh, other than parcels. A hello is an Advert with no addresses.
+// The frames of LayerMesh, other than envelopes. A hello is an Advert with no addresses.
 const (
 	TypeMeshHello  = TypeAdvert
 	TypeMeshUpdate = TypeCoreUpdate
 )
 
-// An Op is what a Note says of an id.
+// An Op is what a TreeMessage says of an id.
 type Op uint8
 
-// The kinds of note.
+// The kinds of message.
 const (
 	// OpOffer (AD) tells a neighbour of an id that it may ask for, and OpWithdraw that it is gone.
 	OpOffer Op = iota + 1
@@ -24,67 +24,67 @@ const (
 	OpLeave
 )
 
-// A Note is one message about a meshed tree.
-type Note struct {
+// A TreeMessage is one message about a meshed tree.
+type TreeMessage struct {
 	Op  Op
 	VID VID
 	// Member is the router that asks for the id, in a join and its answer.
 	Member ID
-	// Standing is the root's, in an offer.
-	Standing Standing
+	// RootState is set in an offer.
+	RootState RootState
 }
 
-// A Standing is what a root tells its whole tree.
-type Standing struct {
+// A RootState is what a root tells its whole tree.
+type RootState struct {
 	Boot Boot
-	// Leads says that no root with a lower number is in its reach.
-	Leads bool
+	// Lowest says that the root reaches no root with a lower number.
+	Lowest bool
 }
 
-// Append appends the note.
-func (n Note) Append(b []byte) []byte {
-	b = n.VID.append(append(b, byte(n.Op)))
-	switch n.Op {
+// Append appends the message.
+func (m TreeMessage) Append(b []byte) []byte {
+	b = m.VID.append(append(b, byte(m.Op)))
+	switch m.Op {
 	case OpOffer:
-		return append(appendBoot(b, n.Standing.Boot), bit(n.Standing.Leads, 1))
+		return append(appendBoot(b, m.RootState.Boot), flag(m.RootState.Lowest))
 	case OpJoin, OpAccept, OpRefuse:
-		return append32(b, n.Member)
+		return append32(b, m.Member)
 	default:
 		return b
 	}
 }
 
-func (r *reader) note() Note {
+func (r *reader) treeMessage() TreeMessage {
 	op := Op(r.u8())
 	root, branch := r.vidParts()
-	n := Note{Op: op, VID: VID{root, Branch(branch)}}
+	m := TreeMessage{Op: op, VID: VID{root, Branch(branch)}}
 	switch op {
 	case OpOffer:
-		n.Standing = Standing{r.boot(), r.flag()}
+		m.RootState = RootState{r.boot(), r.flag()}
 	case OpJoin, OpAccept, OpRefuse:
-		n.Member = r.id()
+		m.Member = r.id()
 	}
-	r.bad = r.bad || op < OpOffer || op > OpLeave || len(branch) == 0
-	return n
+	r.require(OpOffer <= op && op <= OpLeave && len(branch) > 0)
+	return m
 }
 
-// A MeshUpdate carries notes over one link, in order, and acknowledges those that came the other way.
+// A MeshUpdate carries messages over one link, in order, and acknowledges those that came the other way.
 type MeshUpdate struct {
 	Sessions Sessions
-	// Serial counts the sender's updates that have notes, and Heard is the last that it has had.
-	Serial, Heard uint32
-	Notes         []Note
+	// Serial counts the sender's updates that have messages. Acked is the serial of the last that it has received.
+	Serial, Acked uint32
+	Messages      []TreeMessage
 }
 
-// MeshUpdateHeader is the size of an update with no notes.
+// MeshUpdateHeader is the size of an update with no messages.
 const MeshUpdateHeader = 8 + 4 + 4 + 2
 
 // Append appends the update's body.
 func (u MeshUpdate) Append(b []byte) []byte {
-	b = append32(append32(u.Sessions.append(b), u.Serial), u.Heard)
-	b = appendCount(b, len(u.Notes))
-	for _, n := range u.Notes {
-		b = n.Append(b)
+	b = append32(append32(u.Sessions.append(b), u.Serial), u.Acked)
+	b = appendCount(b, len(u.Messages))
+	for _, m := range u.Messages {
+		b = m.Append(b)
 	}
 	return b
 }
@@ -92,27 +92,30 @@ func (u MeshUpdate) Append(b []byte) []byte {
 // DecodeMeshUpdate reads an update's body.
 func DecodeMeshUpdate(body []byte) (MeshUpdate, error) {
 	r := &reader{rest: body}
-	u := MeshUpdate{Sessions: r.sessions(), Serial: r.u32(), Heard: r.u32()}
-	u.Notes = list(r, r.count(), r.note)
+	u := MeshUpdate{Sessions: r.sessions(), Serial: r.u32(), Acked: r.u32()}
+	u.Messages = list(r, r.count(), r.treeMessage)
 	return u, r.end()
 }
 
-// A MeshPacket is a parcel on its way through a meshed tree.
+// A MeshPacket is an envelope on its way through a meshed tree.
 type MeshPacket struct {
 	HopsLeft   uint8
 	Descending bool
-	// Way is the receiver's own id on the way up. On the way down, its branch holds the digits that are left.
-	Way    VID
-	Parcel Parcel
+	// Path is the receiver's own id on the way up. On the way down, its branch holds the digits that are left.
+	Path     VID
+	Envelope Envelope
 }
 
 // Frame builds the packet's frame, with its body appended to buffer.
 func (p MeshPacket) Frame(buffer []byte) Frame {
-	flags := FlagParcel | Flags(LayerMesh) | Flags(bit(p.Descending, uint8(FlagDescending))|bit(p.Parcel.Periodic, uint8(FlagPeriodic)))
-	return Frame{Type: p.Parcel.Class, Flags: flags, Body: p.Parcel.Append(p.Way.append(append(buffer, p.HopsLeft)))}
+	flags := FlagEnvelope | Flags(LayerMesh) | bit(p.Descending, FlagDescending) |
+		bit(p.Envelope.Periodic, FlagPeriodic)
+	buffer = append(buffer, p.HopsLeft)
+	buffer = p.Path.append(buffer)
+	return Frame{Type: p.Envelope.Class, Flags: flags, Body: p.Envelope.Append(buffer)}
 }
 
-// DecodeMeshPacket reads a parcel's frame. The branch and the parcel share its memory, so nothing may keep them.
+// DecodeMeshPacket reads an envelope's frame. The branch and the envelope share its memory, so nothing may keep them.
 func DecodeMeshPacket(f Frame) (MeshPacket, error) {
 	r := reader{rest: f.Body}
 	p := MeshPacket{HopsLeft: r.u8(), Descending: f.Flags&FlagDescending != 0}
@@ -120,8 +123,8 @@ func DecodeMeshPacket(f Frame) (MeshPacket, error) {
 	if r.bad {
 		return p, ErrMalformed
 	}
-	p.Way = VID{root, Branch(unsafe.String(unsafe.SliceData(branch), len(branch)))}
+	p.Path = VID{root, Branch(unsafe.String(unsafe.SliceData(branch), len(branch)))}
 	var err error
-	p.Parcel, err = DecodeParcel(f.Type, f.Flags&FlagPeriodic != 0, r.rest)
+	p.Envelope, err = DecodeEnvelope(f.Type, f.Flags&FlagPeriodic != 0, r.rest)
 	return p, err
 }

@@ -19,8 +19,8 @@ func vid(digits ...uint32) VID {
 	return v
 }
 
-func update(notes ...Note) Frame {
-	return Frame{TypeMeshUpdate, Flags(LayerMesh), MeshUpdate{Sessions{1, 2}, 3, 4, notes}.Append(nil)}
+func update(messages ...TreeMessage) Frame {
+	return Frame{TypeMeshUpdate, Flags(LayerMesh), MeshUpdate{Sessions{1, 2}, 3, 4, messages}.Append(nil)}
 }
 
 // meshSamples are frames, each with the bytes that docs/mmt.md gives it.
@@ -30,26 +30,29 @@ var meshSamples = []struct {
 }{
 	{update(), "01 04 60 0012 00000001 00000002 00000003 00000004 0000"},
 	{
-		update(Note{Op: OpOffer, VID: vid(2, 300), Standing: Standing{9, true}}, Note{Op: OpWithdraw, VID: vid(2)}),
-		"01 04 60 002b 00000001 00000002 00000003 00000004 0002  01 00000006 01 02 02ac02 000000000009 01  02 00000006 01 01 02",
+		update(TreeMessage{Op: OpOffer, VID: vid(2, 300), RootState: RootState{9, true}},
+			TreeMessage{Op: OpWithdraw, VID: vid(2)}),
+		"01 04 60 002b 00000001 00000002 00000003 00000004 0002  " +
+			"01 00000006 01 02 02ac02 000000000009 01  02 00000006 01 01 02",
 	},
 	{
-		update(Note{Op: OpJoin, VID: vid(2), Member: 7}, Note{Op: OpAccept, VID: vid(2), Member: 7}),
-		"01 04 60 002a 00000001 00000002 00000003 00000004 0002  03 00000006 01 01 02 00000007  04 00000006 01 01 02 00000007",
+		update(TreeMessage{Op: OpJoin, VID: vid(2), Member: 7}, TreeMessage{Op: OpAccept, VID: vid(2), Member: 7}),
+		"01 04 60 002a 00000001 00000002 00000003 00000004 0002  " +
+			"03 00000006 01 01 02 00000007  04 00000006 01 01 02 00000007",
 	},
 	{
-		update(Note{Op: OpRefuse, VID: vid(2), Member: 7}, Note{Op: OpLeave, VID: vid(2)}),
+		update(TreeMessage{Op: OpRefuse, VID: vid(2), Member: 7}, TreeMessage{Op: OpLeave, VID: vid(2)}),
 		"01 04 60 0026 00000001 00000002 00000003 00000004 0002  05 00000006 01 01 02 00000007  06 00000006 01 01 02",
 	},
 	{
-		MeshPacket{254, true, vid(2, 1), Parcel{From: 7, To: 8, Class: TypeData}}.Frame(nil),
+		MeshPacket{254, true, vid(2, 1), Envelope{From: 7, To: 8, Class: TypeData}}.Frame(nil),
 		"01 0c e4 0011 fe 00000006 01 02 0201 00000007 00000008",
 	},
 }
 
-// meshAgain decodes a frame's body, and encodes it anew.
-func meshAgain(f Frame) ([]byte, error) {
-	if f.Flags&FlagParcel == 0 {
+// reencodeMesh decodes a frame's body, and encodes it anew.
+func reencodeMesh(f Frame) ([]byte, error) {
+	if f.Flags&FlagEnvelope == 0 {
 		return encodeIf(DecodeMeshUpdate(f.Body))
 	}
 	packet, err := DecodeMeshPacket(f)
@@ -61,19 +64,19 @@ func TestMeshLayout(t *testing.T) {
 		if got, want := hex.EncodeToString(s.frame.Append(nil)), strings.ReplaceAll(s.hex, " ", ""); got != want {
 			t.Errorf("got  %s\nwant %s", got, want)
 		}
-		if body, err := meshAgain(s.frame); err != nil || !bytes.Equal(body, s.frame.Body) {
+		if body, err := reencodeMesh(s.frame); err != nil || !bytes.Equal(body, s.frame.Body) {
 			t.Errorf("%s came back as % x (%v)", s.hex, body, err)
 		}
 		for size := range len(s.frame.Body) {
-			if _, err := meshAgain(Frame{s.frame.Type, s.frame.Flags, s.frame.Body[:size]}); err == nil {
+			if _, err := reencodeMesh(Frame{s.frame.Type, s.frame.Flags, s.frame.Body[:size]}); err == nil {
 				t.Errorf("%s cut to %d bytes was accepted", s.hex, size)
 			}
 		}
 	}
 }
 
-func TestMalformedNotes(t *testing.T) {
-	for name, note := range map[string]string{
+func TestMalformedTreeMessages(t *testing.T) {
+	for name, message := range map[string]string{
 		"an unknown kind":         "07 00000006 01 01 02",
 		"a root's own id":         "02 00000006 01 00",
 		"a root with no number":   "02 00000006 00 01 02",
@@ -82,7 +85,7 @@ func TestMalformedNotes(t *testing.T) {
 		"a digit of over 32 bits": "02 00000006 01 01 8080808010",
 		"a flag of 2":             "01 00000006 01 01 02 000000000009 02",
 	} {
-		body, _ := hex.DecodeString(strings.ReplaceAll("00000001 00000002 00000003 00000004 0001"+note, " ", ""))
+		body, _ := hex.DecodeString(strings.ReplaceAll("00000001 00000002 00000003 00000004 0001"+message, " ", ""))
 		if u, err := DecodeMeshUpdate(body); err == nil {
 			t.Errorf("%s was accepted as %+v", name, u)
 		}
@@ -121,7 +124,7 @@ func FuzzMesh(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if body, err := meshAgain(frame); err == nil && !bytes.Equal(body, frame.Body) {
+		if body, err := reencodeMesh(frame); err == nil && !bytes.Equal(body, frame.Body) {
 			t.Errorf("% x came back as % x", frame.Body, body)
 		}
 	})

@@ -14,28 +14,33 @@ type Packet struct {
 	Type       Type
 	Descending bool
 	Detour     bool
-	// Parcel says that the payload is one, and Periodic is that parcel's.
-	Parcel, Periodic bool
-	HopsLeft         uint8
-	Source           tra.Address
-	Destination      tra.Address
-	Payload          []byte
+	// Enveloped says that the payload is an Envelope, and Periodic is that envelope's.
+	Enveloped, Periodic bool
+	HopsLeft            uint8
+	Source              tra.Address
+	Destination         tra.Address
+	Payload             []byte
 }
 
 // Frame builds the packet's frame, with its body appended to buffer.
 func (p Packet) Frame(buffer []byte) Frame {
-	f := Frame{Type: p.Type, Flags: Flags(bit(p.Descending, uint8(FlagDescending)) | bit(p.Detour, uint8(FlagDetour)))}
-	f.Flags |= Flags(bit(p.Parcel, uint8(FlagParcel)) | bit(p.Periodic, uint8(FlagPeriodic)))
-	f.Body = append(p.Destination.Append(p.Source.Append(append(buffer, p.HopsLeft))), p.Payload...)
-	return f
+	flags := bit(p.Descending, FlagDescending) | bit(p.Detour, FlagDetour) |
+		bit(p.Enveloped, FlagEnvelope) | bit(p.Periodic, FlagPeriodic)
+	buffer = append(buffer, p.HopsLeft)
+	buffer = p.Source.Append(buffer)
+	buffer = p.Destination.Append(buffer)
+	return Frame{Type: p.Type, Flags: flags, Body: append(buffer, p.Payload...)}
 }
 
 // DecodePacket reads a routed frame. The payload shares the frame's memory, and the addresses the scratch's.
 func DecodePacket(f Frame, scratch *[2]tra.Scratch) (Packet, error) {
 	r := reader{rest: f.Body}
 	p := Packet{Type: f.Type, Descending: f.Flags&FlagDescending != 0, Detour: f.Flags&FlagDetour != 0}
-	p.Parcel, p.Periodic = f.Flags&FlagParcel != 0, f.Flags&FlagPeriodic != 0
-	p.HopsLeft, p.Source, p.Destination = r.u8(), r.borrow(&scratch[0]), r.borrow(&scratch[1])
+	p.Enveloped = f.Flags&FlagEnvelope != 0
+	p.Periodic = f.Flags&FlagPeriodic != 0
+	p.HopsLeft = r.u8()
+	p.Source = r.borrow(&scratch[0])
+	p.Destination = r.borrow(&scratch[1])
 	p.Payload, r.rest = r.rest, nil
 	return p, r.end()
 }
@@ -54,7 +59,8 @@ type Record struct {
 
 // Append appends the record.
 func (rec Record) Append(b []byte) []byte {
-	return appendAddresses(binary.BigEndian.AppendUint64(append32(b, rec.Router), uint64(rec.Version)), rec.Addresses)
+	b = binary.BigEndian.AppendUint64(append32(b, rec.Router), uint64(rec.Version))
+	return appendAddresses(b, rec.Addresses)
 }
 
 // DecodeRecord reads a record.
@@ -64,7 +70,7 @@ func DecodeRecord(payload []byte) (Record, error) {
 	return rec, r.end()
 }
 
-// A Receipt answers a registration or a store with the version that the keeper now holds.
+// A Receipt answers a registration or a store. It gives the version that its sender, the keeper, now holds.
 type Receipt struct {
 	Router     ID
 	Version    RecordVersion
@@ -96,7 +102,7 @@ type Query struct {
 
 // Append appends the query.
 func (q Query) Append(b []byte) []byte {
-	return append(append32(b, q.Router), q.Attempt, bit(q.Relayed, 1))
+	return append(append32(b, q.Router), q.Attempt, flag(q.Relayed))
 }
 
 // DecodeQuery reads a query.

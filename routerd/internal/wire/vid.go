@@ -17,8 +17,8 @@ type Root struct {
 	Number uint32
 }
 
-// A Branch is a way down from a root: a digit for each link, as varints. No varint begins
-// another, so one branch lies on another exactly when its bytes begin the other's.
+// A Branch is a path down from a root: a digit for each link, as varints. No varint is a prefix of another, so one
+// branch passes through another exactly when the other's bytes are a prefix of its own.
 type Branch string
 
 // A VID is a virtual id: a router's place in a meshed tree, which spells one path to the root.
@@ -27,6 +27,7 @@ type VID struct {
 	Branch Branch
 }
 
+// continues is set in every byte of a varint but the last.
 const continues = 0x80
 
 // Child returns the branch that is one link longer.
@@ -56,14 +57,15 @@ func (b Branch) Parent() Branch {
 // Cut returns the first digit, or 0 if there is none, and the others.
 func (b Branch) Cut() (digit uint32, rest Branch) {
 	for i := range len(b) {
-		if digit |= uint32(b[i]&^continues) << (7 * i); b[i] < continues {
+		digit |= uint32(b[i]&^continues) << (7 * i)
+		if b[i] < continues {
 			return digit, b[i+1:]
 		}
 	}
 	return 0, ""
 }
 
-// Above reports whether another branch goes on from this one's end.
+// Above reports whether this branch is a proper prefix of another.
 func (b Branch) Above(other Branch) bool { return len(b) < len(other) && b == other[:len(b)] }
 
 // Shared returns the number of links that two branches take before they part.

@@ -18,15 +18,22 @@ var samples = []struct {
 	hex   string
 }{
 	{
-		Frame{TypeAdvert, FlagPeriodic, Advert{6, 0x0102_0304_0506, 7, Sessions{8, 9}, true, false, []tra.Address{child}, []Path{{[]ID{2}, 10}}, nil, Head{}}.Append(nil)},
+		Frame{TypeAdvert, FlagPeriodic, Advert{
+			Router: 6, Boot: 0x0102_0304_0506, Serial: 7, Sessions: Sessions{8, 9}, Child: true,
+			Addresses: []tra.Address{child}, Paths: []Path{{[]ID{2}, 10}},
+		}.Append(nil)},
 		"01 01 01 0026 00000006 010203040506 00000007 00000008 00000009 01 0001 092440 00000002 00000000000a",
 	},
 	{
-		Frame{TypeAdvert, 0, Advert{6, 1, 7, Sessions{8, 9}, false, true, []tra.Address{child, tra.Root(2)}, []Path{{[]ID{2}, 10}, {nil, 11}}, []tra.Digit{3}, Head{}}.Append(nil)},
-		"01 01 00 0034 00000006 000000000001 00000007 00000008 00000009 0e 0002 092440 0520 00000002 00000000000a 00000000000b 0001 00000003",
+		Frame{TypeAdvert, 0, Advert{
+			Router: 6, Boot: 1, Serial: 7, Sessions: Sessions{8, 9}, Detoured: true, Siblings: []tra.Digit{3},
+			Addresses: []tra.Address{child, tra.Root(2)}, Paths: []Path{{[]ID{2}, 10}, {nil, 11}},
+		}.Append(nil)},
+		"01 01 00 0034 00000006 000000000001 00000007 00000008 00000009 0e 0002 092440 0520 00000002 00000000000a " +
+			"00000000000b 0001 00000003",
 	},
 	{
-		Frame{TypeAdvert, 0, Advert{Router: 6, Boot: 1, Serial: 7, Head: Head{Life{2, 10}, 3}}.Append(nil)},
+		Frame{TypeAdvert, 0, Advert{Router: 6, Boot: 1, Serial: 7, Head: Head{Incarnation{2, 10}, 3}}.Append(nil)},
 		"01 01 00 0027 00000006 000000000001 00000007 00000000 00000000 10 0000 00000002 00000000000a 00000003",
 	},
 	{Frame{TypeJoinRequest, 0, Join{Sessions: Sessions{1, 2}}.Append(nil)}, "01 02 00 0008 00000001 00000002"},
@@ -36,21 +43,40 @@ var samples = []struct {
 		"01 04 00 0022 00000001 00000002 00000003 0001 00000004 00000005 000000000006 0001 00000007",
 	},
 	{
-		Packet{Type: TypeRegister, HopsLeft: 255, Source: child, Destination: tra.Root(2), Payload: Record{6, 9, []tra.Address{child}}.Append(nil)}.Frame(nil),
+		Packet{
+			Type:        TypeRegister,
+			HopsLeft:    255,
+			Source:      child,
+			Destination: tra.Root(2),
+			Payload:     Record{6, 9, []tra.Address{child}}.Append(nil),
+		}.Frame(nil),
 		"01 06 00 0017 ff 092440 0520 00000006 0000000000000009 0001 092440",
 	},
 	{
-		Packet{Type: TypeReceipt, Descending: true, HopsLeft: 3, Source: tra.Root(2), Destination: child, Payload: Receipt{6, 9, 2, 10}.Append(nil)}.Frame(nil),
+		Packet{
+			Type:        TypeReceipt,
+			Descending:  true,
+			HopsLeft:    3,
+			Source:      tra.Root(2),
+			Destination: child,
+			Payload:     Receipt{6, 9, 2, 10}.Append(nil),
+		}.Frame(nil),
 		"01 08 04 001c 03 0520 092440 00000006 0000000000000009 00000002 00000000000a",
 	},
 	{
-		Packet{Type: TypeQuery, HopsLeft: 255, Source: child, Destination: tra.Root(2), Payload: Query{6, 1, true}.Append(nil)}.Frame(nil),
+		Packet{
+			Type:        TypeQuery,
+			HopsLeft:    255,
+			Source:      child,
+			Destination: tra.Root(2),
+			Payload:     Query{6, 1, true}.Append(nil),
+		}.Frame(nil),
 		"01 09 00 000c ff 092440 0520 00000006 01 01",
 	},
 }
 
-// again decodes a frame's body as its type says, and encodes it anew.
-func again(f Frame) ([]byte, error) {
+// reencode decodes a frame's body as its type says, and encodes it anew.
+func reencode(f Frame) ([]byte, error) {
 	switch f.Type {
 	case TypeAdvert:
 		m, err := DecodeAdvert(f.Body)
@@ -91,11 +117,11 @@ func TestLayout(t *testing.T) {
 			t.Errorf("got  %s\nwant %s", got, want)
 		}
 		padded, err := DecodeFrame(append(encoded, 0, 0, 0))
-		if body, failed := again(padded); err != nil || failed != nil || !bytes.Equal(body, s.frame.Body) {
+		if body, failed := reencode(padded); err != nil || failed != nil || !bytes.Equal(body, s.frame.Body) {
 			t.Errorf("type %d came back as % x (%v, %v)", s.frame.Type, body, err, failed)
 		}
 		for size := range len(s.frame.Body) {
-			if _, err := again(Frame{Type: s.frame.Type, Body: s.frame.Body[:size]}); err == nil {
+			if _, err := reencode(Frame{Type: s.frame.Type, Body: s.frame.Body[:size]}); err == nil {
 				t.Errorf("type %d cut to %d bytes was accepted", s.frame.Type, size)
 			}
 		}
@@ -111,7 +137,7 @@ func FuzzFrame(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if body, err := again(frame); err == nil && !bytes.Equal(body, frame.Body) {
+		if body, err := reencode(frame); err == nil && !bytes.Equal(body, frame.Body) {
 			t.Errorf("% x came back as % x", frame.Body, body)
 		}
 	})

@@ -6,12 +6,16 @@ import (
 	"strings"
 
 	"github.com/tierlab/tierlab/agent/internal/driver/daemon"
+	"github.com/tierlab/tierlab/internal/analysis/policy"
 	"github.com/tierlab/tierlab/internal/topology"
-	"github.com/tierlab/tierlab/internal/topology/policy"
 )
 
 func (f *file) bgp() {
-	f.Add("template bgp neighbour {\n\tdebug { events };\n\tlocal as %d;\n\tgraceful restart off;\n\tlong lived graceful restart off;", topology.ASN(f.node.ID))
+	f.Add("template bgp neighbour {")
+	f.Add("\tdebug { events };")
+	f.Add("\tlocal as %d;", topology.ASN(f.node.ID))
+	f.Add("\tgraceful restart off;")
+	f.Add("\tlong lived graceful restart off;")
 	f.addTimers("\t")
 	f.Include("\t", f.Extra.Protocol)
 	f.Add("}")
@@ -28,12 +32,17 @@ func (f *file) bgp() {
 	}
 	for _, port := range f.node.Ports {
 		session := f.Policy.Session(f.node.Graph, f.node.ID, port.Edge)
-		in, out := filter("from_"+session.Class.String(), imports(session)), filter("to_"+session.Class.String(), exports(session))
+		in := filter("from_"+session.Class.String(), imports(session))
+		out := filter("to_"+session.Class.String(), exports(session))
 		f.begin("bgp", fmt.Sprintf("_link%d from neighbour", port.Link))
-		f.Add("\tneighbor %s as %d;\n\tipv4 { import filter %s; export filter %s; };\n}", daemon.Peer(f.node, port.Link), topology.ASN(port.To), in, out)
+		f.Add("\tneighbor %s as %d;", daemon.Peer(f.node, port.Link), topology.ASN(port.To))
+		f.Add("\tipv4 { import filter %s; export filter %s; };", in, out)
+		f.Add("}")
 	}
 }
 
+// imports returns the body of a session's import filter. It tags a route with its neighbour's class, and sets its
+// local preference.
 func imports(s policy.Session) (body daemon.Lines) {
 	body.Add("bgp_community.add((%d, %d));", daemon.CommunityAS, s.Class)
 	for _, rule := range s.Preferences {
@@ -44,7 +53,8 @@ func imports(s policy.Session) (body daemon.Lines) {
 		if n, ok := rule.Destination.Router(); ok {
 			tests = append(tests, fmt.Sprintf("bgp_path.last = %d", topology.ASN(n)))
 		}
-		if action := fmt.Sprintf("bgp_local_pref = %d; accept;", rule.Value); tests == nil {
+		action := fmt.Sprintf("bgp_local_pref = %d; accept;", rule.Value)
+		if tests == nil {
 			body.Add("%s", action)
 		} else {
 			body.Add("if %s then { %s }", strings.Join(tests, " && "), action)
@@ -53,7 +63,8 @@ func imports(s policy.Session) (body daemon.Lines) {
 	return body
 }
 
-// exports tests the source first, since the router's own route has no path.
+// exports returns the body of a session's export filter. Each test looks at the route's source first, since the
+// router's own route has no AS path.
 func exports(s policy.Session) (body daemon.Lines) {
 	for _, rule := range s.Withheld {
 		var tests []string

@@ -1,4 +1,5 @@
-// Package bird runs OSPF, BGP and RIP under BIRD 2 and 3.
+// Package bird runs OSPF, BGP and RIP under BIRD 2 and 3. It writes each router's configuration, and talks to BIRD's
+// control socket.
 package bird
 
 import (
@@ -12,7 +13,7 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/driver/daemon"
-	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -21,9 +22,9 @@ const (
 	socketFile = "bird.ctl"
 )
 
-// A Program is the bird at a path.
+// A Program is the daemon.Program for the bird executable at a path.
 type Program struct {
-	*daemon.Design
+	*daemon.LabConfig
 	Path, Version string
 	// Origin, if set, is advertised in place of the loopback.
 	Origin *Origin
@@ -37,13 +38,14 @@ type Origin struct {
 
 var (
 	collision = regexp.MustCompile(`lab_link(?P<link>\d+): (?:Received: )?Connection collision`)
-	lost      = map[study.Protocol]*regexp.Regexp{
-		study.OSPF: regexp.MustCompile(`Neighbor \S+ on (?P<interface>\S+) changed state from Full to`),
-		study.BGP:  regexp.MustCompile(`lab_link(?P<link>\d+): BGP session closed`),
-		study.RIP:  regexp.MustCompile(`Removing neighbor (?P<peer>\S+) on`),
+	lost      = map[protocol.Name]*regexp.Regexp{
+		protocol.OSPF: regexp.MustCompile(`Neighbor \S+ on (?P<interface>\S+) changed state from Full to`),
+		protocol.BGP:  regexp.MustCompile(`lab_link(?P<link>\d+): BGP session closed`),
+		protocol.RIP:  regexp.MustCompile(`Removing neighbor (?P<peer>\S+) on`),
 	}
 	overrun = regexp.MustCompile(`Kernel dropped some netlink messages`)
-	chatter = regexp.MustCompile(`timer fired|Sending \w+ updates|Scheduling|Starting routing table|Connect delayed|Connecting to|Updating router state|Installing LSA`)
+	noise   = regexp.MustCompile(`timer fired|Sending \w+ updates|Scheduling|Starting routing table|` +
+		`Connect delayed|Connecting to|Updating router state|Installing LSA`)
 )
 
 // Traits implements daemon.Program.
@@ -60,40 +62,40 @@ func (p Program) Traits() daemon.Traits {
 	return daemon.Traits{
 		Name: "BIRD " + p.Version, Settings: named, Hold: hold, ConfigFile: configFile, Sockets: []string{socketFile},
 		Log: &daemon.LogFormat{
-			Time: "2006-01-02 15:04:05.000000", Lost: loss, Collision: collision, Chatter: chatter, Overrun: overrun,
+			Time: "2006-01-02 15:04:05.000000", Lost: loss, Collision: collision, Noise: noise, Overrun: overrun,
 		},
 	}
 }
 
 // Config implements daemon.Program.
-func (p Program) Config(_ daemon.Home, node driver.Node) (string, error) {
+func (p Program) Config(_ daemon.Folder, node driver.Node) (string, error) {
 	return p.config(node, false), nil
 }
 
 // Start implements daemon.Program. BIRD starts with its protocols disabled, and the gate enables them.
-func (p Program) Start(home daemon.Home, site driver.Site) (daemon.Gate, error) {
-	if err := home.Write(configFile, p.config(site.Node, true)); err != nil {
+func (p Program) Start(folder daemon.Folder, env driver.Env) (daemon.Gate, error) {
+	if err := folder.Write(configFile, p.config(env.Node, true)); err != nil {
 		return nil, err
 	}
-	pulse, err := home.Spawn(site, p.Path, "-f", "-c", home.File(configFile), "-s", daemon.Inside+socketFile)
+	exitPipe, err := folder.Spawn(env, p.Path, "-f", "-c", folder.File(configFile), "-s", daemon.InnerPath+socketFile)
 	if err != nil {
 		return nil, err
 	}
-	return &gate{home: home, pulse: pulse, config: p.config(site.Node, false)}, nil
+	return &gate{folder: folder, exitPipe: exitPipe, config: p.config(env.Node, false)}, nil
 }
 
 type gate struct {
-	home    daemon.Home
-	pulse   daemon.Pulse
-	config  string
-	session *session
+	folder   daemon.Folder
+	exitPipe daemon.ExitPipe
+	config   string
+	session  *session
 }
 
 func (g *gate) Ready(ctx context.Context) error {
 	if g.session != nil {
 		return nil
 	}
-	conn, err := g.home.Await(ctx, socketFile, g.pulse)
+	conn, err := g.folder.Await(ctx, socketFile, g.exitPipe)
 	if err != nil {
 		return err
 	}
@@ -101,8 +103,8 @@ func (g *gate) Ready(ctx context.Context) error {
 	if g.session, err = greet(ctx, conn); err != nil {
 		return err
 	}
-	_ = g.pulse.Close()
-	return g.home.Write(configFile, g.config)
+	_ = g.exitPipe.Close()
+	return g.folder.Write(configFile, g.config)
 }
 
 func (g *gate) Open(ctx context.Context) error {
@@ -114,29 +116,30 @@ func (g *gate) Open(ctx context.Context) error {
 }
 
 func (g *gate) Close() {
-	if _ = g.pulse.Close(); g.session != nil {
+	_ = g.exitPipe.Close()
+	if g.session != nil {
 		_ = g.session.Close()
 	}
 }
 
 // Reload implements daemon.Program.
-func (Program) Reload(ctx context.Context, home daemon.Home, _, _ driver.Node) error {
-	_, err := ask(ctx, home, "configure")
+func (Program) Reload(ctx context.Context, folder daemon.Folder, _, _ driver.Node) error {
+	_, err := ask(ctx, folder, "configure")
 	return err
 }
 
 // Ping implements daemon.Program.
-func (Program) Ping(ctx context.Context, home daemon.Home) error {
-	_, err := ask(ctx, home, "show status")
+func (Program) Ping(ctx context.Context, folder daemon.Folder) error {
+	_, err := ask(ctx, folder, "show status")
 	return err
 }
 
 // Paths implements daemon.Program.
-func (p Program) Paths(ctx context.Context, home daemon.Home) (map[netip.Prefix][]uint32, error) {
-	if p.Speaks != study.BGP {
+func (p Program) Paths(ctx context.Context, folder daemon.Folder) (map[netip.Prefix][]uint32, error) {
+	if p.Speaks != protocol.BGP {
 		return nil, nil
 	}
-	lines, err := ask(ctx, home, "show route primary all")
+	lines, err := ask(ctx, folder, "show route primary all")
 	if err != nil {
 		return nil, fmt.Errorf("asking for routes: %w", err)
 	}

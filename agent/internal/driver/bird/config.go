@@ -8,31 +8,35 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/driver/daemon"
-	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// timers returns the options that set the protocol's timers, and the longest that they let a router sit on a change.
+// timers returns the options that set the protocol's timers, and the longest that a router may then wait before it acts
+// on a change.
 func (p Program) timers() (options [][2]string, hold time.Duration) {
-	hello, dead := strconv.Itoa(daemon.Seconds(p.Hello)), strconv.Itoa(daemon.Seconds(p.Dead))
+	hello := strconv.Itoa(daemon.Seconds(p.Hello))
+	dead := strconv.Itoa(daemon.Seconds(p.Dead))
 	switch p.Speaks {
-	case study.OSPF:
+	case protocol.OSPF:
 		// An adjacency takes two hellos. A new LSA waits out a fixed MinLSInterval of 5 s and then a tick, as does SPF.
-		return [][2]string{{"type", "ptp"}, {"hello", hello}, {"dead", dead}, {"retransmit", "2"}}, max(2*p.Hello, 6*time.Second) + time.Second
-	case study.BGP:
-		// A session that failed waits out the error, the delay, a retry and ARP.
+		options = [][2]string{{"type", "ptp"}, {"hello", hello}, {"dead", dead}, {"retransmit", "2"}}
+		return options, max(2*p.Hello, 6*time.Second) + time.Second
+	case protocol.BGP:
+		// Before a failed session is back, it waits for the error wait time, the connect delay, one retry, and ARP.
 		return [][2]string{
 			{"keepalive time", hello}, {"hold time", dead}, {"startup hold time", dead},
 			{"connect delay time", "1"}, {"connect retry time", "2"}, {"error wait time", "1, 1"},
 		}, 6 * time.Second
 	default:
-		// Another way to a lost destination is heard of only in the next dump.
+		// A router hears of another route to a lost destination only in a neighbour's next periodic update.
 		garbage := strconv.Itoa(4 * daemon.Seconds(p.Hello))
-		return [][2]string{{"update time", hello}, {"timeout time", dead}, {"garbage time", garbage}}, p.Hello + min(p.Hello, 5*time.Second) + time.Second
+		options = [][2]string{{"update time", hello}, {"timeout time", dead}, {"garbage time", garbage}}
+		return options, p.Hello + min(p.Hello, 5*time.Second) + time.Second
 	}
 }
 
-// A file is a router's configuration in the making. It holds nothing from the topology's file but
+// A file is a router's configuration as it is being written. The only text that it takes from the topology's file is
 // the names of interfaces, which are letters, digits, hyphens and underscores.
 type file struct {
 	Program
@@ -42,38 +46,50 @@ type file struct {
 }
 
 func (p Program) config(node driver.Node, gated bool) string {
-	f, loopback := &file{Program: p, node: node, gated: gated}, topology.Loopback(node.ID)
+	f := &file{Program: p, node: node, gated: gated}
+	loopback := topology.Loopback(node.ID)
+
+	// Identity and logging.
 	f.Add("router id %s;", loopback)
 	f.Add(`timeformat log "%%F %%T.%%6f";`)
-	f.Add("log %q all;", daemon.Inside+daemon.LogFile)
+	f.Add("log %q all;", daemon.InnerPath+daemon.LogFile)
 	f.Add("log stderr { fatal, bug };")
 	f.Include("", p.Extra.Global)
+
+	// The kernel gets every route but those to the router's own networks.
 	f.Add("protocol device {}")
-	foreign, own := fmt.Sprintf("net != %s/32", loopback), `"lo"`
+	notLocal := fmt.Sprintf("net != %s/32", loopback)
+	announced := `"lo"`
 	if lan, ok := daemon.LAN(node); ok {
-		foreign, own = fmt.Sprintf("%s && net != %s", foreign, lan), fmt.Sprintf("%s, %q", own, topology.LANInterface)
+		notLocal = fmt.Sprintf("%s && net != %s", notLocal, lan)
+		announced = fmt.Sprintf("%s, %q", announced, topology.LANInterface)
 	}
 	f.Add("protocol kernel {")
 	if p.sizesNetlinkBuffer() {
 		f.Add("\tnetlink rx buffer 8388608;")
 	}
-	f.Add("\tipv4 { export where source != RTS_DEVICE && %s; };\n}", foreign)
+	f.Add("\tipv4 { export where source != RTS_DEVICE && %s; };\n}", notLocal)
+
+	// What the router announces, and the protocol itself.
 	switch {
-	case p.Speaks == study.OSPF:
+	case p.Speaks == protocol.OSPF:
 		f.ospf()
 		return f.String()
 	case p.Origin != nil:
-		f.Add("protocol direct { ipv4 { import where net = %s/32; }; interface %q; }", p.Origin.Address(node.ID), p.Origin.Interface)
+		address := p.Origin.Address(node.ID)
+		f.Add("protocol direct { ipv4 { import where net = %s/32; }; interface %q; }", address, p.Origin.Interface)
 	case p.Published():
 		f.Add("protocol direct { ipv4; check link; }")
 	default:
-		f.Add("protocol direct { ipv4; interface %s; }", own)
+		f.Add("protocol direct { ipv4; interface %s; }", announced)
 	}
 	if p.Hello > time.Second {
-		// BIRD 2.0 may go to sleep for 3 s with updates queued, unless a timer wakes it. This one has no interface, and sends nothing.
-		f.Add(`protocol rip waker { ipv4 { import none; export none; }; interface "no port" { timeout time 1; garbage time 1; }; }`)
+		// BIRD 2.0 may sleep for 3 s with updates queued, unless a timer wakes it. This RIP instance provides such a
+		// timer. It has no interface, and sends nothing.
+		f.Add(`protocol rip waker { ipv4 { import none; export none; }; ` +
+			`interface "no port" { timeout time 1; garbage time 1; }; }`)
 	}
-	if p.Speaks == study.BGP {
+	if p.Speaks == protocol.BGP {
 		f.bgp()
 	} else {
 		f.rip()
@@ -81,10 +97,12 @@ func (p Program) config(node driver.Node, gated bool) string {
 	return f.String()
 }
 
-// begin opens a protocol, whose name the gate looks for.
+// begin opens a protocol's block. Its name starts with "lab", which is how the gate finds the protocols to enable.
 func (f *file) begin(kind, name string) {
-	if f.Add("protocol %s lab%s {", kind, name); f.gated {
-		f.Lines[len(f.Lines)-1] += " disabled;" // on the same line, so that errors give the lines of the file as it is shown
+	f.Add("protocol %s lab%s {", kind, name)
+	if f.gated {
+		// This goes on the same line, so that the line numbers in errors are those of the file as it is shown.
+		f.Lines[len(f.Lines)-1] += " disabled;"
 	}
 }
 
@@ -103,18 +121,18 @@ func (f *file) addInterface(indent string, port topology.Port) {
 }
 
 func (f *file) ospf() {
-	home, ports := f.Areas(f.node)
-	areas := append([]topology.Area{home}, ports...)
+	loopbackArea, ports := f.Areas(f.node)
+	areas := append([]topology.Area{loopbackArea}, ports...)
 	slices.Sort(areas)
 	f.begin("ospf v2", "")
 	f.Add("\tdebug { events };\n\ttick 1;\n\tipv4;")
 	f.Include("\t", f.Extra.Protocol)
 	for _, area := range slices.Compact(areas) {
 		f.Add("\tarea %s {\n\t\tstubnet %s { hidden; summary; };", area, topology.Prefix)
-		if area == home {
+		if area == loopbackArea {
 			f.Add("\t\tstubnet %s/32;", topology.Loopback(f.node.ID))
 		}
-		if lan, ok := daemon.LAN(f.node); ok && area == home {
+		if lan, ok := daemon.LAN(f.node); ok && area == loopbackArea {
 			f.Add("\t\tstubnet %s;", lan)
 		}
 		for i, port := range f.node.Ports {

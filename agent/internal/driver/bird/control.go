@@ -16,10 +16,14 @@ type session struct {
 	replies *bufio.Reader
 }
 
-// greet closes the connection if it fails.
+// greet reads BIRD's greeting on a new connection. If that fails, it closes the connection.
 func greet(ctx context.Context, conn net.Conn) (*session, error) {
 	s := &session{conn, bufio.NewReader(conn)}
-	if err := daemon.Talk(ctx, conn, func() error { _, err := s.reply(); return err }); err != nil {
+	err := daemon.Exchange(ctx, conn, func() error {
+		_, err := s.reply()
+		return err
+	})
+	if err != nil {
 		_ = conn.Close()
 		return nil, err
 	}
@@ -27,8 +31,8 @@ func greet(ctx context.Context, conn net.Conn) (*session, error) {
 }
 
 // ask runs one command on a connection of its own.
-func ask(ctx context.Context, home daemon.Home, command string) ([]string, error) {
-	conn, err := home.Dial(ctx, socketFile)
+func ask(ctx context.Context, folder daemon.Folder, command string) ([]string, error) {
+	conn, err := folder.Dial(ctx, socketFile)
 	if err != nil {
 		return nil, err
 	}
@@ -41,7 +45,7 @@ func ask(ctx context.Context, home daemon.Home, command string) ([]string, error
 }
 
 func (s *session) run(ctx context.Context, command string) (lines []string, err error) {
-	err = daemon.Talk(ctx, s, func() error {
+	err = daemon.Exchange(ctx, s, func() error {
 		if _, err := s.Write([]byte(command + "\n")); err != nil {
 			return daemon.ErrEnded
 		}
@@ -51,8 +55,8 @@ func (s *session) run(ctx context.Context, command string) (lines []string, err 
 	return lines, err
 }
 
-// reply reads lines that begin with a space, or with four digits and a hyphen, up to one with four
-// digits and a space. From 8000 on, those mean failure.
+// reply reads one reply. Its last line begins with a code of four digits and a space. Earlier lines begin with a code
+// and a hyphen, or with a space. Codes from 8000 on mean failure.
 func (s *session) reply() (lines []string, err error) {
 	for {
 		line, err := s.replies.ReadString('\n')
@@ -63,7 +67,8 @@ func (s *session) reply() (lines []string, err error) {
 			lines = append(lines, line)
 			continue
 		}
-		switch lines = append(lines, line[5:]); {
+		lines = append(lines, line[5:])
+		switch {
 		case line[4] == '-':
 		case line[0] >= '8':
 			return nil, errors.New("BIRD: " + strings.TrimSpace(line[5:]))

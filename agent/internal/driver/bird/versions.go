@@ -3,20 +3,20 @@ package bird
 import (
 	"regexp"
 
-	"github.com/tierlab/tierlab/internal/study"
-	"github.com/tierlab/tierlab/internal/version"
+	"github.com/tierlab/tierlab/internal/protocol"
+	"github.com/tierlab/tierlab/internal/support/version"
 )
 
 // This file has all that differs between the supported versions of BIRD.
 
 func (p Program) olderThan(number ...int) bool { return version.ParseNumber(p.Version).Before(number) }
 
-// sizesNetlinkBuffer reports whether BIRD can enlarge the socket on which it hears of links and routes.
+// sizesNetlinkBuffer reports whether BIRD has the option to enlarge its netlink receive buffer.
 func (p Program) sizesNetlinkBuffer() bool { return !p.olderThan(2, 0, 9) }
 
-// logsEvents is false for RIP under BIRD 2.0.7, which crashes as it logs the loss of a neighbour whose link was set down.
-// It logs its interfaces instead, so only a carrier cut has a detection time.
-func (p Program) logsEvents() bool { return p.Speaks != study.RIP || !p.olderThan(2, 0, 8) }
+// logsEvents is false for RIP under BIRD 2.0.7, which crashes as it logs the loss of a neighbour whose link was set
+// down. It logs its interfaces instead, so only a carrier cut has a detection time.
+func (p Program) logsEvents() bool { return p.Speaks != protocol.RIP || !p.olderThan(2, 0, 8) }
 
 var interfaceDown = regexp.MustCompile(`lab < interface (?P<interface>\S+) goes down`)
 

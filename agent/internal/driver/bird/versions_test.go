@@ -8,19 +8,26 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/driver/daemon"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// make test-hosts runs real daemons. These are the versions between, at which something changes.
+// make test-hosts runs real daemons of a few versions. This covers the versions in between, at which something changes.
 func TestAConfigurationHasOnlyWhatItsVersionTakes(t *testing.T) {
-	slice := &bus.Slice{Protocol: study.RIP, Study: study.Default()}
-	slice.Graph.Nodes = []topology.Node{{Name: "a", Tier1: 1}, {Name: "b"}}
-	slice.Graph.Links = []topology.Link{{A: 0, B: 1}}
-	for version, want := range map[string][2]bool{"2.0.7": {false, false}, "2.0.8": {true, false}, "2.0.9": {true, true}, "2.0.10": {true, true}} {
-		p := Program{Design: &daemon.Design{Speaker: slice.Study.Speaker(study.RIP)}, Version: version}
-		config := p.config(driver.Nodes(slice)[0], false)
-		if got := [2]bool{strings.Contains(config, "debug { events }"), strings.Contains(config, "netlink rx buffer")}; got != want {
+	deployment := &bus.Deployment{Protocol: protocol.RIP, Settings: study.Default().Settings}
+	deployment.Graph.Nodes = []topology.Node{{Name: "a", Tier1: 1}, {Name: "b"}}
+	deployment.Graph.Links = []topology.Link{{A: 0, B: 1}}
+	for version, want := range map[string][2]bool{
+		"2.0.7":  {false, false},
+		"2.0.8":  {true, false},
+		"2.0.9":  {true, true},
+		"2.0.10": {true, true},
+	} {
+		p := Program{LabConfig: &daemon.LabConfig{Speaker: deployment.Settings.Speaker(protocol.RIP)}, Version: version}
+		config := p.config(driver.Nodes(deployment)[0], false)
+		got := [2]bool{strings.Contains(config, "debug { events }"), strings.Contains(config, "netlink rx buffer")}
+		if got != want {
 			t.Errorf("BIRD %s logs events, and sizes its buffer: got %v, want %v", version, got, want)
 		}
 	}

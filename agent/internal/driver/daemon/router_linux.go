@@ -20,39 +20,42 @@ const commandTimeout = time.Minute
 type port struct {
 	topology.Port
 	index int32
-	// collided is when its two ends last dialled each other at once.
-	collided bus.Instant
+	// collidedAt is when its two ends last opened a session at once.
+	collidedAt bus.Instant
 }
 
+// A router is the driver.Router for one daemon.
 type router struct {
 	*Driver
-	home     Home
-	emit     func(bus.Event)
-	book     *driver.Book
-	follower *kernel.Follower
+	folder       Folder
+	emit         func(bus.Event)
+	addressMap   *driver.AddressMap
+	subscription *kernel.Subscription
 
+	// mu guards the fields below.
 	mu   sync.Mutex
 	node driver.Node
 	// gate is nil once it has been opened.
 	gate Gate
-	// ports keeps those that have gone too, since the log may yet speak of them.
+	// ports also keeps those that the router no longer has, since a line of the log may still name one.
 	ports  map[topology.LinkID]port
 	table  *fib.Table
 	log    LogReader
 	missed uint64
-	// overruns counts the times that the daemon has said that it lost messages of the kernel's.
+	// overruns counts the times that the daemon has logged the loss of netlink messages.
 	overruns uint64
-	// halted says that the router is dead or paused, and woken is when that last ended.
-	halted bool
-	woken  bus.Instant
-	// unannounced counts the changes since the last event. The latest was to a prefix, at an instant.
-	unannounced int
-	latest      netip.Prefix
-	latestAt    bus.Instant
+	// halted says that the router is dead or paused, and resumedAt is when that last ended.
+	halted    bool
+	resumedAt bus.Instant
+	// unreported counts the route changes since the last event. latest and latestAt are the prefix and time of the last
+	// one.
+	unreported int
+	latest     netip.Prefix
+	latestAt   bus.Instant
 }
 
-// place gives the router's ports their addresses. It is called inside the namespace, and may be repeated.
-func (r *router) place(node driver.Node) error {
+// configurePorts gives the router's ports their addresses. It is called inside the namespace, and may be repeated.
+func (r *router) configurePorts(node driver.Node) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, p := range node.Ports {
@@ -75,22 +78,23 @@ func (r *router) apply(at bus.Instant, message kernel.Message) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	changed := r.table.Apply(message)
-	if len(changed) == 0 || r.halted || at < r.woken {
+	if len(changed) == 0 || r.halted || at < r.resumedAt {
 		return false // a router that forwards nothing has no forwarding to change
 	}
-	r.unannounced += len(changed)
-	r.latest, r.latestAt = changed[len(changed)-1], max(at, r.latestAt)
-	return r.unannounced == len(changed)
+	r.unreported += len(changed)
+	r.latest = changed[len(changed)-1]
+	r.latestAt = max(at, r.latestAt)
+	return r.unreported == len(changed)
 }
 
-func (r *router) announce() {
+func (r *router) reportChanges() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	text := "the route to " + r.destination(r.latest) + " changed"
-	if r.unannounced > 1 {
-		text = fmt.Sprintf("%d changes to routes, the last to %s", r.unannounced, r.destination(r.latest))
+	if r.unreported > 1 {
+		text = fmt.Sprintf("%d changes to routes, the last to %s", r.unreported, r.destination(r.latest))
 	}
-	r.unannounced = 0
+	r.unreported = 0
 	r.emit(bus.Event{At: r.latestAt, Node: r.node.ID, Kind: bus.Changed, Text: text})
 }
 
@@ -107,8 +111,8 @@ func (r *router) carriers() (count int) {
 }
 
 func (r *router) Ready(ctx context.Context, carriers int) error {
-	// A node that runs as written may have set its own links down.
-	for !r.traits.AsWritten && r.carriers() < carriers {
+	// An unmanaged node may have set its own links down, so its carriers are not awaited.
+	for !r.traits.Unmanaged && r.carriers() < carriers {
 		if err := kernel.SleepUntil(ctx, kernel.Now().Add(5*time.Millisecond)); err != nil {
 			return err
 		}
@@ -161,20 +165,20 @@ func (r *router) current() driver.Node {
 }
 
 func (r *router) Reconfigure(node driver.Node) error {
-	if r.traits.AsWritten {
+	if r.traits.Unmanaged {
 		return nil // tiers and roles mean nothing to it
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), commandTimeout)
 	defer cancel()
 	from := r.current()
-	return r.follower.Do(func() error {
-		if err := r.place(node); err != nil {
+	return r.subscription.Do(func() error {
+		if err := r.configurePorts(node); err != nil {
 			return err
 		}
-		if err := r.configure(r.home, node); err != nil {
+		if err := r.configure(r.folder, node); err != nil {
 			return err
 		}
-		return r.program.Reload(ctx, r.home, from, node)
+		return r.program.Reload(ctx, r.folder, from, node)
 	})
 }
 
@@ -184,12 +188,13 @@ func (r *router) Halt(halted bool) error {
 	if halted == r.halted {
 		return nil
 	}
-	if r.halted = halted; !halted {
-		r.woken = kernel.Now()
+	r.halted = halted
+	if !halted {
+		r.resumedAt = kernel.Now()
 	}
-	return r.follower.Do(func() error {
-		// Such a node's rules are left as they are until then.
-		if r.traits.AsWritten {
+	return r.subscription.Do(func() error {
+		// An unmanaged node's routing rules are left as they are until it is first halted.
+		if r.traits.Unmanaged {
 			if err := kernel.PrepareHalting(r.speaker.IPv6); err != nil {
 				return err
 			}
@@ -198,16 +203,16 @@ func (r *router) Halt(halted bool) error {
 	})
 }
 
-func (r *router) Census(ctx context.Context) (bus.Census, error) {
-	if err := r.program.Ping(ctx, r.home); err != nil {
-		return bus.Census{}, err
+func (r *router) Stats(ctx context.Context) (bus.RouterStats, error) {
+	if err := r.program.Ping(ctx, r.folder); err != nil {
+		return bus.RouterStats{}, err
 	}
 	r.watcher.drain()
 	r.readLog()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.missed += r.follower.Missed()
-	return bus.Census{TableMax: r.table.Size(), LostEvents: r.missed, Overruns: r.overruns}, nil
+	r.missed += r.subscription.Missed()
+	return bus.RouterStats{TableMax: r.table.Size(), LostEvents: r.missed, Overruns: r.overruns}, nil
 }
 
 func (r *router) Close() error {

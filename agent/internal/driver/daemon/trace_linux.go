@@ -26,39 +26,50 @@ const (
 func (r *router) Trace(ctx context.Context, to topology.NodeID, token uint32) error {
 	node := r.current()
 	for _, n := range []topology.NodeID{node.ID, to} {
-		if !r.book.Address(n).IsValid() {
+		if !r.addressMap.Address(n).IsValid() {
 			return fmt.Errorf("%s has no IPv4 address", node.Graph.Name(n))
 		}
 	}
 	var conn *icmp.PacketConn
-	if err := r.follower.Do(func() (err error) {
-		conn, err = icmp.ListenPacket("ip4:icmp", r.book.Address(node.ID).String())
+	if err := r.subscription.Do(func() (err error) {
+		conn, err = icmp.ListenPacket("ip4:icmp", r.addressMap.Address(node.ID).String())
 		return err
 	}); err != nil {
 		return fmt.Errorf("opening an ICMP socket: %w", err)
 	}
 	defer conn.Close()
-	path, ending := []topology.NodeID{node.ID}, "forward"
-	for path[len(path)-1] != to && ending == "forward" && len(path) <= maxHops && ctx.Err() == nil {
-		from, kind := ping(conn, r.book.Address(to), len(path), token)
-		if _, station := node.Graph.Station(to); station && kind == ipv4.ICMPTypeEchoReply {
+	path := []topology.NodeID{node.ID}
+	outcome := "forward"
+	for path[len(path)-1] != to && outcome == "forward" && len(path) <= maxHops && ctx.Err() == nil {
+		from, kind := ping(conn, r.addressMap.Address(to), len(path), token)
+		if _, toStation := node.Graph.Station(to); toStation && kind == ipv4.ICMPTypeEchoReply {
 			to = path[len(path)-1] // a trace ends at the router that hands the packet over
-		} else if next, ok := r.book.Owner(from); !ok {
-			ending = "no answer beyond"
-		} else if kind != ipv4.ICMPTypeDestinationUnreachable {
-			path = append(path, next)
-		} else if ending = "drop"; next != path[len(path)-1] {
+			break
+		}
+		next, known := r.addressMap.Owner(from)
+		switch {
+		case !known:
+			outcome = "no answer beyond"
+		case kind == ipv4.ICMPTypeDestinationUnreachable:
+			outcome = "drop"
+			if next != path[len(path)-1] {
+				path = append(path, next)
+			}
+		default:
 			path = append(path, next)
 		}
 	}
-	r.report(node, path, to, token, ending)
+	r.report(node, path, to, token, outcome)
 	return context.Cause(ctx)
 }
 
-// ping sends an echo request that lasts some hops, and returns who answered it and how.
+// ping sends an echo request with a TTL of some hops, and returns who answered it and with which type.
 func ping(conn *icmp.PacketConn, to netip.Addr, hops int, token uint32) (netip.Addr, ipv4.ICMPType) {
-	request, _ := (&icmp.Message{Type: ipv4.ICMPTypeEcho, Body: &icmp.Echo{ID: int(token & 0xffff), Seq: hops}}).Marshal(nil) // a fixed form
-	_, _ = conn.IPv4PacketConn().SetTTL(hops), conn.SetReadDeadline(time.Now().Add(hopWait))                                  // the socket is open
+	echo := icmp.Message{Type: ipv4.ICMPTypeEcho, Body: &icmp.Echo{ID: int(token & 0xffff), Seq: hops}}
+	request, _ := echo.Marshal(nil) // an echo always encodes
+	// The socket is open, so these cannot fail.
+	_ = conn.IPv4PacketConn().SetTTL(hops)
+	_ = conn.SetReadDeadline(time.Now().Add(hopWait))
 	if _, err := conn.WriteTo(request, &net.IPAddr{IP: to.AsSlice()}); err != nil {
 		own, _ := netip.ParseAddr(conn.LocalAddr().String()) // the router itself has no route
 		return own, ipv4.ICMPTypeDestinationUnreachable
@@ -68,7 +79,7 @@ func ping(conn *icmp.PacketConn, to netip.Addr, hops int, token uint32) (netip.A
 		if err != nil {
 			return netip.Addr{}, 0
 		}
-		// An echo reply repeats the id and the serial number, and an error ends with them.
+		// Both an echo reply and an ICMP error end with the request's id and sequence number.
 		if size >= len(request) && bytes.HasSuffix(reply[:size], request[4:]) {
 			from, _ := netip.ParseAddr(sender.String()) // an IPv4 socket gives such an address
 			return from, ipv4.ICMPType(reply[0])
@@ -76,15 +87,23 @@ func ping(conn *icmp.PacketConn, to netip.Addr, hops int, token uint32) (netip.A
 	}
 }
 
-func (r *router) report(node driver.Node, path []topology.NodeID, to topology.NodeID, token uint32, ending string) {
+// report emits an event for each hop of a trace.
+func (r *router) report(node driver.Node, path []topology.NodeID, to topology.NodeID, token uint32, outcome string) {
 	ports := node.Graph.AllPorts()
 	for i, n := range path {
-		hop := &bus.Hop{Token: token, Index: i, Node: node.Graph.Nodes[n].Name, Address: r.book.Address(n).String(), Action: "forward", Last: i == len(path)-1}
+		hop := &bus.Hop{
+			Token:   token,
+			Index:   i,
+			Node:    node.Graph.Nodes[n].Name,
+			Address: r.addressMap.Address(n).String(),
+			Action:  "forward",
+			Last:    i == len(path)-1,
+		}
 		switch {
 		case n == to:
 			hop.Action, hop.Delivered = "deliver", true
 		case hop.Last:
-			hop.Action = ending
+			hop.Action = outcome
 		default:
 			hop.Interface = onlyPort(ports[n], path[i+1])
 		}
@@ -92,7 +111,8 @@ func (r *router) report(node driver.Node, path []topology.NodeID, to topology.No
 	}
 }
 
-// onlyPort returns the interface to a neighbour, or nothing among parallel links, which ICMP does not tell apart.
+// onlyPort returns the interface to a neighbour. With parallel links it returns nothing, since ICMP does not tell them
+// apart.
 func onlyPort(ports []topology.Port, to topology.NodeID) (name string) {
 	for _, p := range ports {
 		if p.To == to && name != "" {

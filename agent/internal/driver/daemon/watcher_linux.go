@@ -16,8 +16,10 @@ const (
 	logInterval    = 2 * time.Second
 )
 
-// A watcher follows all of a lab's routers on one goroutine, which runs while there are any.
+// A watcher follows the route changes and logs of all of a lab's routers on one goroutine, which runs while there are
+// any.
 type watcher struct {
+	// size is the number of routers in the lab.
 	size int
 
 	mu      sync.Mutex
@@ -26,45 +28,47 @@ type watcher struct {
 	stop    chan struct{}
 }
 
-// room returns a size of log that takes two changes to every route in the lab, within limits.
-func (w *watcher) room() uint32 {
+// ringSize returns a size for the change log that holds two changes to every route in the lab, within limits. It is a
+// power of two.
+func (w *watcher) ringSize() uint32 {
 	const perRoute, least, most = 2 * 128, 1 << 20, 1 << 26
 	return 1 << bits.Len(uint(min(max(w.size*w.size*perRoute, least), most)-1))
 }
 
-// add is called inside the router's namespace.
+// add starts to follow a router. It is called inside the router's namespace.
 func (w *watcher) add(r *router) (err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.changes == nil {
-		if w.changes, err = kernel.NewChangeLog(w.room()); err != nil {
+		if w.changes, err = kernel.NewChangeLog(w.ringSize()); err != nil {
 			return err
 		}
-		w.routers, w.stop = map[uint64]*router{}, make(chan struct{})
+		w.routers = map[uint64]*router{}
+		w.stop = make(chan struct{})
 		go w.run(w.stop)
 	}
-	if r.follower, err = w.changes.Follow(); err != nil {
+	if r.subscription, err = w.changes.Subscribe(); err != nil {
 		return errors.Join(err, w.closeIfIdle())
 	}
 	present, err := kernel.Routing()
 	if err != nil {
-		return errors.Join(err, r.follower.Close(), w.closeIfIdle())
+		return errors.Join(err, r.subscription.Close(), w.closeIfIdle())
 	}
 	for _, message := range present {
 		r.table.Apply(message)
 	}
-	w.routers[r.follower.Key] = r
+	w.routers[r.subscription.Key] = r
 	return nil
 }
 
 func (w *watcher) remove(r *router) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.routers[r.follower.Key] == nil {
+	if w.routers[r.subscription.Key] == nil {
 		return nil
 	}
-	delete(w.routers, r.follower.Key)
-	return errors.Join(r.follower.Close(), w.closeIfIdle())
+	delete(w.routers, r.subscription.Key)
+	return errors.Join(r.subscription.Close(), w.closeIfIdle())
 }
 
 func (w *watcher) closeIfIdle() error {
@@ -108,6 +112,6 @@ func (w *watcher) drain() {
 		}
 	})
 	for _, r := range changed {
-		r.announce()
+		r.reportChanges()
 	}
 }

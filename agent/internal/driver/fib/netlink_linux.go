@@ -22,11 +22,12 @@ var (
 	unspecified = map[byte]netip.Addr{unix.AF_INET: netip.IPv4Unspecified(), unix.AF_INET6: netip.IPv6Unspecified()}
 )
 
-// Apply takes one of the kernel's messages.
+// Apply takes one of the kernel's messages, and returns the prefixes whose forwarding it changed.
 func (t *Table) Apply(m kernel.Message) []netip.Prefix {
 	switch m.Type {
 	case unix.RTM_NEWLINK, unix.RTM_DELLINK:
-		index, flags := int32(order.Uint32(m.Body[4:])), order.Uint32(m.Body[8:])
+		index := int32(order.Uint32(m.Body[4:]))
+		flags := order.Uint32(m.Body[8:])
 		up := m.Type == unix.RTM_NEWLINK && flags&unix.IFF_UP != 0
 		return t.SetLink(index, Link{Up: up, Carrier: up && flags&(unix.IFF_RUNNING|unix.IFF_LOWER_UP) != 0})
 	case unix.RTM_NEWNEXTHOP:
@@ -74,11 +75,15 @@ func address(value []byte) netip.Addr {
 	return a
 }
 
-// parseRoute refuses the routes that the kernel makes by itself.
+// parseRoute reads a route's message. It returns false for the routes that the kernel makes by itself.
 func parseRoute(body []byte) (r Route, table uint32, ok bool) {
-	bits, table, protocol, kind := int(body[1]), uint32(body[4]), body[5], body[7]
+	bits := int(body[1])
+	table = uint32(body[4])
+	protocol := body[5]
+	kind := body[7]
 	all, ok := unspecified[body[0]]
-	if !ok || table == unix.RT_TABLE_LOCAL || protocol == unix.RTPROT_KERNEL || order.Uint32(body[8:])&unix.RTM_F_CLONED != 0 {
+	cloned := order.Uint32(body[8:])&unix.RTM_F_CLONED != 0
+	if !ok || table == unix.RT_TABLE_LOCAL || protocol == unix.RTPROT_KERNEL || cloned {
 		return r, table, false
 	}
 	r.Prefix = netip.PrefixFrom(all, bits)
@@ -108,7 +113,8 @@ func parseRoute(body []byte) (r Route, table uint32, ok bool) {
 	if only.Interface != 0 {
 		r.Hops = []Hop{only}
 	}
-	// Objects are followed for the main table alone. Elsewhere, the hops that the kernel spells out serve.
+	// Next-hop objects are tracked only for the main IPv4 table. Elsewhere, the hops that the kernel lists in the
+	// message are used.
 	if r.Object != 0 && table == unix.RT_TABLE_MAIN && all.Is4() || kind != unix.RTN_UNICAST {
 		r.Hops = nil
 	}

@@ -1,5 +1,6 @@
-// Package fib follows a kernel's forwarding table from its announcements, and says when forwarding changes.
-// The kernel announces neither the routes nor the next hops that go with a link, so those are worked out.
+// Package fib keeps a copy of a kernel's forwarding table from its netlink messages, and says when forwarding changes.
+//
+// The kernel sends no message for the routes and next hops that it removes with a link, so those are worked out.
 package fib
 
 import (
@@ -9,7 +10,7 @@ import (
 	"slices"
 )
 
-// A Hop is a way out.
+// A Hop is a next hop.
 type Hop struct {
 	Interface int32
 	Gateway   netip.Addr
@@ -51,10 +52,10 @@ type Table struct {
 	links   map[int32]Link
 	objects map[uint32]Object
 	entries map[netip.Prefix]*entry
-	// stubborn holds the interfaces whose routes the kernel goes on using with no carrier.
-	stubborn map[int32]bool
-	// others is nil unless the routes outside the main IPv4 table count.
-	others map[otherKey][]Hop
+	// usedWithoutCarrier holds the interfaces whose routes the kernel goes on using when they have no carrier.
+	usedWithoutCarrier map[int32]bool
+	// otherTables is nil unless the routes outside the main IPv4 table count.
+	otherTables map[otherTableKey][]Hop
 }
 
 type entry struct {
@@ -65,11 +66,17 @@ type entry struct {
 
 // New returns an empty table.
 func New() *Table {
-	return &Table{links: map[int32]Link{}, objects: map[uint32]Object{}, entries: map[netip.Prefix]*entry{}, stubborn: map[int32]bool{}}
+	return &Table{
+		links:              map[int32]Link{},
+		objects:            map[uint32]Object{},
+		entries:            map[netip.Prefix]*entry{},
+		usedWithoutCarrier: map[int32]bool{},
+	}
 }
 
-// UseWithoutCarrier says that the kernel sends packets to an interface as long as it is up. It comes before any route.
-func (t *Table) UseWithoutCarrier(index int32) { t.stubborn[index] = true }
+// UseWithoutCarrier says that the kernel sends packets to an interface as long as it is up. It must be called before
+// any route is added.
+func (t *Table) UseWithoutCarrier(index int32) { t.usedWithoutCarrier[index] = true }
 
 // Add installs a route.
 func (t *Table) Add(route Route, placement Placement) []netip.Prefix {
@@ -78,7 +85,9 @@ func (t *Table) Add(route Route, placement Placement) []netip.Prefix {
 		e = &entry{}
 		t.entries[route.Prefix] = e
 	}
-	at, found := slices.BinarySearchFunc(e.routes, route.Metric, func(r Route, metric uint32) int { return cmp.Compare(r.Metric, metric) })
+	at, found := slices.BinarySearchFunc(e.routes, route.Metric, func(r Route, metric uint32) int {
+		return cmp.Compare(r.Metric, metric)
+	})
 	switch {
 	case slices.ContainsFunc(e.routes, route.same):
 		// When an object is replaced, the kernel announces each of its routes as a replacement.
@@ -90,7 +99,7 @@ func (t *Table) Add(route Route, placement Placement) []netip.Prefix {
 		}
 		e.routes = slices.Insert(e.routes, at, route)
 	}
-	return t.review(nil, route.Prefix)
+	return t.recompute(nil, route.Prefix)
 }
 
 func (r Route) same(other Route) bool {
@@ -104,53 +113,62 @@ func (t *Table) Remove(route Route) []netip.Prefix {
 		return nil
 	}
 	e.routes = slices.DeleteFunc(e.routes, route.same)
-	return t.review(nil, route.Prefix)
+	return t.recompute(nil, route.Prefix)
 }
 
 // SetObject adds or replaces a next-hop object.
 func (t *Table) SetObject(id uint32, object Object) []netip.Prefix {
 	_, replaced := t.objects[id]
-	if t.objects[id] = object; !replaced {
+	t.objects[id] = object
+	if !replaced {
 		return nil
 	}
-	return t.reviewAll()
+	return t.recomputeAll()
 }
 
-// RemoveObject removes a next-hop object, and with it the routes and the groups that have nothing else.
+// RemoveObject removes a next-hop object, and with it the routes and the groups that have no other next hop.
 func (t *Table) RemoveObject(id uint32) []netip.Prefix {
 	delete(t.objects, id)
-	return t.reviewAll()
+	return t.recomputeAll()
 }
 
-// SetLink takes an interface's new state. A next-hop object goes with the carrier, and a route's own hops return with it.
+// SetLink takes an interface's new state. When the carrier goes, the kernel deletes the interface's next-hop objects. A
+// route's own hops only fall out of use, and return with the carrier.
 func (t *Table) SetLink(index int32, link Link) []netip.Prefix {
 	if t.links[index] == link {
 		return nil
 	}
-	if t.links[index] = link; !link.Carrier {
+	t.links[index] = link
+	if !link.Carrier {
 		maps.DeleteFunc(t.objects, func(_ uint32, o Object) bool { return o.Hop.Interface == index })
 	}
-	return append(t.reviewAll(), t.dropOthers()...)
+	return append(t.recomputeAll(), t.dropOthers()...)
 }
 
-func (t *Table) reviewAll() (changed []netip.Prefix) {
+func (t *Table) recomputeAll() (changed []netip.Prefix) {
 	for id, o := range t.objects {
 		if o.Members == nil {
 			continue
 		}
 		o.Members = slices.DeleteFunc(o.Members, t.lacks)
-		if t.objects[id] = o; len(o.Members) == 0 {
+		t.objects[id] = o
+		if len(o.Members) == 0 {
 			delete(t.objects, id)
 		}
 	}
 	for prefix, e := range t.entries {
 		e.routes = slices.DeleteFunc(e.routes, func(r Route) bool {
-			return r.Object != 0 && t.lacks(r.Object) || len(r.Hops) > 0 && !slices.ContainsFunc(r.Hops, func(h Hop) bool { return t.links[h.Interface].Up })
+			return r.Object != 0 && t.lacks(r.Object) || t.allDown(r.Hops)
 		})
-		changed = t.review(changed, prefix)
+		changed = t.recompute(changed, prefix)
 	}
 	slices.SortFunc(changed, netip.Prefix.Compare)
 	return changed
+}
+
+// allDown reports whether a route has hops of its own, and the interface of each is set down.
+func (t *Table) allDown(hops []Hop) bool {
+	return len(hops) > 0 && !slices.ContainsFunc(hops, func(h Hop) bool { return t.links[h.Interface].Up })
 }
 
 func (t *Table) lacks(object uint32) bool {
@@ -158,20 +176,22 @@ func (t *Table) lacks(object uint32) bool {
 	return !ok
 }
 
-// review works out where packets for a prefix go, and adds it to changed if that is somewhere new.
-func (t *Table) review(changed []netip.Prefix, prefix netip.Prefix) []netip.Prefix {
+// recompute works out where packets for a prefix go, and adds the prefix to changed if that is somewhere new.
+func (t *Table) recompute(changed []netip.Prefix, prefix netip.Prefix) []netip.Prefix {
 	e := t.entries[prefix]
 	var active []Hop
 	for _, r := range e.routes {
 		hops := t.hops(r)
 		drops := len(hops) == 0
-		if active = slices.DeleteFunc(hops, t.skips); drops || len(active) > 0 {
+		active = slices.DeleteFunc(hops, t.skips)
+		if drops || len(active) > 0 {
 			break
 		}
 	}
 	slices.SortFunc(active, Hop.compare)
 	if !slices.Equal(active, e.active) {
-		e.active, changed = active, append(changed, prefix)
+		e.active = active
+		changed = append(changed, prefix)
 	}
 	if len(e.routes) == 0 {
 		delete(t.entries, prefix)
@@ -181,11 +201,12 @@ func (t *Table) review(changed []netip.Prefix, prefix netip.Prefix) []netip.Pref
 
 func (t *Table) skips(h Hop) bool {
 	link := t.links[h.Interface]
-	return !link.Carrier && (!link.Up || !t.stubborn[h.Interface])
+	return !link.Carrier && (!link.Up || !t.usedWithoutCarrier[h.Interface])
 }
 
 func (t *Table) hops(r Route) []Hop {
-	hops, object := slices.Clone(r.Hops), t.objects[r.Object]
+	hops := slices.Clone(r.Hops)
+	object := t.objects[r.Object]
 	if object.Hop.Interface != 0 {
 		hops = append(hops, object.Hop)
 	}

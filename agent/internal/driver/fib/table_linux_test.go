@@ -14,16 +14,16 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/kernel"
 	"github.com/tierlab/tierlab/internal/bus"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 // A rig is a namespace with three links, which a table follows.
 type rig struct {
 	*testing.T
-	ns       *kernel.Namespace
-	log      *kernel.ChangeLog
-	follower *kernel.Follower
-	table    *Table
+	ns           *kernel.Namespace
+	log          *kernel.ChangeLog
+	subscription *kernel.Subscription
+	table        *Table
 }
 
 func newRig(t *testing.T, room uint32) *rig {
@@ -35,15 +35,17 @@ func newRig(t *testing.T, room uint32) *rig {
 	}
 	r := &rig{T: t, ns: Must(kernel.NewNamespace())(t), log: Must(kernel.NewChangeLog(room))(t), table: New()}
 	Must(0, r.ns.Do(func() (err error) {
-		if r.follower, err = r.log.Follow(); err != nil {
+		if r.subscription, err = r.log.Subscribe(); err != nil {
 			return err
 		}
 		return kernel.BecomeRouter(netip.MustParseAddr("198.18.0.1"), false)
 	}))(t)
-	t.Cleanup(func() { _, _, _ = r.follower.Close(), r.log.Close(), r.ns.Close() })
+	t.Cleanup(func() { _, _, _ = r.subscription.Close(), r.log.Close(), r.ns.Close() })
 	r.ip("link set lo up")
 	for i := 1; i <= 3; i++ {
-		r.ip(strings.ReplaceAll("link add e# index 1# type veth peer name p# index 2#\naddress add 198.19.#.1/24 dev e#\nlink set e# up\nlink set p# up", "#", fmt.Sprint(i)))
+		const commands = "link add e# index 1# type veth peer name p# index 2#\n" +
+			"address add 198.19.#.1/24 dev e#\nlink set e# up\nlink set p# up"
+		r.ip(strings.ReplaceAll(commands, "#", fmt.Sprint(i)))
 	}
 	return r
 }
@@ -52,7 +54,10 @@ func newRig(t *testing.T, room uint32) *rig {
 func (r *rig) ip(commands string) (output []byte) {
 	command := exec.Command("ip", "-json", "-force", "-batch", "-")
 	command.Stdin = strings.NewReader(commands + "\n")
-	Must(0, r.ns.Do(func() error { output, _ = command.Output(); return nil }))(r)
+	Must(0, r.ns.Do(func() error {
+		output, _ = command.Output()
+		return nil
+	}))(r)
 	return output
 }
 
@@ -91,7 +96,8 @@ func (r *rig) listed() (routes []string) {
 	for _, route := range all {
 		before := len(routes)
 		for _, h := range append(route.Nexthops, route.hop) {
-			if h.Gateway != "" && !decided[route.Dst] && !slices.Contains(h.Flags, "dead") && !slices.Contains(h.Flags, "linkdown") {
+			live := !slices.Contains(h.Flags, "dead") && !slices.Contains(h.Flags, "linkdown")
+			if h.Gateway != "" && !decided[route.Dst] && live {
 				routes = append(routes, route.Dst+" "+h.Gateway)
 			}
 		}
@@ -110,9 +116,12 @@ func randomCommand(random *rand.Rand) string {
 	return pick(
 		verb+route+" "+via, verb+route+" nexthop "+via+" nexthop "+other, verb+"unreachable "+route, "route del "+route,
 		verb+route+" nhid "+pick("1", "2", "3", "9"), verb+route+" nhid 9",
-		fmt.Sprintf("nexthop replace id %s %s dev e%d", pick("1", "2", "3"), via, link), fmt.Sprintf("nexthop replace id %d %s dev e%d", link, via, link),
-		"nexthop replace id 9 group "+pick("1/2", "2/3", "1/2/3"), pick("nexthop del id "+pick("1", "2", "9"), "route del "+route),
-		fmt.Sprintf("link set %s%d %s", pick("e", "p"), link, pick("down", "up")), "link set e1 up\nlink set e2 up\nlink set e3 up\nlink set p1 up\nlink set p2 up\nlink set p3 up",
+		fmt.Sprintf("nexthop replace id %s %s dev e%d", pick("1", "2", "3"), via, link),
+		fmt.Sprintf("nexthop replace id %d %s dev e%d", link, via, link),
+		"nexthop replace id 9 group "+pick("1/2", "2/3", "1/2/3"),
+		pick("nexthop del id "+pick("1", "2", "9"), "route del "+route),
+		fmt.Sprintf("link set %s%d %s", pick("e", "p"), link, pick("down", "up")),
+		"link set e1 up\nlink set e2 up\nlink set e3 up\nlink set p1 up\nlink set p2 up\nlink set p3 up",
 	)
 }
 
@@ -129,10 +138,12 @@ func TestTheTableIsTheKernels(t *testing.T) {
 		for deadline := time.Now().Add(5 * time.Second); ; {
 			more, _ := r.drain()
 			got, want := describe(r.table), r.listed()
-			if changes += more; slices.Equal(got, want) {
+			changes += more
+			if slices.Equal(got, want) {
 				break
 			} else if time.Now().After(deadline) {
-				t.Fatalf("got %v, want %v, after:\n%s\n%s", got, want, strings.Join(history[max(len(history)-20, 0):], "\n"), r.ip("route show"))
+				recent := strings.Join(history[max(len(history)-20, 0):], "\n")
+				t.Fatalf("got %v, want %v, after:\n%s\n%s", got, want, recent, r.ip("route show"))
 			}
 		}
 		if differs := !slices.Equal(before, describe(r.table)); differs != (changes > 0) {
@@ -164,7 +175,8 @@ func TestAChangeHasTheTimeAtWhichItWasMade(t *testing.T) {
 
 func TestAnOverflowIsNoticed(t *testing.T) {
 	r := newRig(t, 1<<16)
-	if r.drain(); r.follower.Missed() != 0 {
+	r.drain()
+	if r.subscription.Missed() != 0 {
 		t.Fatal("messages were missed while there was room")
 	}
 	var commands []string
@@ -172,7 +184,7 @@ func TestAnOverflowIsNoticed(t *testing.T) {
 		commands = append(commands, fmt.Sprintf("route add 198.18.%d.%d via 198.19.1.2", 1+i/250, i%250))
 	}
 	r.ip(strings.Join(commands, "\n"))
-	if changes, _ := r.drain(); changes == len(commands) || r.follower.Missed() == 0 {
+	if changes, _ := r.drain(); changes == len(commands) || r.subscription.Missed() == 0 {
 		t.Errorf("%d changes arrived, and none was reported missed", changes)
 	}
 }
@@ -187,7 +199,8 @@ func (r *rig) expectChanges(steps []change) {
 	for _, step := range steps {
 		r.ip(step.command + "\nlink show e1\nlink show e2")
 		if changes, _ := r.drain(); changes != step.changes || r.table.Size() != step.size {
-			r.Errorf("%s made %d changes and left %d routes; want %d and %d", step.command, changes, r.table.Size(), step.changes, step.size)
+			r.Errorf("%s made %d changes and left %d routes; want %d and %d",
+				step.command, changes, r.table.Size(), step.changes, step.size)
 		}
 	}
 }
@@ -205,7 +218,8 @@ func TestARouteWithNoCarrierMayStayInUse(t *testing.T) {
 
 func TestIPv6AndOtherTablesCountWhenAskedFor(t *testing.T) {
 	r := newRig(t, 1<<20)
-	Must(0, r.ns.Do(func() error { return os.WriteFile("/proc/sys/net/ipv6/conf/all/disable_ipv6", []byte("0"), 0) }))(t)
+	enableIPv6 := func() error { return os.WriteFile("/proc/sys/net/ipv6/conf/all/disable_ipv6", []byte("0"), 0) }
+	Must(0, r.ns.Do(enableIPv6))(t)
 	r.expectChanges([]change{{"route add 198.18.1.1 via 198.19.1.2 table 7\nroute del 198.18.1.1 table 7", 0, 0}})
 	r.table.FollowOthers()
 	r.expectChanges([]change{

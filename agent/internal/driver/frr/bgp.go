@@ -7,17 +7,26 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/driver/daemon"
+	"github.com/tierlab/tierlab/internal/analysis/policy"
 	"github.com/tierlab/tierlab/internal/topology"
-	"github.com/tierlab/tierlab/internal/topology/policy"
 )
 
 func (p Program) bgp(node driver.Node) []stanza {
-	t, loopback, open := p.timers(), topology.Loopback(node.ID), fmt.Sprint("router bgp ", topology.ASN(node.ID))
+	t := p.timers()
+	loopback := topology.Loopback(node.ID)
+	open := fmt.Sprint("router bgp ", topology.ASN(node.ID))
 	router := daemon.Lines{
-		open, " neighbor lab peer-group", fmt.Sprint(" bgp router-id ", loopback), " bgp log-neighbor-changes", " bgp bestpath compare-routerid", " bgp graceful-restart-disable",
-		" no bgp network import-check", fmt.Sprintf(" network %s/32", loopback),
+		open,
+		" neighbor lab peer-group",
+		fmt.Sprint(" bgp router-id ", loopback),
+		" bgp log-neighbor-changes",
+		" bgp bestpath compare-routerid",
+		" bgp graceful-restart-disable",
+		" no bgp network import-check",
+		fmt.Sprintf(" network %s/32", loopback),
 	}
-	// FRR 8.4 takes a route that returns while its withdrawal is queued for a duplicate, and withdraws it for good.
+	// If a route returns while its withdrawal is still queued, FRR 8.4 takes it for a duplicate, and the route stays
+	// withdrawn.
 	router.Add(" no bgp suppress-duplicates")
 	if lan, ok := daemon.LAN(node); ok {
 		router.Add(" network %s", lan)
@@ -30,20 +39,23 @@ func (p Program) bgp(node driver.Node) []stanza {
 	var maps routeMaps
 	var neighbours []stanza
 	for _, port := range node.Ports {
-		session, peer := p.Policy.Session(node.Graph, node.ID, port.Edge), daemon.Peer(node, port.Link)
+		session := p.Policy.Session(node.Graph, node.ID, port.Edge)
+		peer := daemon.Peer(node, port.Link)
 		lines := daemon.Lines{open}
 		lines.Add(" neighbor %s remote-as %d", peer, topology.ASN(port.To))
 		lines.Add(" neighbor %s peer-group lab", peer)
 		lines.Add(" neighbor %s route-map %s in", peer, maps.imports(session))
 		lines.Add(" neighbor %s route-map %s out", peer, maps.exports(session))
-		neighbours = append(neighbours, stanza{key: peer.String(), lines: append(lines, "exit"), undo: daemon.Lines{open, "no neighbor " + peer.String(), "exit"}})
+		undo := daemon.Lines{open, "no neighbor " + peer.String(), "exit"}
+		neighbours = append(neighbours, stanza{key: peer.String(), lines: append(lines, "exit"), undo: undo})
 	}
-	return slices.Concat(maps, []stanza{{key: "router", lines: block(router, p.Extra.Protocol), brake: "neighbor lab shutdown"}}, neighbours)
+	process := stanza{key: "router", lines: block(router, p.Extra.Protocol), blocker: "neighbor lab shutdown"}
+	return slices.Concat(maps, []stanza{process}, neighbours)
 }
 
-// takeTurns returns the lines that make one end of each link wait for the other. A gate that opens for
-// all would have both connect in the same instant, and FRR may then close both connections.
-func takeTurns(node driver.Node) daemon.Lines {
+// passiveNeighbours returns the lines that make one end of each link wait for the other to connect. When all routers
+// pass the gate together, both ends would connect in the same instant, and FRR may then close both connections.
+func passiveNeighbours(node driver.Node) daemon.Lines {
 	lines := daemon.Lines{fmt.Sprint("router bgp ", topology.ASN(node.ID))}
 	for _, port := range node.Ports {
 		if node.Side(port.Link) == 1 {
@@ -56,24 +68,25 @@ func takeTurns(node driver.Node) daemon.Lines {
 // routeMaps holds route maps and their lists. Each is named after its content, so none is ever edited or needs undoing.
 type routeMaps []stanza
 
-// named stands for the name in the lines of a map or a list, until that is known.
-const named = "NAME"
+// namePlaceholder stands for the name in the lines of a map or a list, until that is known.
+const namePlaceholder = "NAME"
 
 func (m *routeMaps) define(purpose string, lines daemon.Lines) string {
 	name := lines.Name(purpose)
 	if !slices.ContainsFunc(*m, func(s stanza) bool { return s.key == name }) {
 		for i := range lines {
-			lines[i] = strings.Replace(lines[i], named, name, 1)
+			lines[i] = strings.Replace(lines[i], namePlaceholder, name, 1)
 		}
 		*m = append(*m, stanza{key: name, lines: lines})
 	}
 	return name
 }
 
-// matchPath adds a test that a route's path has one router at its start or anywhere in it, and another at its end.
-func (m *routeMaps) matchPath(lines *daemon.Lines, where string, early, last policy.Match) {
+// matchPath adds a test of a route's AS path: that it holds the router via, and ends with the router last. Either may
+// match any. With where as "^", via must come first in the path, and with "_" it may be anywhere.
+func (m *routeMaps) matchPath(lines *daemon.Lines, where string, via, last policy.Match) {
 	var pattern string
-	first, hasFirst := early.Router()
+	first, hasFirst := via.Router()
 	end, hasEnd := last.Router()
 	switch {
 	case hasFirst && hasEnd && first == end && where == "^":
@@ -91,17 +104,18 @@ func (m *routeMaps) matchPath(lines *daemon.Lines, where string, early, last pol
 }
 
 func (m *routeMaps) pathList(pattern string) string {
-	return m.define("path", daemon.Lines{"bgp as-path access-list " + named + " seq 5 permit " + pattern})
+	return m.define("path", daemon.Lines{"bgp as-path access-list " + namePlaceholder + " seq 5 permit " + pattern})
 }
 
 func (m *routeMaps) communityList(kind, pattern string) string {
-	return m.define("heard", daemon.Lines{fmt.Sprintf("bgp community-list %s %s seq 5 permit %s", kind, named, pattern)})
+	line := fmt.Sprintf("bgp community-list %s %s seq 5 permit %s", kind, namePlaceholder, pattern)
+	return m.define("heard", daemon.Lines{line})
 }
 
 func (m *routeMaps) imports(s policy.Session) string {
 	var lines daemon.Lines
 	for i, rule := range s.Preferences {
-		lines.Add("route-map %s permit %d", named, i+1)
+		lines.Add("route-map %s permit %d", namePlaceholder, i+1)
 		m.matchPath(&lines, "_", rule.Via, rule.Destination)
 		lines.Add(" set local-preference %d", rule.Value)
 		lines.Add(" set community %d:%d additive", daemon.CommunityAS, s.Class)
@@ -113,16 +127,17 @@ func (m *routeMaps) imports(s policy.Session) string {
 func (m *routeMaps) exports(s policy.Session) string {
 	var lines daemon.Lines
 	for i, rule := range s.Withheld {
-		lines.Add("route-map %s deny %d", named, i+1)
+		lines.Add("route-map %s deny %d", namePlaceholder, i+1)
 		if class, ok := rule.From.Class(); ok && class == policy.Self {
 			lines.Add(" match as-path %s", m.pathList("^$"))
 		} else if ok {
-			lines.Add(" match community %s", m.communityList("standard", fmt.Sprintf("%d:%d", daemon.CommunityAS, class)))
+			community := fmt.Sprintf("%d:%d", daemon.CommunityAS, class)
+			lines.Add(" match community %s", m.communityList("standard", community))
 		}
 		m.matchPath(&lines, "^", rule.From, rule.Destination)
 		lines.Add("exit")
 	}
-	lines.Add("route-map %s permit %d", named, len(s.Withheld)+1)
+	lines.Add("route-map %s permit %d", namePlaceholder, len(s.Withheld)+1)
 	lines.Add(" set comm-list %s delete", m.communityList("expanded", fmt.Sprintf("^%d:", daemon.CommunityAS)))
 	lines.Add("exit")
 	return m.define("to_"+s.Class.String(), lines)

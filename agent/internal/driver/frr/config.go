@@ -5,7 +5,7 @@ import (
 
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/driver/daemon"
-	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -22,21 +22,25 @@ func (p Program) zebraLines() daemon.Lines {
 }
 
 func (p Program) commonLines(node driver.Node) daemon.Lines {
-	return daemon.Lines{fmt.Sprint("hostname r", node.ID+1), "log file " + daemon.Inside + daemon.LogFile + " informational", "log timestamp precision 6"}
+	return daemon.Lines{
+		fmt.Sprint("hostname r", node.ID+1),
+		"log file " + daemon.InnerPath + daemon.LogFile + " informational",
+		"log timestamp precision 6",
+	}
 }
 
 func (p Program) stanzas(node driver.Node) []stanza {
 	switch p.Speaks {
-	case study.OSPF:
+	case protocol.OSPF:
 		return p.ospf(node)
-	case study.ISIS:
+	case protocol.ISIS:
 		return p.isis(node)
 	default:
 		return p.bgp(node)
 	}
 }
 
-// block closes a stanza's lines with the user's own.
+// block adds the user's extra lines to those of a stanza, and closes it.
 func block(lines daemon.Lines, extra string) daemon.Lines {
 	lines.Include(" ", extra)
 	return append(lines, "exit")
@@ -47,24 +51,31 @@ func lan(node driver.Node, settings ...string) []stanza {
 	if _, ok := daemon.LAN(node); !ok {
 		return nil
 	}
-	return []stanza{{key: "lan", lines: block(append(daemon.Lines{"interface " + topology.LANInterface}, settings...), "")}}
+	lines := append(daemon.Lines{"interface " + topology.LANInterface}, settings...)
+	return []stanza{{key: "lan", lines: block(lines, "")}}
 }
 
 func (p Program) ospf(node driver.Node) []stanza {
 	t := p.timers()
-	home, areas := p.Areas(node)
-	router := daemon.Lines{"router ospf", fmt.Sprint(" ospf router-id ", topology.Loopback(node.ID)), " log-adjacency-changes"}
+	loopbackArea, areas := p.Areas(node)
+	router := daemon.Lines{
+		"router ospf", fmt.Sprint(" ospf router-id ", topology.Loopback(node.ID)), " log-adjacency-changes",
+	}
 	addSettings(&router, "", t.router)
 	stanzas := []stanza{
 		{key: "router", lines: block(router, p.Extra.Protocol)},
-		{key: "lo", lines: daemon.Lines{"interface lo", " ip ospf area " + home.String(), "exit"}},
+		{key: "lo", lines: daemon.Lines{"interface lo", " ip ospf area " + loopbackArea.String(), "exit"}},
 	}
-	stanzas = append(stanzas, lan(node, " ip ospf passive", " ip ospf area "+home.String())...)
+	stanzas = append(stanzas, lan(node, " ip ospf passive", " ip ospf area "+loopbackArea.String())...)
 	for i, port := range node.Ports {
-		lines, join := daemon.Lines{"interface " + port.Interface}, " ip ospf area "+areas[i].String()
+		lines := daemon.Lines{"interface " + port.Interface}
+		join := " ip ospf area " + areas[i].String()
 		addSettings(&lines, "", t.port)
 		stanzas = append(stanzas, stanza{
-			key: lines[0], lines: block(append(lines, join), p.Extra.Interface), trigger: join, undo: daemon.Lines{lines[0], "no ip ospf area", "exit"},
+			key:     lines[0],
+			lines:   block(append(lines, join), p.Extra.Interface),
+			trigger: join,
+			undo:    daemon.Lines{lines[0], "no ip ospf area", "exit"},
 		})
 	}
 	return stanzas
@@ -72,7 +83,7 @@ func (p Program) ospf(node driver.Node) []stanza {
 
 func (p Program) isis(node driver.Node) []stanza {
 	t, number := p.timers(), int(node.ID)+1
-	// The timers come before the address, which starts them.
+	// The timers come before the NET address, since setting that starts the protocol.
 	router := daemon.Lines{"router isis lab", " is-type level-2-only", " no hostname dynamic", " log-adjacency-changes"}
 	addSettings(&router, "", t.router)
 	router.Add(" net 49.0001.0000.%04d.%04d.00", number/10000, number%10000)
@@ -83,11 +94,16 @@ func (p Program) isis(node driver.Node) []stanza {
 	stanzas = append(stanzas, lan(node, " ip router isis lab", " isis passive")...)
 	for _, port := range node.Ports {
 		lines := daemon.Lines{"interface " + port.Interface, " ip router isis lab"}
-		if addSettings(&lines, "", t.port); !p.Published() {
+		addSettings(&lines, "", t.port)
+		if !p.Published() {
 			lines.Add(" no isis hello padding")
 		}
 		stanzas = append(stanzas, stanza{
-			key: lines[0], lines: block(lines, p.Extra.Interface), undo: daemon.Lines{lines[0], "no" + lines[1], "exit"}, brake: "isis passive", atomic: true,
+			key:     lines[0],
+			lines:   block(lines, p.Extra.Interface),
+			undo:    daemon.Lines{lines[0], "no" + lines[1], "exit"},
+			blocker: "isis passive",
+			atomic:  true,
 		})
 	}
 	return stanzas

@@ -6,15 +6,17 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/driver/daemon"
 )
 
-// A stanza is a part of the configuration that comes and goes as a whole. Its first line opens a block, and its last closes it.
+// A stanza is a part of the configuration that comes and goes as a whole. Its first line opens a block, and its last
+// closes it.
 type stanza struct {
 	key   string
 	lines daemon.Lines
 	// undo takes it out of a running daemon.
 	undo daemon.Lines
-	// brake, put after its second line, holds the router at the gate. trigger is one of its own lines that waits for the gate.
-	brake, trigger string
-	// atomic has its lines take effect together, so that a port never speaks with half of its settings.
+	// A stanza holds the router at the gate in one of two ways. blocker is an extra command, which goes after its
+	// second line and is undone as the gate opens. trigger is one of its own lines, which is held back until then.
+	blocker, trigger string
+	// atomic makes its lines take effect together, so that a port never sends with only half of its settings.
 	atomic bool
 }
 
@@ -28,8 +30,8 @@ func (s stanza) commit(lines daemon.Lines) daemon.Lines {
 // gated returns the lines for a router that waits at the gate.
 func (s stanza) gated() daemon.Lines {
 	lines := slices.DeleteFunc(slices.Clone(s.lines), func(line string) bool { return line == s.trigger })
-	if s.brake != "" {
-		lines = slices.Insert(lines, 2, s.brake)
+	if s.blocker != "" {
+		lines = slices.Insert(lines, 2, s.blocker)
 	}
 	return s.commit(lines)
 }
@@ -37,8 +39,8 @@ func (s stanza) gated() daemon.Lines {
 // opening returns the lines that lead from gated to the whole stanza.
 func (s stanza) opening() daemon.Lines {
 	switch {
-	case s.brake != "":
-		return daemon.Lines{s.lines[0], "no " + s.brake, "exit"}
+	case s.blocker != "":
+		return daemon.Lines{s.lines[0], "no " + s.blocker, "exit"}
 	case s.trigger != "":
 		return daemon.Lines{s.lines[0], s.trigger, "exit"}
 	}
@@ -52,7 +54,8 @@ func difference(from, to []stanza) (lines daemon.Lines) {
 		kept[s.key] = true
 	}
 	for _, s := range from {
-		if old[s.key] = s.lines; !kept[s.key] {
+		old[s.key] = s.lines
+		if !kept[s.key] {
 			lines = append(lines, s.undo...)
 		}
 	}

@@ -18,8 +18,8 @@ var configure = daemon.Lines{"enable", "configure terminal"}
 type vty struct{ net.Conn }
 
 // ask runs one command on a connection of its own.
-func ask(ctx context.Context, home daemon.Home, name, command string) (string, error) {
-	conn, err := home.Dial(ctx, name+".vty")
+func ask(ctx context.Context, folder daemon.Folder, name, command string) (string, error) {
+	conn, err := folder.Dial(ctx, name+".vty")
 	if err != nil {
 		return "", err
 	}
@@ -27,15 +27,16 @@ func ask(ctx context.Context, home daemon.Home, name, command string) (string, e
 	return vty{conn}.run(ctx, command)
 }
 
-// run sends a command, which ends with a zero. The answer ends with three, and a status.
+// run sends a command, which ends with a zero byte. The answer ends with three zero bytes and a status byte.
 func (v vty) run(ctx context.Context, command string) (string, error) {
 	var answer []byte
-	err := daemon.Talk(ctx, v, func() error {
+	err := daemon.Exchange(ctx, v, func() error {
 		_, err := v.Write([]byte(command + "\x00"))
 		for part := make([]byte, 4096); err == nil; {
 			var size int
 			size, err = v.Read(part)
-			if answer = append(answer, part[:size]...); bytes.HasSuffix(answer[:max(len(answer)-1, 0)], []byte{0, 0, 0}) {
+			answer = append(answer, part[:size]...)
+			if bytes.HasSuffix(answer[:max(len(answer)-1, 0)], []byte{0, 0, 0}) {
 				return nil
 			}
 		}
@@ -44,9 +45,11 @@ func (v vty) run(ctx context.Context, command string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	text, status := string(answer[:len(answer)-4]), answer[len(answer)-1]
+	text := string(answer[:len(answer)-4])
+	status := answer[len(answer)-1]
 	if status != 0 {
-		return "", fmt.Errorf("FRR refused %q: %s", command, cmp.Or(strings.Join(strings.Fields(text), " "), "it gave no reason"))
+		reason := cmp.Or(strings.Join(strings.Fields(text), " "), "it gave no reason")
+		return "", fmt.Errorf("FRR refused %q: %s", command, reason)
 	}
 	return text, nil
 }
@@ -54,7 +57,8 @@ func (v vty) run(ctx context.Context, command string) (string, error) {
 // all runs lines until one is refused.
 func (v vty) all(ctx context.Context, parts ...daemon.Lines) error {
 	for _, line := range slices.Concat(parts...) {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '!' || line[0] == '#' {
+		line = strings.TrimSpace(line)
+		if line == "" || line[0] == '!' || line[0] == '#' {
 			continue
 		}
 		if _, err := v.run(ctx, line); err != nil {

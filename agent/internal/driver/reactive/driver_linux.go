@@ -21,27 +21,31 @@ import (
 // A Driver runs reactive routing in one lab.
 type Driver struct {
 	core    *daemon.Driver
-	design  design
+	planner planner
 	program string
 }
 
-// New returns the driver for a slice, which runs BGP under a bird, and the edged at a path.
-func New(slice *bus.Slice, bgp bird.Program, program string) (d *Driver, err error) {
+// New returns the driver for a deployment. It runs the core's BGP under BIRD, and the edged program at a path.
+func New(deployment *bus.Deployment, bgp bird.Program, program string) (d *Driver, err error) {
 	d = &Driver{program: program}
-	if d.design, err = newDesign(slice); err != nil {
+	if d.planner, err = newPlanner(deployment); err != nil {
 		return nil, err
 	}
 	bgp.Origin = &bird.Origin{Interface: edgecontrol.Device, Address: locator}
-	d.core, err = daemon.New(slice, bgp.Speaker, bgp)
+	d.core, err = daemon.New(deployment, bgp.Speaker, bgp)
 	return d, err
 }
 
-// Timers implements driver.Driver. A failed look-up or update is tried again within twice the timeout, and a failure is remembered for one more.
-func (d *Driver) Timers(slice *bus.Slice) bus.Timers {
-	timers, settings := d.core.Timers(slice), d.design.settings()
+// Timers implements driver.Driver. A failed look-up or update is tried again within twice the timeout, and a failure is
+// remembered for one more.
+func (d *Driver) Timers(deployment *bus.Deployment) bus.Timers {
+	timers := d.core.Timers(deployment)
+	settings := d.planner.settings()
 	maps.Copy(settings, timers.Settings)
-	timers.Daemon, timers.Settings, timers.Hold = timers.Daemon+" and edged", settings, max(timers.Hold, 3*d.design.Timeout)
-	timers.Lookup = d.design.Timeout
+	timers.Daemon += " and edged"
+	timers.Settings = settings
+	timers.Hold = max(timers.Hold, 3*d.planner.Timeout)
+	timers.Lookup = d.planner.Timeout
 	return timers
 }
 
@@ -57,12 +61,12 @@ func (d *Driver) Classify(frame []byte) meter.Class {
 }
 
 // Launch implements driver.Driver.
-func (d *Driver) Launch(site driver.Site) (driver.Router, error) {
-	bgp, err := d.core.Launch(site)
+func (d *Driver) Launch(env driver.Env) (driver.Router, error) {
+	bgp, err := d.core.Launch(env)
 	if err != nil {
 		return nil, err
 	}
-	e, err := d.start(site, d.design.gateway(site.ID))
+	e, err := d.start(env, d.planner.gateway(env.ID))
 	if err != nil {
 		return nil, errors.Join(err, bgp.Close())
 	}
@@ -70,21 +74,21 @@ func (d *Driver) Launch(site driver.Site) (driver.Router, error) {
 }
 
 // Adopt implements driver.Driver.
-func (d *Driver) Adopt(site driver.Site) (driver.Router, error) {
-	bgp, err := d.core.Adopt(site)
+func (d *Driver) Adopt(env driver.Env) (driver.Router, error) {
+	bgp, err := d.core.Adopt(env)
 	if err != nil {
 		return nil, err
 	}
-	return router{bgp, d.follow(site)}, nil
+	return router{bgp, d.follow(env)}, nil
 }
 
-func siteOf(s driver.StationSite) driver.Site {
-	return driver.Site{Node: driver.Node{Slice: s.Slice, ID: s.ID}, Path: s.Path, Spawn: s.Spawn, Emit: s.Emit}
+func envOf(s driver.StationEnv) driver.Env {
+	return driver.Env{Node: driver.Node{Deployment: s.Deployment, ID: s.ID}, Path: s.Path, Spawn: s.Spawn, Emit: s.Emit}
 }
 
 // LaunchStation implements driver.StationDriver.
-func (d *Driver) LaunchStation(site driver.StationSite) (driver.Station, error) {
-	e, err := d.start(siteOf(site), d.design.host(site.ID, site.Station))
+func (d *Driver) LaunchStation(env driver.StationEnv) (driver.Station, error) {
+	e, err := d.start(envOf(env), d.planner.host(env.ID, env.Station))
 	if err != nil {
 		return nil, err
 	}
@@ -92,8 +96,8 @@ func (d *Driver) LaunchStation(site driver.StationSite) (driver.Station, error) 
 }
 
 // AdoptStation implements driver.StationDriver.
-func (d *Driver) AdoptStation(site driver.StationSite) (driver.Station, error) {
-	return d.follow(siteOf(site)), nil
+func (d *Driver) AdoptStation(env driver.StationEnv) (driver.Station, error) {
+	return d.follow(envOf(env)), nil
 }
 
 // A router is a BGP router with an edge. Its forwarding table is the core's alone.
@@ -109,16 +113,16 @@ func (r router) Ready(ctx context.Context, carriers int) error {
 	return r.Router.Ready(ctx, carriers)
 }
 
-func (r router) Forget(ctx context.Context) error { return r.edge.Forget(ctx) }
+func (r router) FlushCaches(ctx context.Context) error { return r.edge.FlushCaches(ctx) }
 
-func (r router) Census(ctx context.Context) (bus.Census, error) {
-	census, err := r.Router.Census(ctx)
+func (r router) Stats(ctx context.Context) (bus.RouterStats, error) {
+	stats, err := r.Router.Stats(ctx)
 	if err != nil {
-		return census, err
+		return stats, err
 	}
-	more, err := r.edge.Census(ctx)
-	census.Add(more)
-	return census, err
+	more, err := r.edge.Stats(ctx)
+	stats.Add(more)
+	return stats, err
 }
 
 func (r router) Show(ctx context.Context) (results.Router, error) {
@@ -126,10 +130,11 @@ func (r router) Show(ctx context.Context) (results.Router, error) {
 	if err != nil {
 		return view, err
 	}
-	lab, routes := &r.edge.design.slice.Graph, view.Tables[0].Entries
+	lab := &r.edge.planner.deployment.Graph
+	routes := view.Tables[0].Entries
 	for i, route := range routes {
 		prefix, _ := netip.ParsePrefix(route.Addresses[0]) // the core's driver wrote it
-		if n, ok := owner(lab, prefix.Addr()); ok {
+		if n, ok := routerAtLocator(lab, prefix.Addr()); ok {
 			routes[i].Node = lab.Name(n)
 		}
 	}

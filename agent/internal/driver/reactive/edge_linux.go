@@ -23,38 +23,40 @@ const logInterval = 2 * time.Second
 
 // An edge is one edged. By itself it is a driver.Station.
 type edge struct {
-	design design
-	id     topology.NodeID
-	home   daemon.Home
-	emit   func(bus.Event)
+	planner planner
+	id      topology.NodeID
+	folder  daemon.Folder
+	emit    func(bus.Event)
 
 	mu sync.Mutex
-	// pulse is open from the launch until edged has answered.
-	pulse daemon.Pulse
-	log   daemon.LogReader
+	// exitPipe is open from the launch until edged has answered.
+	exitPipe daemon.ExitPipe
+	log      daemon.LogReader
 	// timer is nil once the edge is closed.
 	timer *time.Timer
 }
 
-// follow takes up the edged that runs in a site's folder, or is about to.
-func (d *Driver) follow(site driver.Site) *edge {
-	e := &edge{design: d.design, id: site.ID, home: daemon.Home(site.Path + ".edge"), emit: site.Emit}
+// follow returns a handle on the edged that runs in a node's folder, or is about to, and starts to read its log.
+func (d *Driver) follow(env driver.Env) *edge {
+	e := &edge{planner: d.planner, id: env.ID, folder: daemon.Folder(env.Path + ".edge"), emit: env.Emit}
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	e.log.Skip(e.home)
+	e.log.Skip(e.folder)
 	e.timer = time.AfterFunc(logInterval, e.readLog)
 	return e
 }
 
-// start keeps the folder of an earlier life, since a name server's journal outlasts a reboot.
-func (d *Driver) start(site driver.Site, config edgecontrol.Config) (*edge, error) {
-	e := d.follow(site)
+// start starts edged. It keeps the files of an earlier run, since a name server's journal outlasts a reboot.
+func (d *Driver) start(env driver.Env, config edgecontrol.Config) (*edge, error) {
+	e := d.follow(env)
 	text, err := json.MarshalIndent(config, "", "\t")
 	if err == nil {
-		err = errors.Join(os.MkdirAll(string(e.home), 0o700), e.home.Write(edgecontrol.ConfigFile, string(text)+"\n"))
+		err = errors.Join(os.MkdirAll(string(e.folder), 0o700),
+			e.folder.Write(edgecontrol.ConfigFile, string(text)+"\n"))
 	}
 	if err == nil {
-		e.pulse, err = e.home.Spawn(site, d.program, "-name", site.Slice.Lab+"/"+site.Slice.Graph.Name(site.ID), daemon.Inside)
+		name := env.Deployment.Lab + "/" + env.Deployment.Graph.Name(env.ID)
+		e.exitPipe, err = e.folder.Spawn(env, d.program, "-name", name, daemon.InnerPath)
 	}
 	if err != nil {
 		return nil, errors.Join(err, e.Close())
@@ -68,9 +70,10 @@ func (e *edge) readLog() {
 	if e.timer == nil {
 		return
 	}
-	e.log.Events(e.home, edgecontrol.LogTime, func(event bus.Event) {
+	e.log.Events(e.folder, edgecontrol.LogTime, func(event bus.Event) {
 		text, changed := strings.CutPrefix(event.Text, edgecontrol.ChangeMark)
-		if event.Node, event.Text = e.id, text; changed {
+		event.Node, event.Text = e.id, text
+		if changed {
 			event.Kind = bus.Changed
 		}
 		e.emit(event)
@@ -79,12 +82,12 @@ func (e *edge) readLog() {
 }
 
 func (e *edge) ask(ctx context.Context, request edgecontrol.Request) (status edgecontrol.Status, err error) {
-	conn, err := e.home.Dial(ctx, edgecontrol.SocketFile)
+	conn, err := e.folder.Dial(ctx, edgecontrol.SocketFile)
 	if err != nil {
 		return status, err
 	}
 	defer conn.Close()
-	err = daemon.Talk(ctx, conn, func() error {
+	err = daemon.Exchange(ctx, conn, func() error {
 		if _, err := fmt.Fprintln(conn, request); err != nil || json.NewDecoder(conn).Decode(&status) != nil {
 			return daemon.ErrEnded
 		}
@@ -96,14 +99,14 @@ func (e *edge) ask(ctx context.Context, request edgecontrol.Request) (status edg
 
 func (e *edge) Ready(ctx context.Context) error {
 	e.mu.Lock()
-	pulse := e.pulse
-	e.pulse = daemon.Pulse{}
+	exitPipe := e.exitPipe
+	e.exitPipe = daemon.ExitPipe{}
 	e.mu.Unlock()
-	if pulse.File == nil {
+	if exitPipe.File == nil {
 		return nil
 	}
-	defer pulse.Close()
-	conn, err := e.home.Await(ctx, edgecontrol.SocketFile, pulse)
+	defer exitPipe.Close()
+	conn, err := e.folder.Await(ctx, edgecontrol.SocketFile, exitPipe)
 	if err != nil {
 		return err
 	}
@@ -113,14 +116,14 @@ func (e *edge) Ready(ctx context.Context) error {
 // Release has nothing to do, since an edge sends nothing until it is given a packet.
 func (*edge) Release(bus.Instant) error { return nil }
 
-func (e *edge) Forget(ctx context.Context) error {
+func (e *edge) FlushCaches(ctx context.Context) error {
 	_, err := e.ask(ctx, edgecontrol.Forget)
 	return err
 }
 
-func (e *edge) Census(ctx context.Context) (bus.Census, error) {
+func (e *edge) Stats(ctx context.Context) (bus.RouterStats, error) {
 	status, err := e.ask(ctx, edgecontrol.Count)
-	return bus.Census{DirectoryMax: status.Authority, CacheMax: status.Cached, Overruns: status.Overruns}, err
+	return bus.RouterStats{DirectoryMax: status.Authority, CacheMax: status.Cached, Overruns: status.Overruns}, err
 }
 
 func (e *edge) Show(ctx context.Context) (view results.Router, err error) {
@@ -148,14 +151,15 @@ func (e *edge) describe(ctx context.Context, view *results.Router) error {
 	if view.Files == nil {
 		view.Files = map[string]string{}
 	}
-	view.Files[edgecontrol.ConfigFile], view.Files[edgecontrol.SocketFile] = e.home.File(edgecontrol.ConfigFile), e.home.File(edgecontrol.SocketFile)
+	view.Files[edgecontrol.ConfigFile] = e.folder.File(edgecontrol.ConfigFile)
+	view.Files[edgecontrol.SocketFile] = e.folder.File(edgecontrol.SocketFile)
 	return nil
 }
 
 func (e *edge) table(name string, mappings []edgecontrol.Mapping) results.Table {
 	table := results.Table{Name: name, Entries: []results.Entry{}}
 	for _, m := range mappings {
-		table.Entries = append(table.Entries, results.Entry{Node: e.design.name(m.Address), Addresses: m.Records})
+		table.Entries = append(table.Entries, results.Entry{Node: e.planner.name(m.Address), Addresses: m.Records})
 	}
 	return table
 }
@@ -167,8 +171,9 @@ func (e *edge) Close() error {
 	if e.timer != nil {
 		e.timer.Stop()
 	}
-	if e.timer = nil; e.pulse.File != nil {
-		_ = e.pulse.Close() // it was only read
+	e.timer = nil
+	if e.exitPipe.File != nil {
+		_ = e.exitPipe.Close() // it was only read
 	}
 	return nil
 }

@@ -5,15 +5,20 @@ import (
 	"github.com/tierlab/tierlab/routerd/control"
 )
 
-// inCloud gives a router's configuration its place in its cloud.
+// inCloud adds a router's role in its cloud to its configuration.
 func inCloud(config control.Config, node driver.Node) control.Config {
-	if config.Inner = node.Cloud.Inner; config.Variant == control.MMT {
-		limits := node.Slice.Study.MMT
-		config.Inner, config.MeshHops, config.MeshIDs = node.Cloud.Root, limits.Hops, limits.IDs
+	config.Inner = node.Cloud.Inner
+	if config.Variant == control.MMT {
+		limits := node.Deployment.Settings.MMT
+		config.Inner = node.Cloud.Root
+		config.MeshHops = limits.Hops
+		config.MeshIDs = limits.IDs
 	}
 	for i, p := range node.Cloud.Ports {
 		port := &config.Ports[i]
-		port.Outer, port.Role, port.Digit = p.Outer, roles[p.Role], p.Digit
+		port.Outer = p.Outer
+		port.Role = roles[p.Role]
+		port.Digit = p.Digit
 	}
 	return config
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/image"
+	"github.com/tierlab/tierlab/internal/clab/image"
 	"github.com/tierlab/tierlab/routerd/control"
 )
 
@@ -25,11 +25,11 @@ type Driver struct {
 	KeepThreads bool
 }
 
-// LivesInImage implements driver.Resident.
-func (Driver) LivesInImage() {}
+// InRouterImage implements driver.BuiltIn.
+func (Driver) InRouterImage() {}
 
 // Timers implements driver.Driver.
-func (Driver) Timers(slice *bus.Slice) bus.Timers { return Timers(slice) }
+func (Driver) Timers(deployment *bus.Deployment) bus.Timers { return Timers(deployment) }
 
 // Filter implements driver.Driver.
 func (Driver) Filter() []bpf.Instruction {
@@ -47,9 +47,9 @@ func (Driver) Filter() []bpf.Instruction {
 func (Driver) Classify(frame []byte) meter.Class { return Class(frame[EthernetHeader:]) }
 
 // Launch implements driver.Driver.
-func (d Driver) Launch(site driver.Site) (driver.Router, error) {
-	path := site.Path + ".json"
-	config, err := json.Marshal(Config(site.Node))
+func (d Driver) Launch(env driver.Env) (driver.Router, error) {
+	path := env.Path + ".json"
+	config, err := json.Marshal(Config(env.Node))
 	if err == nil {
 		err = os.WriteFile(path, config, 0o600)
 	}
@@ -68,31 +68,34 @@ func (d Driver) Launch(site driver.Site) (driver.Router, error) {
 	}
 	defer socket.Close()
 	files := []*os.File{socket}
-	if site.InImage {
+	if env.InImage {
 		file, err := os.Open(path)
 		if err != nil {
 			return nil, err
 		}
 		defer file.Close()
-		d.Program, files, path = image.Program, append(files, file), "/proc/self/fd/4"
+		// The container cannot see the host's files, so the configuration goes in as a descriptor.
+		d.Program = image.Program
+		files = append(files, file)
+		path = "/proc/self/fd/4"
 	}
-	name := site.Slice.Lab + "/" + site.Graph.Nodes[site.ID].Name
+	name := env.Deployment.Lab + "/" + env.Graph.Nodes[env.ID].Name
 	args := []string{d.Program, "-name", name, "-gate", "-control-fd", "3", path}
 	environment := []string{"GOMAXPROCS=1", "GODEBUG=disablethp=1"}
 	if d.KeepThreads {
 		environment = append(environment, control.KeepThreadsVariable+"=1")
 	}
-	if err := withSlack(func() error { return site.Spawn(args, environment, files...) }); err != nil {
+	if err := withSlack(func() error { return env.Spawn(args, environment, files...) }); err != nil {
 		return nil, err
 	}
-	return d.Adopt(site)
+	return d.Adopt(env)
 }
 
 // Adopt implements driver.Driver. The router has kept its events for the next agent that connects.
-func (Driver) Adopt(site driver.Site) (driver.Router, error) {
+func (Driver) Adopt(env driver.Env) (driver.Router, error) {
 	conn, err := net.Dial("unix", control.Socket)
 	if err != nil {
 		return nil, fmt.Errorf("connecting to the control socket: %w", err)
 	}
-	return attach(site, conn), nil
+	return attach(env, conn), nil
 }

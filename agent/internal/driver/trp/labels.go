@@ -26,7 +26,13 @@ func labelTables(node driver.Node, tables *control.LabelTables) *results.LabelTa
 	table := func(rows []control.LabelRow) []results.LabelRow {
 		out := make([]results.LabelRow, len(rows))
 		for i, row := range rows {
-			out[i] = results.LabelRow{Switching: *switching(&row.Switching), Network: row.Network, Destination: row.Destination, Below: row.Below, Action: string(row.Move)}
+			out[i] = results.LabelRow{
+				Switching:   *switching(&row.Switching),
+				Network:     row.Network,
+				Destination: row.Destination,
+				Below:       row.Below,
+				Action:      string(row.Move),
+			}
 			if row.Port > 0 && row.Port <= len(node.Ports) {
 				port := node.Ports[row.Port-1]
 				out[i].Interface, out[i].Node = port.Interface, node.Graph.Nodes[port.To].Name

@@ -20,10 +20,10 @@ var errGone = errors.New("the router's process has ended")
 
 // A router is the agent's end of one control socket.
 type router struct {
-	emit func(bus.Event)
-	book *driver.Book
-	conn net.Conn
-	gone chan struct{}
+	emit       func(bus.Event)
+	addressMap *driver.AddressMap
+	conn       net.Conn
+	gone       chan struct{}
 
 	mu      sync.Mutex
 	node    driver.Node
@@ -32,8 +32,16 @@ type router struct {
 	waiting map[uint64]chan control.Message
 }
 
-func attach(site driver.Site, conn net.Conn) *router {
-	r := &router{emit: site.Emit, book: site.Book, node: site.Node, ports: Ports{}.Add(site.Node), conn: conn, gone: make(chan struct{}), waiting: map[uint64]chan control.Message{}}
+func attach(env driver.Env, conn net.Conn) *router {
+	r := &router{
+		emit:       env.Emit,
+		addressMap: env.Addresses,
+		node:       env.Node,
+		ports:      Ports{}.Add(env.Node),
+		conn:       conn,
+		gone:       make(chan struct{}),
+		waiting:    map[uint64]chan control.Message{},
+	}
 	go r.listen()
 	return r
 }
@@ -68,7 +76,8 @@ func (r *router) ask(ctx context.Context, request control.Request) (control.Mess
 	reply := make(chan control.Message, 1)
 	r.mu.Lock()
 	r.serial++
-	request.ID, r.waiting[r.serial] = r.serial, reply
+	request.ID = r.serial
+	r.waiting[r.serial] = reply
 	r.mu.Unlock()
 	if err := r.send(request); err != nil {
 		return control.Message{}, err
@@ -100,7 +109,8 @@ func (r *router) Ready(ctx context.Context, carriers int) error {
 		case err != nil:
 			return err
 		case message.Status.Format != control.Format:
-			return fmt.Errorf("routerd speaks control format %d, and this agent %d; install both from one build", message.Status.Format, control.Format)
+			return fmt.Errorf("routerd speaks control format %d, and this agent %d; install both from one build",
+				message.Status.Format, control.Format)
 		case message.Status.Carriers >= carriers:
 			return nil
 		}
@@ -125,14 +135,14 @@ func (r *router) Reconfigure(node driver.Node) error {
 // Halt has nothing to do, since routerd forwards by itself.
 func (r *router) Halt(bool) error { return nil }
 
-func (r *router) Census(ctx context.Context) (bus.Census, error) {
+func (r *router) Stats(ctx context.Context) (bus.RouterStats, error) {
 	message, err := r.ask(ctx, control.Request{Op: control.OpStatus})
 	if err != nil {
-		return bus.Census{}, err
+		return bus.RouterStats{}, err
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return Census(r.node, *message.Status), nil
+	return Stats(r.node, *message.Status), nil
 }
 
 func (r *router) Show(ctx context.Context) (results.Router, error) {
@@ -146,7 +156,7 @@ func (r *router) Show(ctx context.Context) (results.Router, error) {
 }
 
 func (r *router) Trace(ctx context.Context, to topology.NodeID, token uint32) error {
-	_, err := r.ask(ctx, control.Request{Op: control.OpTrace, Target: r.book.Address(to), Token: token})
+	_, err := r.ask(ctx, control.Request{Op: control.OpTrace, Target: r.addressMap.Address(to), Token: token})
 	return err
 }
 

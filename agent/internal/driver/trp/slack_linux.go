@@ -7,8 +7,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// startSlack keeps a new router's monitor thread from polling every 20 µs until routerd can slow it,
-// which would be most of the start's context switches. It is short because it holds for the agent's thread too.
+// startSlack is the timer slack that a router starts with. Without it, the Go runtime's monitor thread would poll every
+// 20 µs until routerd slows it down, which would be most of the start's context switches. It is short because it
+// briefly applies to the agent's thread too.
 const startSlack = 10 * time.Millisecond
 
 // withSlack runs spawn on a thread whose timer slack the new process inherits.

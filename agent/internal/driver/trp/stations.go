@@ -10,10 +10,12 @@ import (
 	"github.com/tierlab/tierlab/routerd/control"
 )
 
-// lan tells a router of its own network, and of no station in it.
+// lan returns the configuration of a router's own LAN. It names no station: the router must discover those.
 func lan(node driver.Node) (config control.LAN) {
-	if g := &node.Slice.Graph; len(g.Stations) > 0 {
-		if config.Stations, config.Network = topology.StationPrefix, topology.LAN(node.ID); g.HasLAN(node.ID) {
+	if g := &node.Deployment.Graph; len(g.Stations) > 0 {
+		config.Stations = topology.StationPrefix
+		config.Network = topology.LAN(node.ID)
+		if g.HasLAN(node.ID) {
 			config.Interface = topology.LANInterface
 		}
 	}
@@ -25,13 +27,15 @@ func stationName(g *topology.Graph, address netip.Addr) string {
 	if id, ok := g.StationAt(address); ok {
 		return g.Name(id)
 	}
-	if network := netip.PrefixFrom(address, topology.LANBits); topology.StationPrefix.Contains(address) && network == network.Masked() {
+	network := netip.PrefixFrom(address, topology.LANBits)
+	if topology.StationPrefix.Contains(address) && network == network.Masked() {
 		return network.String()
 	}
 	return address.String()
 }
 
-// stationEvent words a station's coming or going. One that is given up had left long before, so that is no change to time.
+// stationEvent describes a station's arrival or departure. One that stopped answering had left long before, so that
+// event does not count as a change for convergence.
 func stationEvent(g *topology.Graph, e control.Event) (bus.EventKind, string) {
 	address, _ := netip.ParseAddr(e.Addresses[0]) // routerd wrote it
 	switch name := stationName(g, address); {
@@ -44,8 +48,8 @@ func stationEvent(g *topology.Graph, e control.Event) (bus.EventKind, string) {
 	}
 }
 
-// Forget implements driver.Cacher.
-func (r *router) Forget(ctx context.Context) error {
+// FlushCaches implements driver.Cacher.
+func (r *router) FlushCaches(ctx context.Context) error {
 	_, err := r.ask(ctx, control.Request{Op: control.OpForget})
 	return err
 }

@@ -1,4 +1,5 @@
-// Package trp is the driver for routerd.
+// Package trp is the driver for routerd, which runs TRP and its variants. It also translates between routerd's types
+// and the bus's, which the simulated runtime needs too.
 package trp
 
 import (
@@ -10,6 +11,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/driver"
 	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
@@ -17,24 +19,40 @@ import (
 )
 
 var roles = map[topology.Role]control.Role{
-	topology.Any: control.RoleAny, topology.Up: control.RoleUp, topology.Down: control.RoleDown, topology.Across: control.RolePeer,
+	topology.Any:    control.RoleAny,
+	topology.Up:     control.RoleUp,
+	topology.Down:   control.RoleDown,
+	topology.Across: control.RolePeer,
 }
 
-var variants = map[study.Protocol]control.Variant{study.TRPMPLS: control.MPLS, study.TRPNested: control.Nested, study.TRPMMT: control.MMT}
+// variants must have every protocol that routerd speaks. One that it lacked would run as flat TRP.
+var variants = map[protocol.Name]control.Variant{
+	protocol.TRP:       control.Flat,
+	protocol.TRPMPLS:   control.MPLS,
+	protocol.TRPNested: control.Nested,
+	protocol.TRPMMT:    control.MMT,
+}
 
-// shared returns the settings that all routers of a slice have in common.
-func shared(slice *bus.Slice) control.Config {
-	s := slice.Study
+// shared returns the settings that all routers of a deployment have in common.
+func shared(deployment *bus.Deployment) control.Config {
+	s := deployment.Settings
 	return control.Config{
-		Format: control.Format, Variant: variants[slice.Protocol], Hello: time.Duration(s.Timers.Hello), Missed: s.Timers.Missed, Seed: slice.Seed,
-		NoShortcuts: !s.TRP.Shortcuts, NoCoreRoutes: !s.TRP.CoreRoutes || s.Policy == study.Strict,
-		NoDetours: !s.TRP.Detours, NoFloating: !s.TRP.Floating, FastSwitch: s.TRP.FastSwitch,
+		Format:       control.Format,
+		Variant:      variants[deployment.Protocol],
+		Hello:        time.Duration(s.Timers.Hello),
+		Missed:       s.Timers.Missed,
+		Seed:         deployment.Seed,
+		NoShortcuts:  !s.TRP.Shortcuts,
+		NoCoreRoutes: !s.TRP.CoreRoutes || s.Policy == study.Strict,
+		NoDetours:    !s.TRP.Detours,
+		NoFloating:   !s.TRP.Floating,
+		FastSwitch:   s.TRP.FastSwitch,
 	}
 }
 
 // Config returns a router's configuration. It tells the router nothing about any other.
 func Config(node driver.Node) control.Config {
-	config := shared(node.Slice)
+	config := shared(node.Deployment)
 	config.Loopback = netip.PrefixFrom(topology.Loopback(node.ID), topology.Prefix.Bits())
 	config.Tier1, config.LAN = node.Tier1, lan(node)
 	for _, p := range node.Ports {
@@ -46,9 +64,9 @@ func Config(node driver.Node) control.Config {
 	return config
 }
 
-// Timers returns TRP's timers in a slice.
-func Timers(slice *bus.Slice) bus.Timers {
-	config := shared(slice)
+// Timers returns TRP's timers in a deployment.
+func Timers(deployment *bus.Deployment) bus.Timers {
+	config := shared(deployment)
 	return bus.Timers{Hello: config.Hello, Daemon: "routerd", Dead: config.Dead(), Hold: config.Repair()}
 }
 
@@ -72,32 +90,37 @@ var causes = map[control.Cause]string{
 	control.CauseReset:   "it restarted or no longer hears this router",
 }
 
-// Ports remembers every port that a router has had, by its interface. An event may tell of one that has just gone.
+// Ports remembers every port that a router has had, by interface name, since an event may name one that has just been
+// removed.
 type Ports map[string]topology.Port
 
 // Add remembers a node's ports.
-func (known Ports) Add(node driver.Node) Ports {
+func (ports Ports) Add(node driver.Node) Ports {
 	for _, p := range node.Ports {
-		known[p.Interface] = p
+		ports[p.Interface] = p
 	}
-	return known
+	return ports
 }
 
 // Event puts a router's event in the bus's terms.
 func Event(node driver.Node, known Ports, e control.Event) bus.Event {
 	event := bus.Event{At: bus.Instant(e.At), Node: node.ID, Kind: bus.Changed, Lag: e.Lag}
-	port, names := known[e.Interface], node.Graph.Nodes
+	port := known[e.Interface]
+	names := node.Graph.Nodes
 	switch e.Kind {
 	case control.EventNeighbourUp:
-		event.Kind, event.Text = bus.Noted, fmt.Sprintf("found %s on %s", names[port.To].Name, port.Interface)
+		event.Kind = bus.Noted
+		event.Text = fmt.Sprintf("found %s on %s", names[port.To].Name, port.Interface)
 	case control.EventNeighbourLost:
 		event.Kind, event.Link = bus.Lost, port.Link
 		event.Text = fmt.Sprintf("lost %s on %s: %s", names[port.To].Name, port.Interface, causes[e.Cause])
 	case control.EventBeyondHopLimit:
 		event.Kind = bus.Noted
-		event.Text = fmt.Sprintf("is beyond the limit of %d hops: its root refuses the id %s", node.Slice.Study.MMT.Hops, strings.Join(e.Addresses, ", "))
+		event.Text = fmt.Sprintf("is beyond the limit of %d hops: its root refuses the id %s",
+			node.Deployment.Settings.MMT.Hops, strings.Join(e.Addresses, ", "))
 	case control.EventAddresses:
-		if event.Text = "addresses are now " + strings.Join(e.Addresses, ", "); len(e.Addresses) == 0 {
+		event.Text = "addresses are now " + strings.Join(e.Addresses, ", ")
+		if len(e.Addresses) == 0 {
 			event.Text = "has no address"
 		}
 	case control.EventTable:
@@ -108,27 +131,43 @@ func Event(node driver.Node, known Ports, e control.Event) bus.Event {
 		event.Kind, event.Text = stationEvent(node.Graph, e)
 	case control.EventHop:
 		h := e.Hop
-		event.Kind, event.Hop = bus.Traced, &bus.Hop{
-			Token: h.Token, Index: h.Index, Node: names[node.ID].Name, Address: h.Address, Action: string(h.Move), Interface: port.Interface,
-			Last: e.Port == 0, Delivered: h.Move == control.MoveDeliver,
-			Source: h.Source, Destination: h.Destination, Forwarding: h.Forwarding, Labels: switching(h.Labels),
+		event.Kind = bus.Traced
+		event.Hop = &bus.Hop{
+			Token:       h.Token,
+			Index:       h.Index,
+			Node:        names[node.ID].Name,
+			Address:     h.Address,
+			Action:      string(h.Move),
+			Interface:   port.Interface,
+			Last:        e.Port == 0,
+			Delivered:   h.Move == control.MoveDeliver,
+			Source:      h.Source,
+			Destination: h.Destination,
+			Forwarding:  h.Forwarding,
+			Labels:      switching(h.Labels),
 		}
 	}
 	return event
 }
 
-// Census puts a router's status in the bus's terms.
-func Census(node driver.Node, status control.Status) bus.Census {
-	census := bus.Census{
-		TableMax: status.Entries, DirectoryMax: status.Records, CacheMax: status.Cached, Unaddressed: 1 - min(status.Addresses, 1),
-		Overruns: status.Overruns, LostEvents: status.LostEvents,
+// Stats puts a router's status in the bus's terms.
+func Stats(node driver.Node, status control.Status) bus.RouterStats {
+	stats := bus.RouterStats{
+		TableMax:     status.Entries,
+		DirectoryMax: status.Records,
+		CacheMax:     status.Cached,
+		Overruns:     status.Overruns,
+		LostEvents:   status.LostEvents,
+	}
+	if status.Addresses == 0 {
+		stats.Unaddressed = 1
 	}
 	if status.BeyondHopLimit {
-		census.BeyondHopLimit = new(1)
-	} else if variants[node.Slice.Protocol] == control.MMT {
-		census.BeyondHopLimit = new(0)
+		stats.BeyondHopLimit = new(1)
+	} else if variants[node.Deployment.Protocol] == control.MMT {
+		stats.BeyondHopLimit = new(0)
 	}
-	return census
+	return stats
 }
 
 // View puts a router's state in the bus's terms.
@@ -154,8 +193,12 @@ func View(node driver.Node, status control.Status, state control.State) results.
 			table("up", state.Up), table("down", state.Down), table("trunk", state.Trunk), table("core", state.Core),
 			table("detour", state.Detours), table("directory", state.Directory),
 		},
-		Labels:   labelTables(node, state.Labels),
-		Counters: map[string]uint64{"bad_frames": status.BadFrames, "unforwarded": status.Unforwarded, "overruns": status.Overruns},
+		Labels: labelTables(node, state.Labels),
+		Counters: map[string]uint64{
+			"bad_frames":  status.BadFrames,
+			"unforwarded": status.Unforwarded,
+			"overruns":    status.Overruns,
+		},
 	}
 	for _, t := range state.Tables {
 		view.Tables = append(view.Tables, table(t.Name, t.Entries))

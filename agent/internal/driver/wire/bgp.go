@@ -9,21 +9,25 @@ type streams map[uint32]map[uint32]stream
 // A stream is how far a sender has sent and acknowledged, in TCP's numbers.
 type stream struct{ sent, acknowledged uint32 }
 
-// mostStreams bounds what is kept of a sender's past connections.
-const mostStreams = 8
+// maxStreams bounds what is kept of a sender's past connections.
+const maxStreams = 8
 
-// bgp takes for news any bytes sent for the first time that are not keepalives, and the acknowledgement of such.
+// bgp reports whether a segment is an update: it carries bytes other than keepalives for the first time, or
+// acknowledges such bytes.
 func (s streams) bgp(frame bytes) bool {
 	const fin, syn, reset = 1, 2, 4
 	source, segment, _ := ipv4(frame)
-	flags, ports, data := segment.u8(13), segment.u32(0), segment.from(4*(segment.u8(12)>>4))
+	flags := segment.u8(13)
+	ports := segment.u32(0)
+	data := segment.from(4 * (segment.u8(12) >> 4))
 	if flags&(syn|reset) != 0 {
 		delete(s[source], ports)
 		return false
 	}
 	last, seen := s[source][ports]
 	if !seen {
-		if last = (stream{segment.u32(4), segment.u32(8)}); s[source] == nil || len(s[source]) == mostStreams {
+		last = (stream{segment.u32(4), segment.u32(8)})
+		if s[source] == nil || len(s[source]) == maxStreams {
 			s[source] = map[uint32]stream{}
 		}
 	}
@@ -31,7 +35,7 @@ func (s streams) bgp(frame bytes) bool {
 	acknowledged := max(int32(segment.u32(8)-last.acknowledged), 0)
 	s[source][ports] = stream{last.sent + uint32(fresh), last.acknowledged + uint32(acknowledged)}
 	if len(data) == 0 {
-		// The other end's FIN takes up one number.
+		// Only keepalives are acknowledged if the count is a multiple of their size. The other end's FIN may add one.
 		return flags&fin == 0 && acknowledged%keepaliveSize > 1
 	}
 	for rest := data.from(max(len(data)-int(fresh), 0)); len(rest) > 0; rest = rest.from(keepaliveSize) {

@@ -7,12 +7,13 @@ import (
 	"golang.org/x/net/bpf"
 
 	"github.com/tierlab/tierlab/agent/internal/meter"
-	"github.com/tierlab/tierlab/internal/study"
-	. "github.com/tierlab/tierlab/internal/testfile"
+	"github.com/tierlab/tierlab/agent/internal/probe"
+	"github.com/tierlab/tierlab/internal/protocol"
+	. "github.com/tierlab/tierlab/internal/support/testfile"
 )
 
 func TestEdgeFrames(t *testing.T) {
-	filter := Must(bpf.NewVM(EdgeFilter(For(study.BGP).Filter())))(t)
+	filter := Must(bpf.NewVM(EdgeFilter(For(protocol.BGP).Filter())))(t)
 	sort := func(f []byte) string {
 		if Must(filter.Run(f))(t) == 0 {
 			return "-"
@@ -28,17 +29,26 @@ func TestEdgeFrames(t *testing.T) {
 		f[ethernetHeader]++
 		return f
 	}
-	later := udp(53, 53, 0)
-	later[ethernetHeader+7] = 1
+	laterFragment := udp(53, 53, 0)
+	laterFragment[ethernetHeader+7] = 1
 	for i, c := range []struct {
 		frame []byte
 		// want has a letter for each depth of tunnels.
 		want string
 	}{
-		{udp(4000, 53, 0x0100), "llll"}, {udp(53, 4000, 0x8400), "llll"}, {udp(4000, 53, 0x2800), "uuuu"}, {udp(53, 4000, 0xa800), "uuuu"},
-		{udp(68, 67, 0), "uuuu"}, {udp(67, 68, 0), "uuuu"}, {withOption(158), "uuuu"}, {withOption(7), "oooo"},
-		{udp(4000, probePort, 0), "----"}, {later, "----"}, {packet(protocolICMP, words(8<<24, 0)), "----"},
-		{packet(protocolTCP, words(179, 0, 0, 0, 0)), "b---"}, {packet(protocolTCP, words(53, 0, 0, 0, 0)), "----"},
+		{udp(4000, 53, 0x0100), "llll"},
+		{udp(53, 4000, 0x8400), "llll"},
+		{udp(4000, 53, 0x2800), "uuuu"},
+		{udp(53, 4000, 0xa800), "uuuu"},
+		{udp(68, 67, 0), "uuuu"},
+		{udp(67, 68, 0), "uuuu"},
+		{withOption(158), "uuuu"},
+		{withOption(7), "oooo"},
+		{udp(4000, probe.Port, 0), "----"},
+		{laterFragment, "----"},
+		{packet(protocolICMP, words(8<<24, 0)), "----"},
+		{packet(protocolTCP, words(179, 0, 0, 0, 0)), "b---"},
+		{packet(protocolTCP, words(53, 0, 0, 0, 0)), "----"},
 	} {
 		got := ""
 		for f := slices.Clone(c.frame); len(got) < 4; f = packet(protocolGRE, words(typeIPv4), f[ethernetHeader:]) {

@@ -1,9 +1,10 @@
 package wire
 
-import "golang.org/x/net/bpf"
+import (
+	"golang.org/x/net/bpf"
 
-// probePort is where the process runtime sends its probes.
-const probePort = 61999
+	"github.com/tierlab/tierlab/agent/internal/probe"
+)
 
 var (
 	loadType     = bpf.LoadAbsolute{Off: 12, Size: 2}
@@ -54,6 +55,6 @@ var anyProtocol = []bpf.Instruction{
 	bpf.JumpIf{Cond: bpf.JumpEqual, Val: protocolUDP, SkipFalse: 3},
 	loadHeader,
 	bpf.LoadIndirect{Off: ethernetHeader + 2, Size: 2},
-	bpf.JumpIf{Cond: bpf.JumpEqual, Val: probePort, SkipTrue: 1},
+	bpf.JumpIf{Cond: bpf.JumpEqual, Val: probe.Port, SkipTrue: 1},
 	accept, reject,
 }

@@ -1,8 +1,4 @@
-// Package wire sorts the frames of the standard routing protocols for the meter.
-//
-// A frame is a hello if it would be sent in a quiet network too, or only repeats what was sent
-// before: keepalives, periodic dumps, refreshes, retries to a dead neighbour, and the
-// acknowledgements of these. Any other frame is an update.
+// Package wire classifies the frames of the standard routing protocols for the meter.
 package wire
 
 import (
@@ -12,7 +8,7 @@ import (
 	"golang.org/x/net/bpf"
 
 	"github.com/tierlab/tierlab/agent/internal/meter"
-	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/protocol"
 )
 
 const (
@@ -33,38 +29,38 @@ var (
 	reject = bpf.RetConstant{Val: 0}
 )
 
-// A Sorter classes the frames of one lab. It must see each sender's frames in their order.
-type Sorter struct {
+// A Classifier classifies the frames of one lab. It must see each sender's frames in their order.
+type Classifier struct {
 	filter []bpf.Instruction
 
-	mu   sync.Mutex
-	news func(frame bytes) bool
+	mu       sync.Mutex
+	isUpdate func(frame bytes) bool
 }
 
-// For returns a sorter for a protocol. One that it does not know has nothing but hellos.
-func For(protocol study.Protocol) *Sorter {
-	switch protocol {
-	case study.OSPF:
-		return &Sorter{filter: overIP(protocolOSPF), news: database{}.ospf}
-	case study.ISIS:
-		return &Sorter{filter: overLLC, news: database{}.isis}
-	case study.BGP:
-		return &Sorter{filter: overPort(protocolTCP, portBGP), news: streams{}.bgp}
-	case study.RIP:
-		return &Sorter{filter: overPort(protocolUDP, portRIP), news: speakers{}.rip}
+// For returns a classifier for a protocol. For one that it does not know, every frame counts as a hello.
+func For(speaks protocol.Name) *Classifier {
+	switch speaks {
+	case protocol.OSPF:
+		return &Classifier{filter: overIP(protocolOSPF), isUpdate: database{}.ospf}
+	case protocol.ISIS:
+		return &Classifier{filter: overLLC, isUpdate: database{}.isis}
+	case protocol.BGP:
+		return &Classifier{filter: overPort(protocolTCP, portBGP), isUpdate: streams{}.bgp}
+	case protocol.RIP:
+		return &Classifier{filter: overPort(protocolUDP, portRIP), isUpdate: ripSenders{}.rip}
 	default:
-		return &Sorter{filter: anyProtocol, news: func(bytes) bool { return false }}
+		return &Classifier{filter: anyProtocol, isUpdate: func(bytes) bool { return false }}
 	}
 }
 
 // Filter admits the protocol's frames.
-func (s *Sorter) Filter() []bpf.Instruction { return s.filter }
+func (c *Classifier) Filter() []bpf.Instruction { return c.filter }
 
 // Classify takes a frame that the filter admitted.
-func (s *Sorter) Classify(frame []byte) meter.Class {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.news(frame) {
+func (c *Classifier) Classify(frame []byte) meter.Class {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.isUpdate(frame) {
 		return meter.Update
 	}
 	return meter.Hello
@@ -85,7 +81,7 @@ func (b bytes) u32(at int) uint32 {
 }
 
 // ipv4 returns a frame's source address and payload, and whether it is a fragment past the first.
-func ipv4(frame bytes) (source uint32, payload bytes, later bool) {
+func ipv4(frame bytes) (source uint32, payload bytes, laterFragment bool) {
 	packet := frame.from(ethernetHeader)
 	return packet.u32(12), packet.upTo(packet.u16(2)).from(4 * (packet.u8(0) & 15)), packet.u16(6)&0x1fff != 0
 }

@@ -1,8 +1,8 @@
-// Requests to the coordinator. The session's key is in the storage of this origin, which no other port or site can read.
+// Requests to the coordinator. The session's key is in this origin's storage, which no other port or site can read.
 
 const slot = "tierlab-session-v1";
-// No answer but a fault's takes this long from a coordinator that works.
-const patience = 30_000;
+// A working coordinator answers every request within this time, except one that injects a fault.
+const requestTimeout = 30_000;
 
 // A Failure has the coordinator's status, or 0 if it did not answer.
 export class Failure extends Error {
@@ -11,17 +11,17 @@ export class Failure extends Error {
     this.status = status;
   }
 
-  get passing() { return this.status === 0 || this.status === 503; }
+  get temporary() { return this.status === 0 || this.status === 503; }
 }
 
 // A browser that stores nothing still keeps the session until the page is left.
-let unstored = null;
+let sessionInMemory = null;
 
 export function secrets() {
   try {
-    return JSON.parse(localStorage.getItem(slot)) ?? unstored;
+    return JSON.parse(localStorage.getItem(slot)) ?? sessionInMemory;
   } catch {
-    return unstored;
+    return sessionInMemory;
   }
 }
 
@@ -29,15 +29,16 @@ export function keep(session) {
   try {
     localStorage.setItem(slot, JSON.stringify(session));
   } catch {
-    unstored = session;
+    sessionInMemory = session;
   }
 }
 
 export async function send(path, { method = "GET", body, signal } = {}) {
   const key = secrets()?.key ?? "none";
-  const signals = [signal, method === "GET" && AbortSignal.timeout(patience)].filter(Boolean);
+  const signals = [signal, method === "GET" && AbortSignal.timeout(requestTimeout)].filter(Boolean);
   const response = await reach(signal, () => fetch(path, {
-    method, body: body && JSON.stringify(body), signal: AbortSignal.any(signals), headers: { Authorization: `Tierlab-Page ${key}` },
+    method, body: body && JSON.stringify(body), signal: AbortSignal.any(signals),
+    headers: { Authorization: `Tierlab-Page ${key}` },
   }));
   if (response.ok) return response;
   const said = await response.json().catch(() => ({}));
@@ -58,17 +59,17 @@ async function reach(signal, work) {
   }
 }
 
-// connection fires "trouble" with a Failure that may pass, and with null once it has.
+// connection fires "trouble" with a temporary Failure, and with null once that is over.
 export const connection = new EventTarget();
 
-// insist asks until the coordinator gives an answer, as it does again after an election.
-export async function insist(path, options) {
+// askWithRetry repeats a request after a temporary failure, such as an election.
+export async function askWithRetry(path, options) {
   for (let wait = 250; ; wait = Math.min(2 * wait, 3000)) {
     let trouble = null;
     try {
       return await ask(path, options);
     } catch (error) {
-      if (!error.passing) throw error;
+      if (!error.temporary) throw error;
       trouble = error;
     } finally {
       connection.dispatchEvent(new CustomEvent("trouble", { detail: trouble }));
@@ -80,7 +81,9 @@ export async function insist(path, options) {
 // pause also waits for the page to be seen, so that a hidden tab asks for nothing.
 export async function pause(milliseconds, signal) {
   await new Promise(resolve => setTimeout(resolve, milliseconds));
-  while (document.hidden) await new Promise(resolve => document.addEventListener("visibilitychange", resolve, { once: true }));
+  while (document.hidden) {
+    await new Promise(resolve => document.addEventListener("visibilitychange", resolve, { once: true }));
+  }
   signal.throwIfAborted();
 }
 

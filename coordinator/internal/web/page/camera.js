@@ -38,18 +38,22 @@ export class Camera {
     this.place();
   }
 
-  // zoomAt keeps what is at a point there.
+  // zoomAt zooms so that whatever is at a point stays there.
   zoomAt(factor, x = margins.left + this.room / 2, y = this.height / 2) {
     const { zoom, pitch } = this;
     this.zoom = clamp(zoom * factor, 1, this.mostZoom);
-    this.move((this.panX + x - margins.left) * (1 - this.zoom / zoom), (this.panY + y - margins.top) * (1 - this.pitch / pitch));
+    this.move((this.panX + x - margins.left) * (1 - this.zoom / zoom),
+      (this.panY + y - margins.top) * (1 - this.pitch / pitch));
   }
 
   reveal(node) {
     if (!this.sees(node)) this.move(margins.left + this.room / 2 - this.x[node], this.height / 2 - this.y[node]);
   }
 
-  sees(node) { return this.x[node] >= margins.left && this.x[node] <= this.width && this.y[node] >= 0 && this.y[node] <= this.height; }
+  sees(node) {
+    return this.x[node] >= margins.left && this.x[node] <= this.width && this.y[node] >= 0 &&
+      this.y[node] <= this.height;
+  }
 
   // A crowded tier is staggered over several lines, or its routers would merge into one stroke.
   place() {
@@ -80,7 +84,8 @@ export class Camera {
 
   along(link, t) {
     const [a, b, [x, y], u] = [this.graph.a[link], this.graph.b[link], this.bend(link), 1 - t];
-    return [u * u * this.x[a] + 2 * u * t * x + t * t * this.x[b], u * u * this.y[a] + 2 * u * t * y + t * t * this.y[b]];
+    return [u * u * this.x[a] + 2 * u * t * x + t * t * this.x[b],
+      u * u * this.y[a] + 2 * u * t * y + t * t * this.y[b]];
   }
 
   nodeAt(x, y) {

@@ -12,7 +12,8 @@ function build(element, attributes, children) {
 const present = value => value !== false && value !== null && value !== undefined;
 
 export const h = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
-export const svg = (tag, attributes = {}, ...children) => build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+export const svg = (tag, attributes = {}, ...children) =>
+  build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 // fill replaces an element's content only if that differs. The focus stays on the element with the same data-key.
 export function fill(element, ...children) {
@@ -20,17 +21,21 @@ export function fill(element, ...children) {
   if (next.isEqualNode(element)) return;
   const key = element.contains(document.activeElement) && document.activeElement.dataset.key;
   element.replaceChildren(...next.childNodes);
-  if (key) [...element.querySelectorAll("[data-key]")].find(other => other.dataset.key === key)?.focus({ preventScroll: true });
+  if (key) {
+    [...element.querySelectorAll("[data-key]")]
+      .find(other => other.dataset.key === key)?.focus({ preventScroll: true });
+  }
 }
 
-// A name may hold marks that turn the text round, and they must not reach the words beside it.
+// A name may contain bidirectional control characters, which must not affect the text beside it.
 export const name = text => h("bdi", {}, text);
 
 export const badge = (text, kind = "", title = null) => h("span", { class: `badge ${kind}`, title }, text);
 
 // A button that is off keeps its place in the order of tabs, and says why it is off.
 export function button(text, key, act, { off = null, ...attributes } = {}) {
-  return h("button", { type: "button", "data-key": key, "aria-disabled": off && "true", title: off, onclick: () => off || act(), ...attributes }, text);
+  return h("button", { type: "button", "data-key": key, "aria-disabled": off && "true", title: off,
+    onclick: () => off || act(), ...attributes }, text);
 }
 
 export function table(headings, rows) {

@@ -2,7 +2,8 @@
 
 export class Graph {
   constructor(map) {
-    ({ id: this.id, sweep: this.sweep, names: this.names, labels: this.labels, rows: this.rows, ports: this.ports } = map);
+    ({ id: this.id, sweep: this.sweep, names: this.names, labels: this.labels, rows: this.rows,
+      ports: this.ports } = map);
     const count = this.names.length;
     // row is -1 for a router that only other snapshots have.
     this.row = new Int32Array(count).fill(-1);
@@ -14,8 +15,10 @@ export class Graph {
     const absent = new Set(map.absent);
     this.links = this.a.map((_, link) => link).filter(link => !absent.has(link));
     // side counts each parallel link's place from the middle of its bundle.
-    const bundles = Map.groupBy(Object.keys(this.ports).map(Number), link => [this.a[link], this.b[link]].sort().join());
-    this.side = new Map([...bundles.values()].flatMap(bundle => bundle.map((link, i) => [link, i - (bundle.length - 1) / 2])));
+    const bundles = Map.groupBy(Object.keys(this.ports).map(Number),
+      link => [this.a[link], this.b[link]].sort().join());
+    this.side = new Map([...bundles.values()]
+      .flatMap(bundle => bundle.map((link, i) => [link, i - (bundle.length - 1) / 2])));
     this.lowered = this.names.map((name, node) => `${name}\n${this.labels[node] ?? ""}`.toLowerCase());
   }
 
@@ -35,17 +38,20 @@ export class Graph {
 
   // ends names a link as a fault must.
   ends(link) {
-    return [this.a[link], this.b[link]].map((node, end) => this.names[node] + (link in this.ports ? `:${this.ports[link][end]}` : ""));
+    return [this.a[link], this.b[link]]
+      .map((node, end) => this.names[node] + (link in this.ports ? `:${this.ports[link][end]}` : ""));
   }
 
-  // search puts a whole name first, then those that begin with the text, and then those that hold it or whose label does.
+  // search puts a whole name first, then those that begin with the text, and then those that hold it or whose label
+  // does.
   search(text, most) {
     const wanted = text.trim().toLowerCase();
     const ranks = [[], [], []];
     this.lowered.forEach((name, node) => {
       const at = wanted && this.has(node) ? name.indexOf(wanted) : -1;
       if (at < 0) return;
-      const whole = name[at + wanted.length] === "\n" && (at === 0 || /^\d+$/.test(wanted) && /^[a-z]+$/.test(name.slice(0, at)));
+      const whole = name[at + wanted.length] === "\n" &&
+        (at === 0 || /^\d+$/.test(wanted) && /^[a-z]+$/.test(name.slice(0, at)));
       const rank = ranks[whole ? 0 : at === 0 ? 1 : 2];
       if (rank.length < most) rank.push(node);
     });

@@ -11,20 +11,22 @@ function trim(map, most) {
 export class History {
   steps = new Map();
   settlings = new Map();
-  // stirred has the routers that changed in the latest news.
-  stirred = [];
+  // justChanged has the routers that changed in the latest reply.
+  justChanged = [];
   pinned = null;
 
   latest() { return [...this.steps.values()].at(-1); }
   shown() { return this.steps.get(this.pinned) ?? this.latest(); }
   busy() { return this.steps.size > 0 && underWay(this.latest()); }
 
-  // To pin the latest step is to go on following.
+  // Pinning the latest step means following new steps as they come.
   pin(id) { this.pinned = id === this.latest()?.id ? null : id; }
 
   // Each leader has its own epoch, and knows nothing of the steps before it.
   add(steps, settling, epoch) {
-    if (this.busy() && epoch !== this.epoch) this.latest().error = epoch ? "the coordinator that measured it no longer leads" : "the lab has gone";
+    if (this.busy() && epoch !== this.epoch) {
+      this.latest().error = epoch ? "the coordinator that measured it no longer leads" : "the lab has gone";
+    }
     this.epoch = epoch;
     for (const step of steps) {
       this.steps.set(step.id, step);
@@ -33,7 +35,7 @@ export class History {
     trim(this.steps, keptSteps);
     const before = this.settlings.get(settling?.step);
     const known = new Map(before?.nodes.map((node, i) => [node, before.at_s[i]]));
-    this.stirred = settling?.nodes.filter((node, i) => known.get(node) !== settling.at_s[i]) ?? [];
+    this.justChanged = settling?.nodes.filter((node, i) => known.get(node) !== settling.at_s[i]) ?? [];
     this.settle(settling);
   }
 

@@ -1,5 +1,5 @@
 // One lab: what is known of it, and the parts that show that.
-import { ask, insist, labPath, pause, reportAddress } from "./api.js";
+import { ask, askWithRetry, labPath, pause, reportAddress } from "./api.js";
 import { badge, button, fill, h, name } from "./dom.js";
 import { Graph } from "./graph.js";
 import { History } from "./history.js";
@@ -12,12 +12,14 @@ import { Topology, mostClickable } from "./topology.js";
 import { counted, number, sentence } from "./words.js";
 
 const listedFaults = 20;
-// A lab must have been idle for this long before a router is asked anything unbidden, since one step often follows another.
+// The chosen router is refreshed only once the lab has been idle for this long, since one step often follows another,
+// and the request could disturb it.
 const idleTime = 1000;
 
 class Lab {
   graph = null;
-  scene = null;
+  // labView is the "scene" of the API's last reply.
+  labView = null;
   gone = false;
   chosen = null;
   // acting says that this page's fault has not been answered yet.
@@ -34,33 +36,40 @@ class Lab {
   noLegend = h("span", { class: "legend unknown" }, "Which routers changed in this step cannot be shown.");
   faultList = h("section", { id: "faults", class: "panel" });
   stepList = h("ol", { id: "steps" });
-  cutAs = h("select", { id: "cut-as" }, h("option", { value: "link-down" }, "carrier off"), h("option", { value: "link-silent" }, "silent"));
+  cutAs = h("select", { id: "cut-as" }, h("option", { value: "link-down" }, "carrier off"),
+    h("option", { value: "link-silent" }, "silent"));
 
   constructor(labName, session, signal) {
     Object.assign(this, { name: labName, session, signal, history: new History() });
     this.topology = new Topology(this, signal);
     this.card = new StepCard(this, signal);
     this.inspector = new Inspector(this, signal);
-    const zoom = (text, label, factor) => button(text, label, () => this.topology.zoom(factor), { "aria-label": label });
+    const zoom = (text, label, factor) =>
+      button(text, label, () => this.topology.zoom(factor), { "aria-label": label });
     const swatch = h("i", { class: "ramp" });
     swatch.style.background = `linear-gradient(to right, ${ramp})`;
     this.legend = h("span", { class: "legend" }, h("i"), "unchanged", swatch, "settled early to late");
     this.body = h("div", { class: "lab" },
       h("div", {},
         h("figure", {},
-          h("div", { class: "tools" }, searchBox(this, signal), !session.read_only && h("label", {}, "A cut is ", this.cutAs),
-            h("span", { class: "zoom" }, zoom("−", "Zoom out", 0.5), zoom("+", "Zoom in", 2), zoom("Fit", "Fit the whole lab", 0))),
+          h("div", { class: "tools" }, searchBox(this, signal),
+            !session.read_only && h("label", {}, "A cut is ", this.cutAs),
+            h("span", { class: "zoom" }, zoom("−", "Zoom out", 0.5), zoom("+", "Zoom in", 2),
+              zoom("Fit", "Fit the whole lab", 0))),
           this.topology.element,
           h("figcaption", {}, this.hint, this.legend, this.noLegend)),
         this.card.element),
-      h("div", { class: "side" }, this.inspector.element, this.faultList, h("section", { class: "panel" }, h("h3", {}, "Steps"), this.stepList)));
+      h("div", { class: "side" }, this.inspector.element, this.faultList,
+        h("section", { class: "panel" }, h("h3", {}, "Steps"), this.stepList)));
   }
 
   async update({ scene, steps, settling, epoch }) {
-    if (scene && scene.map !== this.graph?.id) this.setGraph(new Graph(await insist(labPath(this.name, "map"), { signal: this.signal })));
-    if (scene && scene.lab.run !== this.scene?.lab.run) this.history = new History();
+    if (scene && scene.map !== this.graph?.id) {
+      this.setGraph(new Graph(await askWithRetry(labPath(this.name, "map"), { signal: this.signal })));
+    }
+    if (scene && scene.lab.run !== this.labView?.lab.run) this.history = new History();
     const before = this.history.shown();
-    Object.assign(this, { scene: scene ?? this.scene, gone: !scene });
+    Object.assign(this, { labView: scene ?? this.labView, gone: !scene });
     this.history.add(steps, settling, epoch);
     if (this.history.shown()?.id !== before?.id) this.card.rewind();
     const ended = steps.findLast(step => !underWay(step));
@@ -69,11 +78,11 @@ class Lab {
     this.render();
   }
 
-  // Each call starts the wait anew. A study is never idle.
+  // Each call restarts the wait. A lab that is running a study never counts as idle.
   async refreshOnceIdle() {
     this.waiting.abort();
     this.waiting = new AbortController();
-    if (!this.outdated || this.gone || this.scene.lab.state !== "up" || this.acting || this.history.busy()) return;
+    if (!this.outdated || this.gone || this.labView.lab.state !== "up" || this.acting || this.history.busy()) return;
     try {
       await pause(idleTime, AbortSignal.any([this.signal, this.waiting.signal]));
     } catch {
@@ -105,11 +114,13 @@ class Lab {
     this.history.pin(id);
     this.card.rewind();
     // Without the routers' own times, the curve is drawn from the quantiles in the step's figures.
-    if (!this.history.settlings.has(id)) this.history.settle(await ask(labPath(this.name, `steps/${id}`), { signal: this.signal }).catch(() => null));
+    if (!this.history.settlings.has(id)) {
+      this.history.settle(await ask(labPath(this.name, `steps/${id}`), { signal: this.signal }).catch(() => null));
+    }
     this.render();
   }
 
-  // fits says whether a step's ids are those of the picture, which a sweep may have replaced.
+  // fits says whether a step's ids match the graph that is shown, which a parameter sweep may have replaced.
   fits(step) { return step !== undefined && step.sweep === this.graph.sweep; }
 
   colours() {
@@ -117,51 +128,55 @@ class Lab {
     const settling = (this.fits(step) && this.history.settlings.get(step.id)) || { nodes: [], at_s: [] };
     const { span } = this.history.timesOf(step);
     const until = this.card.share * span;
-    const recent = () => settling.nodes.filter((_, i) => settling.at_s[i] <= until && settling.at_s[i] > until - span / 10);
-    return { settling, span, until, glowing: until < span ? recent() : step && underWay(step) ? this.history.stirred : [] };
+    const recent = () => settling.nodes.filter((_, i) =>
+      settling.at_s[i] <= until && settling.at_s[i] > until - span / 10);
+    return { settling, span, until,
+      glowing: until < span ? recent() : step && underWay(step) ? this.history.justChanged : [] };
   }
 
-  struck() { return this.fits(this.history.shown()) ? this.history.shown().links : []; }
+  targetLinks() { return this.fits(this.history.shown()) ? this.history.shown().links : []; }
 
   faults() {
-    const ids = faults => (this.scene?.map === this.graph.id ? Object.keys(faults ?? {}).map(Number) : []);
-    return { cutLinks: ids(this.scene?.faults.links), deadNodes: ids(this.scene?.faults.nodes) };
+    const ids = faults => (this.labView?.map === this.graph.id ? Object.keys(faults ?? {}).map(Number) : []);
+    return { cutLinks: ids(this.labView?.faults.links), deadNodes: ids(this.labView?.faults.nodes) };
   }
 
-  // hindrance says why no fault can be injected now.
-  hindrance() {
+  // whyNoFault says why no fault can be injected now.
+  whyNoFault() {
     if (this.gone) return "The lab has gone.";
     if (this.session.read_only) return "This session is read-only.";
-    if (!["up", "degraded"].includes(this.scene.lab.state)) return "A study is running, and makes its own faults.";
+    if (!["up", "degraded"].includes(this.labView.lab.state)) return "A study is running, and makes its own faults.";
     return this.acting || this.history.busy() ? "A step is being measured." : null;
   }
 
   offer(link) {
-    const fault = this.scene.faults.links?.[link];
-    return [fault && `${fault} · `, this.hindrance() ?? (fault ? "Click to restore it." : "Click to cut it.")];
+    const fault = this.labView.faults.links?.[link];
+    return [fault && `${fault} · `, this.whyNoFault() ?? (fault ? "Click to restore it." : "Click to cut it.")];
   }
 
   toggle(link) {
-    this.inject({ fault: this.scene.faults.links?.[link] ? "restore" : this.cutAs.value, link: this.graph.ends(link) });
+    this.inject({ fault: this.labView.faults.links?.[link] ? "restore" : this.cutAs.value,
+      link: this.graph.ends(link) });
   }
 
   linkControl(link, place) {
-    const fault = this.scene.faults.links?.[link];
+    const fault = this.labView.faults.links?.[link];
     const verb = fault ? "Restore" : "Cut";
     return h("span", { class: "control" }, fault && badge(fault, "alert"), !this.session.read_only &&
-      button(verb, `${place}-${link}`, () => this.toggle(link), { off: this.hindrance(), "aria-label": `${verb} ${this.graph.ends(link).join(" – ")}` }));
+      button(verb, `${place}-${link}`, () => this.toggle(link),
+        { off: this.whyNoFault(), "aria-label": `${verb} ${this.graph.ends(link).join(" – ")}` }));
   }
 
   // The id keeps a request that is repeated after an election from acting twice.
   async inject(step) {
-    if (this.hindrance()) return;
+    if (this.whyNoFault()) return;
     const id = String.fromCharCode(...crypto.getRandomValues(new Uint8Array(16)).map(byte => 97 + (byte % 26)));
     Object.assign(this, { acting: true, problem: null });
     this.history.pin(null);
     this.refreshOnceIdle();
     this.render();
     try {
-      await insist(labPath(this.name, "faults"), { method: "POST", body: { id, step }, signal: this.signal });
+      await askWithRetry(labPath(this.name, "faults"), { method: "POST", body: { id, step }, signal: this.signal });
     } catch (error) {
       if (!this.signal.aborted) this.problem = sentence(error.message);
     }
@@ -171,16 +186,21 @@ class Lab {
   }
 
   render() {
-    const { lab, note } = this.scene;
-    const idle = this.hindrance() === null;
-    fill(this.heading, h("h1", {}, lab.name), this.gone ? badge("gone", "alert") : stateBadge(lab.state), simulatedBadge(lab.runtime),
+    const { lab, note } = this.labView;
+    const idle = this.whyNoFault() === null;
+    fill(this.heading, h("h1", {}, lab.name), this.gone ? badge("gone", "alert") : stateBadge(lab.state),
+      simulatedBadge(lab.runtime),
       lab.crashed > 0 && badge(`${number(lab.crashed)} crashed`, "alert"), h("p", { class: "brief" }, labInBrief(lab)));
     fill(this.notice,
-      this.gone && h("p", {}, "This lab has gone, and this is how it was last seen. ", h("a", { href: reportAddress(lab.run) }, "Open its report"), " or ", h("a", { href: "#" }, "see all labs"), "."),
-      !this.gone && lab.state === "degraded" && h("p", {}, "A host of this lab does not answer, or has lost its routers."),
+      this.gone && h("p", {}, "This lab has gone, and this is how it was last seen. ",
+        h("a", { href: reportAddress(lab.run) }, "Open its report"), " or ",
+        h("a", { href: "#" }, "see all labs"), "."),
+      !this.gone && lab.state === "degraded" &&
+        h("p", {}, "A host of this lab does not answer, or has lost its routers."),
       this.problem && h("p", {}, this.problem));
-    fill(this.hint, !idle ? (!this.gone && note?.trim()) || this.hindrance()
-      : this.graph.links.length <= mostClickable ? "Click a link to cut or restore it, and a router to look inside." : "Click a router, and then one of its links to cut or restore it.");
+    fill(this.hint, !idle ? (!this.gone && note?.trim()) || this.whyNoFault()
+      : this.graph.links.length <= mostClickable ? "Click a link to cut or restore it, and a router to look inside."
+        : "Click a router, and then one of its links to cut or restore it.");
     fill(this.stepList, stepList(this.history, id => this.pin(id), lab.state !== "up"));
     const step = this.history.shown();
     this.legend.hidden = step !== undefined && !(this.fits(step) && this.history.settlings.has(step.id));
@@ -193,15 +213,20 @@ class Lab {
 
   renderFaults() {
     const { cutLinks, deadNodes } = this.faults();
-    const count = this.scene.lab.faults;
+    const count = this.labView.lab.faults;
     const rows = [
-      ...cutLinks.slice(0, listedFaults).map(link => h("li", {}, h("span", {}, name(this.graph.ends(link)[0]), "–", name(this.graph.ends(link)[1])), this.linkControl(link, "fault"))),
-      ...deadNodes.slice(0, listedFaults).map(node => h("li", {}, name(this.graph.names[node]), h("span", { class: "control" }, badge(this.scene.faults.nodes[node], "alert")))),
+      ...cutLinks.slice(0, listedFaults)
+        .map(link => h("li", {}, h("span", {}, name(this.graph.ends(link)[0]), "–", name(this.graph.ends(link)[1])),
+          this.linkControl(link, "fault"))),
+      ...deadNodes.slice(0, listedFaults)
+        .map(node => h("li", {}, name(this.graph.names[node]),
+          h("span", { class: "control" }, badge(this.labView.faults.nodes[node], "alert")))),
     ];
     this.faultList.hidden = count === 0;
     fill(this.faultList,
       h("div", { class: "heading" }, h("h3", {}, counted(count, "standing fault")),
-        !this.session.read_only && h("span", { class: "aside" }, button("Restore all", "all", () => this.inject({ fault: "restore" }), { off: this.hindrance() }))),
+        !this.session.read_only && h("span", { class: "aside" },
+          button("Restore all", "all", () => this.inject({ fault: "restore" }), { off: this.whyNoFault() }))),
       h("ul", { class: "links" }, rows));
   }
 }
@@ -213,9 +238,9 @@ export async function showLab(view, where, session, signal) {
   for (let cursor = ""; ; ) {
     let rest = 0;
     try {
-      const live = await insist(labPath(lab.name, `live?${new URLSearchParams({ after: cursor })}`), { signal });
+      const live = await askWithRetry(labPath(lab.name, `live?${new URLSearchParams({ after: cursor })}`), { signal });
       const began = performance.now();
-      if (live.cursor !== cursor || live.scene?.lab.faults !== lab.scene.lab.faults) await lab.update(live);
+      if (live.cursor !== cursor || live.scene?.lab.faults !== lab.labView.lab.faults) await lab.update(live);
       if (!lab.body.isConnected) {
         view.replaceChildren(lab.heading, lab.notice, lab.body, lab.said);
         lab.topology.resize();
@@ -226,8 +251,9 @@ export async function showLab(view, where, session, signal) {
       [cursor, rest] = [live.cursor, Math.min(3 * (performance.now() - began), 1000)];
     } catch (error) {
       if (error.status !== 404) throw error;
-      if (lab.scene) await lab.update({ scene: null, steps: [] });
-      else fill(view, h("div", { class: "empty" }, h("h1", {}, "No such lab"), h("p", {}, sentence(error.message.split(";")[0])), h("a", { href: "#" }, "See the labs and the reports")));
+      if (lab.labView) await lab.update({ scene: null, steps: [] });
+      else fill(view, h("div", { class: "empty" }, h("h1", {}, "No such lab"),
+        h("p", {}, sentence(error.message.split(";")[0])), h("a", { href: "#" }, "See the labs and the reports")));
       rest = 2000; // it may come back
     }
     await pause(rest, signal);

@@ -1,5 +1,5 @@
 // Signs the browser in, and shows what the address names: a lab, or the overview.
-import { Failure, ask, connection, insist, keep, secrets } from "./api.js";
+import { Failure, ask, connection, askWithRetry, keep, secrets } from "./api.js";
 import { badge, button, fill, h } from "./dom.js";
 import { showLab } from "./lab.js";
 import { showOverview } from "./overview.js";
@@ -17,14 +17,14 @@ async function signIn(link, signal) {
   let refusal = null;
   if (link) {
     try {
-      const { key, spare } = await insist(sessionPath, { method: "POST", body: { link }, signal });
+      const { key, spare } = await askWithRetry(sessionPath, { method: "POST", body: { link }, signal });
       keep({ key, spare });
     } catch (error) {
       refusal = error;
     }
   }
   if (!secrets()) throw refusal ?? new Failure(401, "this browser is not signed in");
-  return insist(sessionPath, { signal }).catch(error => { throw refusal ?? error; });
+  return askWithRetry(sessionPath, { signal }).catch(error => { throw refusal ?? error; });
 }
 
 async function signOut() {
@@ -59,7 +59,8 @@ async function show() {
 function showFailure(error) {
   document.title = "tierlab";
   if (error.status !== 401) {
-    fill(view, h("div", { class: "empty" }, h("h1", {}, "This cannot be shown"), h("p", {}, sentence(error.message)), button("Try again", "again", show)));
+    fill(view, h("div", { class: "empty" }, h("h1", {}, "This cannot be shown"), h("p", {}, sentence(error.message)),
+      button("Try again", "again", show)));
     return;
   }
   fill(who);
@@ -75,7 +76,8 @@ function elsewhere() {
   const where = place();
   where.set("link", secrets()?.spare ?? "");
   const others = (session?.coordinators ?? []).filter(address => address !== location.origin);
-  return others.length > 0 && [" Or go on at ", others.map((address, i) => [i > 0 && ", ", h("a", { href: `${address}/#${where}` }, new URL(address).host)]), "."];
+  return others.length > 0 && [" Or go on at ",
+    others.map((address, i) => [i > 0 && ", ", h("a", { href: `${address}/#${where}` }, new URL(address).host)]), "."];
 }
 
 connection.addEventListener("trouble", ({ detail: error }) => {
@@ -83,7 +85,8 @@ connection.addEventListener("trouble", ({ detail: error }) => {
   fill(trouble, error && h("p", {},
     h("b", {}, error.status ? "The cluster has no leader." : "The coordinator does not answer."),
     " This is what was last heard, and the page keeps trying.",
-    location.protocol === "http:" ? [" A local cluster ends with its last lab; ", h("code", {}, "tierlab page"), " shows its reports."] : elsewhere()));
+    location.protocol === "http:" ? [" A local cluster ends with its last lab; ", h("code", {}, "tierlab page"),
+      " shows its reports."] : elsewhere()));
 });
 
 addEventListener("hashchange", () => {

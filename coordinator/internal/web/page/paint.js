@@ -2,9 +2,9 @@
 // since the browser may share its processors with the routers.
 import { counted, shorten, tierName } from "./words.js";
 
-// More links than this in view would be slow to paint, and one grey block.
+// With more links than this in view, painting would be slow and would give one grey block.
 const mostLinks = 10_000;
-// The links of one path do not darken each other, so they are dealt into several, which shows where they are dense.
+// Links within one canvas path do not darken where they overlap, so they are spread over several to show density.
 const linksInPath = 64;
 
 // ramp runs from the first routers to settle to the last.
@@ -51,7 +51,8 @@ function cross(pen, x, y, theme) {
 }
 
 function label(pen, text, x, y, theme) {
-  Object.assign(pen, { font: `11px ${theme.font}`, textAlign: "center", lineJoin: "round", lineWidth: 4, strokeStyle: theme.paper, fillStyle: theme.ink });
+  Object.assign(pen, { font: `11px ${theme.font}`, textAlign: "center", lineJoin: "round", lineWidth: 4,
+    strokeStyle: theme.paper, fillStyle: theme.ink });
   pen.strokeText(text, x, y);
   pen.fillText(text, x, y);
 }
@@ -84,7 +85,8 @@ export function paintLinks(pen, camera, theme) {
   const weight = Math.min(0.5, 4.5 / Math.sqrt(seen.length) / lineWidth);
   const whole = link => camera.sees(graph.a[link]) && camera.sees(graph.b[link]);
   strokeLinks(pen, camera, seen.filter(whole), { strokeStyle: theme.muted, lineWidth, globalAlpha: weight });
-  strokeLinks(pen, camera, seen.filter(link => !whole(link)), { strokeStyle: theme.muted, lineWidth, globalAlpha: weight / 3 });
+  strokeLinks(pen, camera, seen.filter(link => !whole(link)),
+    { strokeStyle: theme.muted, lineWidth, globalAlpha: weight / 3 });
   return true;
 }
 
@@ -97,7 +99,9 @@ export function paintRouters(pen, camera, theme, { settling, until, span, glowin
   pen.fillStyle = theme.router;
   for (let node = 0; node < x.length; node++) if (camera.sees(node)) dot(pen, x[node], y[node], camera.radius(node));
   Object.assign(pen, { fillStyle: ramp[0], globalAlpha: glowing.length < 100 ? 0.4 : 0.18 });
-  for (const node of glowing) if (camera.sees(node)) dot(pen, x[node], y[node], 2 * Math.max(camera.radius(node), swell));
+  for (const node of glowing) {
+    if (camera.sees(node)) dot(pen, x[node], y[node], 2 * Math.max(camera.radius(node), swell));
+  }
   pen.globalAlpha = 1;
   let shade = -1;
   settled.forEach((node, i) => {
@@ -109,27 +113,35 @@ export function paintRouters(pen, camera, theme, { settling, until, span, glowin
     if (gap < 22 || camera.pitch < 28) return;
     const most = Math.min(Math.floor(gap / 6.8), 24);
     for (const node of routers) {
-      if (camera.sees(node) && (most >= 8 || graph.names[node].length <= most)) label(pen, shorten(graph.names[node], most), x[node], y[node] + radius + 13, theme);
+      if (camera.sees(node) && (most >= 8 || graph.names[node].length <= most)) {
+        label(pen, shorten(graph.names[node], most), x[node], y[node] + radius + 13, theme);
+      }
     }
   });
 }
 
-// paintMarks paints the chosen router's links, what the step struck, the standing faults and what the pointer is on.
-export function paintMarks(pen, camera, theme, { chosen, struck, cutLinks, deadNodes, hover }) {
+// paintMarks paints the chosen router's links, the step's target links, the standing faults and what the pointer is on.
+export function paintMarks(pen, camera, theme, { chosen, targetLinks, cutLinks, deadNodes, hover }) {
   const { graph, x, y } = camera;
   const around = node => Math.max(camera.radius(node), 3.5) + 3;
   clipToTiers(pen, camera);
   if (chosen !== null) {
     const links = graph.linksOf(chosen).filter(link => !cutLinks.includes(link));
-    strokeLinks(pen, camera, links, { strokeStyle: theme.accent, lineWidth: links.length > 60 ? 1 / devicePixelRatio : 1.8, globalAlpha: links.length > 60 ? 0.45 : 0.9 });
+    strokeLinks(pen, camera, links, { strokeStyle: theme.accent,
+      lineWidth: links.length > 60 ? 1 / devicePixelRatio : 1.8, globalAlpha: links.length > 60 ? 0.45 : 0.9 });
   }
-  strokeLinks(pen, camera, struck.slice(0, 200).filter(link => !cutLinks.includes(link)), { strokeStyle: theme.ink, lineWidth: 2 });
+  strokeLinks(pen, camera, targetLinks.slice(0, 200).filter(link => !cutLinks.includes(link)),
+    { strokeStyle: theme.ink, lineWidth: 2 });
   const few = cutLinks.length <= 200;
-  strokeLinks(pen, camera, cutLinks.slice(0, mostLinks), few ? { strokeStyle: theme.cut, lineWidth: 2.2, dash: [5, 4] } : { strokeStyle: theme.cut, lineWidth: 1 / devicePixelRatio });
-  if (hover?.link !== undefined) strokeLinks(pen, camera, [hover.link], { strokeStyle: theme.accent, lineWidth: 6, globalAlpha: 0.45, lineCap: "round" });
+  strokeLinks(pen, camera, cutLinks.slice(0, mostLinks), few ? { strokeStyle: theme.cut, lineWidth: 2.2, dash: [5, 4] }
+    : { strokeStyle: theme.cut, lineWidth: 1 / devicePixelRatio });
+  if (hover?.link !== undefined) {
+    strokeLinks(pen, camera, [hover.link],
+      { strokeStyle: theme.accent, lineWidth: 6, globalAlpha: 0.45, lineCap: "round" });
+  }
   // The links end behind their routers, which are on the layer below.
   Object.assign(pen, { globalCompositeOperation: "destination-out", fillStyle: theme.ink });
-  for (const link of [...(chosen === null ? [] : graph.linksOf(chosen)), ...struck, ...cutLinks].slice(0, 200)) {
+  for (const link of [...(chosen === null ? [] : graph.linksOf(chosen)), ...targetLinks, ...cutLinks].slice(0, 200)) {
     for (const node of [graph.a[link], graph.b[link]]) dot(pen, x[node], y[node], camera.radius(node));
   }
   pen.globalCompositeOperation = "source-over";
@@ -138,6 +150,8 @@ export function paintMarks(pen, camera, theme, { chosen, struck, cutLinks, deadN
   if (hover?.node !== undefined) ring(pen, x[hover.node], y[hover.node], around(hover.node), theme.muted);
   if (chosen !== null) {
     ring(pen, x[chosen], y[chosen], around(chosen), theme.accent);
-    if (camera.bands[graph.row[chosen]].gap < 55) label(pen, shorten(graph.names[chosen], 24), x[chosen], y[chosen] - around(chosen) - 6, theme);
+    if (camera.bands[graph.row[chosen]].gap < 55) {
+      label(pen, shorten(graph.names[chosen], 24), x[chosen], y[chosen] - around(chosen) - 6, theme);
+    }
   }
 }

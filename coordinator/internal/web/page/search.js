@@ -26,8 +26,10 @@ export function searchBox(lab, signal) {
     const { graph } = lab;
     input.setAttribute("aria-activedescendant", found.length > 0 ? `found-${found[current]}` : "");
     fill(list, found.length === 0 && h("li", { class: "aside" }, "No router has that name."), found.map((node, i) =>
-      h("li", { id: `found-${node}`, role: "option", "aria-selected": `${i === current}`, onpointerdown: event => { event.preventDefault(); take(node); } },
-        name(graph.names[node]), h("span", { class: "aside" }, [graph.labels[node], tierName(graph.tier(node))].filter(Boolean).join(" · ")))));
+      h("li", { id: `found-${node}`, role: "option", "aria-selected": `${i === current}`,
+        onpointerdown: event => { event.preventDefault(); take(node); } },
+        name(graph.names[node]), h("span", { class: "aside" },
+          [graph.labels[node], tierName(graph.tier(node))].filter(Boolean).join(" · ")))));
   }
 
   function take(node) {

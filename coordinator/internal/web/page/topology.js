@@ -19,7 +19,7 @@ export class Topology {
   stale = new Set();
   hover = null;
 
-  // lab has choose, toggle, offer, chosen, faults, struck and colours.
+  // lab has choose, toggle, offer, chosen, faults, targetLinks and colours.
   constructor(lab, signal) {
     this.lab = lab;
     const watcher = new ResizeObserver(() => this.resize());
@@ -27,7 +27,8 @@ export class Topology {
     signal.addEventListener("abort", () => watcher.disconnect());
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.repaint(), { signal });
     for (const [event, handle] of Object.entries({
-      pointerdown: this.press, pointermove: this.point, pointerup: this.release, pointercancel: this.leave, pointerleave: this.leave, wheel: this.wheel, keydown: this.key,
+      pointerdown: this.press, pointermove: this.point, pointerup: this.release, pointercancel: this.leave,
+      pointerleave: this.leave, wheel: this.wheel, keydown: this.key,
     })) this.element.addEventListener(event, e => this.camera && handle.call(this, e), { passive: false });
   }
 
@@ -53,15 +54,21 @@ export class Topology {
     if (!camera) return;
     const style = getComputedStyle(this.element);
     const theme = { font: style.fontFamily };
-    for (const colour of ["page", "paper", "ink", "muted", "accent", "router", "cut"]) theme[colour] = style.getPropertyValue(`--${colour}`);
+    for (const colour of ["page", "paper", "ink", "muted", "accent", "router", "cut"]) {
+      theme[colour] = style.getPropertyValue(`--${colour}`);
+    }
     if (stale.has("links")) this.crowded.hidden = paintLinks(this.pen("links"), camera, theme);
     if (stale.has("routers")) paintRouters(this.pen("routers"), camera, theme, lab.colours());
-    if (stale.has("marks")) paintMarks(this.pen("marks"), camera, theme, { ...lab.faults(), chosen: lab.chosen, struck: lab.struck(), hover: this.hover });
+    if (stale.has("marks")) {
+      paintMarks(this.pen("marks"), camera, theme,
+        { ...lab.faults(), chosen: lab.chosen, targetLinks: lab.targetLinks(), hover: this.hover });
+    }
   }
 
   // Setting a canvas's size also clears it.
   pen(layer) {
-    const canvas = Object.assign(this.layers[layer], { width: this.camera.width * devicePixelRatio, height: this.camera.height * devicePixelRatio });
+    const canvas = Object.assign(this.layers[layer],
+      { width: this.camera.width * devicePixelRatio, height: this.camera.height * devicePixelRatio });
     const pen = canvas.getContext("2d");
     pen.scale(devicePixelRatio, devicePixelRatio);
     return pen;
@@ -69,7 +76,8 @@ export class Topology {
 
   zoom(factor, ...point) {
     const { camera, lab: { chosen } } = this;
-    camera?.zoomAt(factor, ...(point.length === 0 && chosen !== null && camera.sees(chosen) ? [camera.x[chosen], camera.y[chosen]] : point));
+    camera?.zoomAt(factor,
+      ...(point.length === 0 && chosen !== null && camera.sees(chosen) ? [camera.x[chosen], camera.y[chosen]] : point));
     this.setHover(null);
     this.repaint();
   }
@@ -89,7 +97,8 @@ export class Topology {
     if (x < camera.left - 8) return null;
     const node = camera.nodeAt(x, y);
     const near = [...lab.faults().cutLinks, ...(lab.chosen === null ? [] : camera.graph.linksOf(lab.chosen))];
-    const link = camera.linkAt(x, y, camera.graph.links.length <= mostClickable ? camera.graph.links : near.slice(0, 2000));
+    const link = camera.linkAt(x, y,
+      camera.graph.links.length <= mostClickable ? camera.graph.links : near.slice(0, 2000));
     return node !== null ? { node } : link !== null ? { link } : null;
   }
 
@@ -100,15 +109,20 @@ export class Topology {
     this.element.classList.toggle("pointing", hover !== null);
     if (!hover) return;
     fill(this.tip, this.describe(hover));
-    this.tip.style.translate = `${Math.max(Math.min(x + 14, this.camera.width - this.tip.offsetWidth - 4), 0)}px ${y + (y > 70 ? -12 - this.tip.offsetHeight : 18)}px`;
+    const left = Math.max(Math.min(x + 14, this.camera.width - this.tip.offsetWidth - 4), 0);
+    const top = y + (y > 70 ? -12 - this.tip.offsetHeight : 18);
+    this.tip.style.translate = `${left}px ${top}px`;
   }
 
   describe({ node, link }) {
     const { graph } = this.camera;
-    if (link !== undefined) return [h("b", {}, name(graph.ends(link)[0]), " – ", name(graph.ends(link)[1])), this.lab.offer(link)];
+    if (link !== undefined) {
+      return [h("b", {}, name(graph.ends(link)[0]), " – ", name(graph.ends(link)[1])), this.lab.offer(link)];
+    }
     const { settling } = this.lab.colours();
     const at = settling.at_s[settling.nodes.indexOf(node)];
-    return [h("b", {}, name(graph.names[node])), [tierName(graph.tier(node)), graph.labels[node], at !== undefined && `last changed at ${seconds(at)}`].filter(Boolean).join(" · ")];
+    return [h("b", {}, name(graph.names[node])), [tierName(graph.tier(node)), graph.labels[node],
+      at !== undefined && `last changed at ${seconds(at)}`].filter(Boolean).join(" · ")];
   }
 
   press(event) {
@@ -147,7 +161,8 @@ export class Topology {
     if (event.pointerType !== "touch") this.setHover(null);
   }
 
-  // The wheel scrolls the page as ever, until the picture has been clicked. A pinch comes with the control key.
+  // The wheel scrolls the page as usual until the picture has been clicked. A pinch is a wheel event with the control
+  // key.
   wheel(event) {
     if (!event.ctrlKey && document.activeElement !== this.element) return;
     event.preventDefault();
@@ -156,8 +171,10 @@ export class Topology {
 
   key(event) {
     const act = new Map(Object.entries({
-      ArrowLeft: () => this.step(0, -1), ArrowRight: () => this.step(0, 1), ArrowUp: () => this.step(-1, 0), ArrowDown: () => this.step(1, 0),
-      "+": () => this.zoom(2), "=": () => this.zoom(2), "-": () => this.zoom(0.5), 0: () => this.zoom(0), Escape: () => this.lab.choose(null),
+      ArrowLeft: () => this.step(0, -1), ArrowRight: () => this.step(0, 1), ArrowUp: () => this.step(-1, 0),
+      ArrowDown: () => this.step(1, 0),
+      "+": () => this.zoom(2), "=": () => this.zoom(2), "-": () => this.zoom(0.5), 0: () => this.zoom(0),
+      Escape: () => this.lab.choose(null),
     })).get(event.key);
     if (!act || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();
@@ -171,7 +188,9 @@ export class Topology {
     if (from === null) return this.lab.choose(graph.rows[0].routers[0]);
     const row = graph.rows[graph.row[from] + down]?.routers ?? [from];
     if (right !== 0) return this.lab.choose(row[graph.column[from] + right] ?? from);
-    const neighbours = graph.linksOf(from).map(link => graph.far(link, from)).filter(node => graph.row[node] === graph.row[from] + down);
-    this.lab.choose((neighbours.length > 0 ? neighbours : row).reduce((p, q) => (Math.abs(x[q] - x[from]) < Math.abs(x[p] - x[from]) ? q : p)));
+    const neighbours = graph.linksOf(from).map(link => graph.far(link, from))
+      .filter(node => graph.row[node] === graph.row[from] + down);
+    this.lab.choose((neighbours.length > 0 ? neighbours : row)
+      .reduce((p, q) => (Math.abs(x[q] - x[from]) < Math.abs(x[p] - x[from]) ? q : p)));
   }
 }

@@ -1,5 +1,7 @@
 // Figures are written as the report writes them. One that was not measured is a dash.
 
+import { protocolTitles } from "./tables.js";
+
 const measured = write => value => (value === null || value === undefined ? "–" : write(value));
 
 export const number = measured(n => n.toLocaleString("en-GB"));
@@ -16,9 +18,10 @@ export const size = measured(n => {
 });
 
 export const counted = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
-export const spelt = protocol => new Map([["isis", "IS-IS"], ["reactive", "Reactive"]]).get(protocol) ?? protocol.toUpperCase();
+export const spelt = protocol => protocolTitles.get(protocol) ?? protocol.toUpperCase();
 export const sentence = text => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
-export const moment = time => new Date(time).toLocaleString("en-GB", { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" });
+export const moment = time =>
+  new Date(time).toLocaleString("en-GB", { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" });
 export const clock = time => new Date(time).toLocaleTimeString("en-GB");
 export const tierName = tier => (tier ? `Tier ${tier}` : "No tier");
 export const shorten = (text, most) => (text.length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
