@@ -12,6 +12,7 @@ linters:
     - gocritic
     - gocyclo
     - intrange
+    - lll
     - misspell
     - nilerr
     - nolintlint
@@ -22,6 +23,9 @@ linters:
   settings:
     gocyclo:
       min-complexity: 25
+    lll:
+      line-length: 120
+      tab-width: 4
     misspell:
       locale: UK
       mode: restricted
@@ -42,7 +46,7 @@ linters:
         - name: var-naming
     staticcheck:
       dot-import-whitelist:
-        - github.com/tierlab/tierlab/internal/testfile
+        - github.com/tierlab/tierlab/internal/support/testfile
   exclusions:
     rules:
       # A deferred Close of something that was only read has nothing to report.
