@@ -46,8 +46,21 @@ func newRig(t *testing.T, room uint32) *rig {
 		const commands = "link add e# index 1# type veth peer name p# index 2#\n" +
 			"address add 198.19.#.1/24 dev e#\nlink set e# up\nlink set p# up"
 		r.ip(strings.ReplaceAll(commands, "#", fmt.Sprint(i)))
+		r.awaitCarrier(int32(10 + i))
 	}
 	return r
+}
+
+// awaitCarrier waits until the table knows that an interface has a carrier. The kernel announces that in the
+// background, and if the news came after a route over the interface, it would count as a change to that route.
+func (r *rig) awaitCarrier(index int32) {
+	deadline := time.Now().Add(30 * time.Second)
+	for r.drain(); !r.table.Carrier(index); r.drain() {
+		if time.Now().After(deadline) {
+			r.Fatalf("the kernel has not announced a carrier on interface %d after 30 s", index)
+		}
+		time.Sleep(time.Millisecond)
+	}
 }
 
 // ip runs commands, of which the kernel may refuse any.
