@@ -135,7 +135,7 @@ func (a *fakeAgent) remove(_ context.Context, ref bus.Ref) (bus.None, error) {
 func (f *fixture) wantCommands(wants ...string) {
 	f.Helper()
 	for _, want := range wants {
-		testbed.Until(f.T, want, func() bool { return len(f.commands) > 0 })
+		Until(f.T, want, func() bool { return len(f.commands) > 0 })
 		Want(f, want, <-f.commands)
 	}
 }
@@ -145,7 +145,7 @@ func (f *fixture) flushHeartbeats() {
 	const marker = "marker"
 	host := bus.Host{Host: results.Host{Name: marker}, Incarnation: bus.NewID(), PartOf: "no-placement"}
 	Must(0, bus.Heartbeats(marker).Publish(f.conn, bus.Heartbeat{Host: host}))(f)
-	testbed.Until(f.T, "the marker's heartbeat", func() bool {
+	Until(f.T, "the marker's heartbeat", func() bool {
 		return f.snapshot().Hosts[marker].Incarnation == host.Incarnation
 	})
 }
@@ -180,7 +180,7 @@ func (f *fixture) labUp() *fakeAgent {
 }
 
 func (f *fixture) awaitRebuild() api.Lab {
-	testbed.Until(f.T, "the repair", func() bool { return f.Labs()[0].Rebuilds == 1 && f.Labs()[0].State == api.Up })
+	Until(f.T, "the repair", func() bool { return f.Labs()[0].Rebuilds == 1 && f.Labs()[0].State == api.Up })
 	return f.Labs()[0]
 }
 
@@ -260,7 +260,7 @@ func TestAnInterruptedTrialRunsAgain(t *testing.T) {
 	// The second attempt is still under way, since the agent never answers its first sync.
 	f.Close()
 	f.Cluster = Must(Open(f.store, f.conn, &updates.Hub{}))(t)
-	testbed.Until(t, "the next leader's record", func() bool {
+	Until(t, "the next leader's record", func() bool {
 		return len(f.snapshot().Runs[submission.ID].Trials) == 2
 	})
 	lost := Must(f.Results(submission.ID))(t).Trials[1]

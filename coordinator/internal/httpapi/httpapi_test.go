@@ -34,7 +34,7 @@ func serve(t *testing.T, s *store.Store, self *identity.Credentials) (*httptest.
 	ended := make(chan error)
 	go func() { ended <- m.Run(t.Context()) }()
 	t.Cleanup(func() { Must(0, <-ended)(t) })
-	testbed.Until(t, "a term", func() bool { return m.Term() != nil })
+	Until(t, "a term", func() bool { return m.Term() != nil })
 
 	server := httptest.NewUnstartedServer(nil)
 	if self == nil {

@@ -25,12 +25,12 @@ func TestATermOpensWithTheLeadAndClosesWithItsContext(t *testing.T) {
 	defer stop()
 	ended := make(chan error)
 	go func() { ended <- m.Run(ctx) }()
-	testbed.Until(t, "the first term", func() bool { return m.Term() != nil })
+	Until(t, "the first term", func() bool { return m.Term() != nil })
 
 	// A cluster that is deposed while raft still leads is replaced.
 	first := m.Cluster()
 	first.Close()
-	testbed.Until(t, "a second term", func() bool { return m.Cluster() != first })
+	Until(t, "a second term", func() bool { return m.Cluster() != first })
 	m.Updates.Flush()
 	published = nil
 

@@ -19,19 +19,6 @@ import (
 	"github.com/tierlab/tierlab/internal/trust/identity"
 )
 
-// Until waits for a condition, and fails the test if that takes too long.
-func Until(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	timeout := time.After(30 * time.Second)
-	for !holds() {
-		select {
-		case <-time.After(2 * time.Millisecond):
-		case <-timeout:
-			t.Fatal("timed out waiting for", what)
-		}
-	}
-}
-
 // Bus starts a NATS server, and returns a connection to it.
 func Bus(t *testing.T) *nats.Conn {
 	server := Must(broker.Start(netip.MustParseAddrPort("127.0.0.1:0"), "token"))(t)

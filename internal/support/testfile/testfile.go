@@ -1,4 +1,4 @@
-// Package testfile gives tests their input files.
+// Package testfile gives tests their input files, their checks and their waits.
 package testfile
 
 import (

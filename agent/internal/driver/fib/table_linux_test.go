@@ -54,13 +54,10 @@ func newRig(t *testing.T, room uint32) *rig {
 // awaitCarrier waits until the table knows that an interface has a carrier. The kernel announces that in the
 // background, and if the news came after a route over the interface, it would count as a change to that route.
 func (r *rig) awaitCarrier(index int32) {
-	deadline := time.Now().Add(30 * time.Second)
-	for r.drain(); !r.table.Carrier(index); r.drain() {
-		if time.Now().After(deadline) {
-			r.Fatalf("the kernel has not announced a carrier on interface %d after 30 s", index)
-		}
-		time.Sleep(time.Millisecond)
-	}
+	Until(r.T, fmt.Sprint("a carrier on interface ", index), func() bool {
+		r.drain()
+		return r.table.Carrier(index)
+	})
 }
 
 // ip runs commands, of which the kernel may refuse any.
