@@ -17,6 +17,8 @@ DISTFLAGS ?= -trimpath
 
 build:
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
+	@# Status 3 says that there is no C compiler, which TRP does not need.
+	$(if $(filter Linux,$(shell uname -s)),scripts/build-preload bin || [ $$? = 3 ])
 
 demo: build
 	$(SUDO) bin/tierlab run labs/demo.study.yml

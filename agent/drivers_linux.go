@@ -105,10 +105,39 @@ func packagesOf(s *study.Settings) (needed []host.Package) {
 // refuseUnsupported checks the daemons of all of a study's protocols, so that the study fails at its first trial and
 // not halfway through.
 func refuseUnsupported(ctx context.Context, s *study.Settings) error {
+	if s.VirtualProcesses() {
+		if err := refuseOffTheClock(s); err != nil {
+			return fmt.Errorf("this host cannot run the study: %w", err)
+		}
+	}
 	for _, p := range packagesOf(s) {
 		_, _, err := p.Find(ctx)
 		if _, unsupported := errors.AsType[*host.UnsupportedError](err); unsupported {
 			return fmt.Errorf("this host cannot run the study: %w; %s", err, p.Remedy(err))
+		}
+	}
+	return nil
+}
+
+// refuseOffTheClock checks that each of a study's outside daemons can be put on the virtual clock.
+func refuseOffTheClock(s *study.Settings) error {
+	for _, name := range s.Protocols {
+		if !name.OutsideDaemon() {
+			continue
+		}
+		if _, err := host.ClockLibrary.Find(); err != nil {
+			return fmt.Errorf("%s needs a library on the virtual clock, and %w; %s", name, err, host.LibraryRemedy)
+		}
+		speaker := s.Speaker(name)
+		program := packages[speaker.Daemon].Program
+		if speaker.Own() {
+			program = speaker.Command[0]
+		}
+		// A daemon that is missing is reported when its trial comes.
+		if path, err := host.FindProgram(program); err == nil {
+			if err := host.CheckPreloadable(path); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

@@ -23,10 +23,11 @@ func TestImportRules(t *testing.T) {
 		"@cmd":         regexp.MustCompile(``),
 		"@coordinator": regexp.MustCompile(`^@(coordinator|internal)/`),
 		"@agent":       regexp.MustCompile(`^@(agent/|internal/|routerd/control$)`),
-		"@edged":       regexp.MustCompile(`^@(edged/|internal/edgecontrol$)`),
-		"@routerd":     regexp.MustCompile(`^@routerd/`),
+		"@edged":       regexp.MustCompile(`^@(edged/|internal/(edgecontrol|clockpage)$)`),
+		"@routerd":     regexp.MustCompile(`^@(routerd/|internal/clockpage$)`),
 		"@internal":    regexp.MustCompile(`^@(internal/|labs$)`),
-		// edged links this one, which must bring no other with it.
+		// edged and routerd link these, which must bring no other with them.
+		"@internal/clockpage":   regexp.MustCompile(`^$`),
 		"@internal/edgecontrol": regexp.MustCompile(`^$`),
 	}
 	checked := 0

@@ -36,6 +36,8 @@ type Deployed struct {
 	Shaper study.Shaper `json:"shaper,omitempty"`
 	// Containers has the versions of containerlab and Docker, and the id of each image.
 	Containers map[string]string `json:"containers,omitempty"`
+	// Clock is empty from an agent that knows only its runtime's own.
+	Clock study.Clock `json:"clock,omitempty"`
 	// Notices are for the user.
 	Notices []string `json:"notices,omitempty"`
 }

@@ -34,6 +34,8 @@ func addLabFlags(flags *pflag.FlagSet) {
 	flags.String("runtime", string(runtimes.Process),
 		"what the routers run as: process, containerlab for containers in Docker, "+
 			"or sim for a simulation that needs no root")
+	flags.String("clock", string(study.RealClock),
+		"the routers' `clock`: real, or virtual, on which the host's load changes no figure")
 	flags.Duration("hold", 0,
 		"the longest `time` that a node with an image of its own may sit on a change (default 45s)")
 	flags.Duration("hello", 0, "the hello `interval` (default 1s)")
@@ -81,6 +83,7 @@ func (c commands) overrides(flags *pflag.FlagSet) (given []load.Override) {
 	// The trials.
 	override("seed", "seed", func(s *study.Study) { s.Seed = seed.Seed(v.GetUint64("seed")) })
 	override("runtime", "runtime", func(s *study.Study) { s.Runtime = runtimes.Name(v.GetString("runtime")) })
+	override("clock", "clock", func(s *study.Study) { s.Clock = study.Clock(v.GetString("clock")) })
 	override("trials", "trials", func(s *study.Study) { s.Trials = v.GetInt("trials") })
 	override("hello", "timers.hello", func(s *study.Study) { s.Timers.Hello = duration("hello") })
 

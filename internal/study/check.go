@@ -25,6 +25,7 @@ func (s *Study) Check() error {
 		s.checkRanges(),
 		s.checkMMT(),
 		s.checkSim(),
+		s.checkClock(),
 		s.checkName(),
 		s.Probes.checkLoad(),
 		s.checkProtocols(),

@@ -22,6 +22,7 @@ const (
 	DelayLine Shaper = "delay-line"
 	BPF       Shaper = "bpf"
 	Simulator Shaper = "simulator"
+	Keeper    Shaper = "virtual-clock"
 )
 
 const (

@@ -46,14 +46,19 @@ type Study struct {
 	Sweep     Sweep         `json:"sweep,omitzero"`
 	Probes    Probes        `json:"probes"`
 	// RecordTables keeps every router's addresses and tables after each step.
-	RecordTables bool     `json:"record_tables"`
-	Timeout      Duration `json:"timeout"`
-	Steps        []Step   `json:"steps"`
+	RecordTables bool `json:"record_tables"`
+	// Timeout is in lab time, and WallTimeout in real time.
+	Timeout     Duration `json:"timeout"`
+	WallTimeout Duration `json:"wall_timeout,omitempty"`
+	Steps       []Step   `json:"steps"`
 }
 
 // Settings are the keys of a study that configure its routers and links. An agent gets these, and none of the others.
 type Settings struct {
 	Runtime runtimes.Name `json:"runtime"`
+	// Clock is empty for the runtime's own: see ClockInUse.
+	Clock      Clock      `json:"clock,omitempty"`
+	Processing Processing `json:"processing,omitzero"`
 	// Protocols lists all of the study's, so that a host which cannot run one of them says so at the first trial.
 	Protocols []protocol.Name `json:"protocols"`
 	Timers    Timers          `json:"timers"`

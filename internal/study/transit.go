@@ -9,8 +9,19 @@ import (
 	"github.com/tierlab/tierlab/internal/topology/tiers"
 )
 
-// Conditions returns each link's shape as the runtime has it: in a simulation, the rules start from its own links.
+// Conditions returns each link's shape as the runtime has it: in a simulation, the rules start from its own links, and
+// on the virtual clock every link has a delay.
 func (s *Settings) Conditions(g *topology.Graph) ([]Shape, error) {
+	if s.VirtualProcesses() {
+		shapes, err := s.shapesOver(g, Shape{Delay: PlainDelay})
+		if err == nil && shapes == nil { // the rules have taken every delay away
+			shapes = make([]Shape, len(g.Links))
+		}
+		for i := range shapes {
+			shapes[i].Delay = cmp.Or(shapes[i].Delay, PlainDelay)
+		}
+		return shapes, err
+	}
 	if !s.Runtime.Simulated() {
 		return s.Shapes(g)
 	}

@@ -40,6 +40,9 @@ type RawReader interface{ ReadsRawFrames() bool }
 // A BuiltIn is a Driver whose program is tierlab's own routerd, which is in the router image too.
 type BuiltIn interface{ InRouterImage() }
 
+// A TimeSeeded is a Driver whose daemon may seed its random numbers from the time, and so needs a seed on any clock.
+type TimeSeeded interface{ SeedsFromTheTime() bool }
+
 // A Pinger is a Router that can tell when it has set itself up, whatever the state of its links.
 type Pinger interface{ Ping(context.Context) error }
 
@@ -94,16 +97,21 @@ func Nodes(deployment *bus.Deployment) (nodes []Node) {
 	return nodes
 }
 
+// A Spawner starts one of a router's programs, which must stay in the foreground. The files become descriptors 3 onward.
+type Spawner func(args, environment []string, files ...*os.File) error
+
 // An Env is a node, and the means to run its router.
 type Env struct {
 	Node
 	// Path is the start of the name of any file that the router needs.
 	Path string
-	// Spawn starts one of the router's programs, which must stay in the foreground. The files become descriptors 3
-	// onward.
-	Spawn     func(args, environment []string, files ...*os.File) error
-	Emit      func(bus.Event)
-	Addresses *AddressMap
+	// Spawn starts one of tierlab's own programs.
+	Spawn Spawner
+	// SpawnDaemon is Spawn for an outside daemon, which gets its clock and its random numbers from a preloaded library.
+	SpawnDaemon Spawner
+	Clock       Clock
+	Emit        func(bus.Event)
+	Addresses   *AddressMap
 	// InImage says that Spawn runs a BuiltIn's program among its container's files, and not the host's.
 	InImage bool
 }

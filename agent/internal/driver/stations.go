@@ -2,7 +2,6 @@ package driver
 
 import (
 	"context"
-	"os"
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
@@ -24,9 +23,10 @@ type StationEnv struct {
 	topology.Station
 	Deployment *bus.Deployment
 	ID         topology.NodeID
-	// Path, Spawn and Emit are as in an Env.
+	// Path, Spawn, Clock and Emit are as in an Env.
 	Path  string
-	Spawn func(args, environment []string, files ...*os.File) error
+	Spawn Spawner
+	Clock Clock
 	Emit  func(bus.Event)
 }
 

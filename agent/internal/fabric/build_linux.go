@@ -47,6 +47,8 @@ func (f *Fabric) buildLink(wiring *kernel.Wiring, link topology.LinkID, tunnel s
 	}
 	switch {
 	case a.Namespace == nil && b.Namespace == nil:
+	case f.Carrier != nil:
+		err = cmp.Or(f.Carrier.AddEnd(link, f.ends[link][0].Node, *a), f.Carrier.AddEnd(link, f.ends[link][1].Node, *b))
 	case f.shaper.UsesDelayLine(link):
 		err = f.shaper.Line.AddLink(wiring, [2]kernel.End{*a, *b}, f.shaper.Shape(link), tunnel)
 	case b.Namespace == nil:
@@ -77,7 +79,7 @@ func (f *Fabric) BringUp(node *labnode.Node, state fault.LabState) error {
 		err := errors.Join(
 			f.setOwnLoss(links, port.Link, end),
 			f.shaper.ShapeEnd(links, port.Link, end.End),
-			links.SetUp(end.Index, !cut),
+			f.SetUp(links, port.Link, end, !cut),
 		)
 		if err != nil {
 			return err

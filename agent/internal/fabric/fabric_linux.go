@@ -1,7 +1,7 @@
 // Package fabric makes the point-to-point links between a lab's routers, and knows where their ends are.
 //
 // A link is a veth pair if both routers are on this host, and a VXLAN device if one is on another.
-// Either may pass through the delay line of package shaping.
+// Either may pass through the delay line of package shaping. On the virtual clock, a Carrier joins the ends instead.
 package fabric
 
 import (
@@ -21,8 +21,19 @@ type End struct {
 	Node *labnode.Node
 }
 
+// A Carrier takes frames from one end of a link to the other, in place of the kernel. It also drops those that are lost.
+type Carrier interface {
+	// AddEnd makes an end, which starts down.
+	AddEnd(link topology.LinkID, node *labnode.Node, end kernel.End) error
+	// EndIsUp is called each time that an end has been set up.
+	EndIsUp(link topology.LinkID, node *labnode.Node)
+}
+
 // A Fabric is the links of one lab. It does not change once the lab is deployed or adopted, so it needs no lock.
 type Fabric struct {
+	// Carrier is nil unless the lab is on the virtual clock. It is set before the links are built.
+	Carrier Carrier
+
 	nodes     *labnode.Table
 	sandboxes sandbox.Set
 	shaper    *shaping.Shaper

@@ -9,7 +9,7 @@ import (
 // EndsToCut returns the local ends that must be set down to cut a link.
 func (f *Fabric) EndsToCut(link topology.LinkID) []End {
 	ends := f.LocalEnds(link)
-	if len(ends) < 2 || f.shaper.UsesDelayLine(link) {
+	if len(ends) < 2 || f.Carrier != nil || f.shaper.UsesDelayLine(link) {
 		return ends
 	}
 	// One end of a veth pair is enough, since the other loses its carrier. An unmanaged node should be that other
@@ -21,8 +21,20 @@ func (f *Fabric) EndsToCut(link topology.LinkID) []End {
 	return ends[:1]
 }
 
+// SetUp sets an end up or down.
+func (f *Fabric) SetUp(links *kernel.Links, link topology.LinkID, end End, up bool) error {
+	err := links.SetUp(end.Index, up)
+	if up && f.Carrier != nil {
+		f.Carrier.EndIsUp(link, end.Node)
+	}
+	return err
+}
+
 // Loss returns the share of frames that one end of a link drops in a state: by the link's own loss, or by a fault.
 func (f *Fabric) Loss(state fault.LabState, link topology.LinkID, side int) float64 {
+	if f.Carrier != nil {
+		return 0
+	}
 	return 1 - (1-f.shaper.Shape(link).Loss)*(1-state.Dropped(link)[side])
 }
 

@@ -119,7 +119,7 @@ func clockOffset() time.Duration {
 
 // Drain passes on the messages so far, in order, each with its Subscription's key and without its netlink header.
 func (l *ChangeLog) Drain(take func(key uint64, at bus.Instant, message Message)) {
-	for l.reader.ReadInto(&l.record) == nil {
+	for l.reader.AvailableBytes() > 0 && l.reader.ReadInto(&l.record) == nil {
 		raw, order := l.record.RawSample, binary.NativeEndian
 		whole := raw[recordHeader:][:order.Uint64(raw[16:])]
 		message := Message{

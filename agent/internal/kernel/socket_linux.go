@@ -64,17 +64,20 @@ func (s *Socket) SendTo(payload []byte, from netip.Addr, to netip.AddrPort) erro
 	return unix.Sendmsg(s.fd, payload, source, &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())}, 0)
 }
 
+// Receive returns the size of the next packet, or false if there is none.
+func (s *Socket) Receive(buffer []byte) (int, bool) { return rawIO(unix.SYS_READ, s.fd, buffer) }
+
 // Send puts a whole frame on the interface of a tap.
 func (s *Socket) Send(frame []byte) error {
 	_, err := unix.Write(s.fd, frame)
 	return err
 }
 
-// drops returns how many packets the socket has had no room for since it was opened.
-func (s *Socket) drops() (uint32, error) {
+// SocketDrops returns how many packets a socket has had no room for since it was opened.
+func SocketDrops(fd int) (uint32, error) {
 	var info [unix.SK_MEMINFO_VARS]uint32
 	size := uint32(unsafe.Sizeof(info))
-	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(s.fd), unix.SOL_SOCKET, unix.SO_MEMINFO,
+	_, _, errno := unix.Syscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.SOL_SOCKET, unix.SO_MEMINFO,
 		uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
 	if errno != 0 {
 		return 0, errno
@@ -127,7 +130,7 @@ func (r *Reader) DrainUntil(
 		if !full && count < batch {
 			return false // too few to have filled any queue
 		}
-		drops, err := s.drops()
+		drops, err := SocketDrops(s.fd)
 		missed = err != nil || drops != s.dropped
 		s.dropped = drops
 		return missed
@@ -162,8 +165,13 @@ func NewPollSet() (*PollSet, error) {
 }
 
 // Add adds a socket under a key.
-func (s *PollSet) Add(socket *Socket, key int32) error {
-	return unix.EpollCtl(s.fd, unix.EPOLL_CTL_ADD, socket.fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: key})
+func (s *PollSet) Add(socket *Socket, key int32) error { return s.add(socket.fd, key, 0) }
+
+// AddTAP adds a device under a key. It is reported once for each new frame, and not while it is merely down.
+func (s *PollSet) AddTAP(device *TAP, key int32) error { return s.add(device.fd, key, unix.EPOLLET) }
+
+func (s *PollSet) add(fd int, key int32, flags uint32) error {
+	return unix.EpollCtl(s.fd, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN | flags, Fd: key})
 }
 
 // Readable yields the keys of the sockets that have something to read. The caller drains each.
@@ -171,7 +179,10 @@ func (s *PollSet) Readable() iter.Seq[int32] {
 	return func(yield func(int32) bool) {
 		var events [256]unix.EpollEvent
 		for count := len(events); count == len(events); {
-			count, _ = unix.EpollWait(s.fd, events[:], 0) // with no wait, there is nothing to interrupt
+			// With no wait, there is nothing to interrupt, and no need to tell Go's scheduler.
+			ready, _, _ := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(s.fd), uintptr(unsafe.Pointer(&events)),
+				uintptr(len(events)), 0, 0, 0)
+			count = int(ready)
 			for _, event := range events[:max(count, 0)] {
 				if !yield(event.Fd) {
 					return

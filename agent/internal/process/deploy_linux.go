@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"os"
-	"syscall"
 
 	"golang.org/x/sync/errgroup"
 
@@ -81,6 +80,8 @@ func (n *network) buildLinks(ctx context.Context) error {
 func (n *network) instrument(node *labnode.Node) (err error) {
 	const allInterfaces = 0
 	switch {
+	case n.clock != nil:
+		return n.clock.Node(node.ID).Open()
 	case node.IsBridge():
 		return nil // it only passes on frames that were counted as they left their router
 	case !node.IsStation():
@@ -103,7 +104,7 @@ func (n *network) Close() error {
 	n.shaper.Line.Kill()
 	var inodes []uint64
 	for _, node := range n.nodes.Local {
-		n.routers.byID[node.ID].signal(syscall.SIGKILL)
+		n.routers.byID[node.ID].kill()
 		n.sandboxes.Of(node).Kill()
 		if node.Namespace != nil {
 			inodes = append(inodes, node.Namespace.Inode)
@@ -121,6 +122,10 @@ func (n *network) Close() error {
 	// Closing a tap mostly waits, so many nodes close at once.
 	const atOnce = 128
 	closeErr := errors.Join(n.nodes.Each(context.Background(), atOnce, n.closeNode), n.prober.Close())
+	n.routers.preloader.close()
+	if n.clock != nil {
+		closeErr = errors.Join(closeErr, n.clock.Close())
+	}
 	if len(inodes) > 0 {
 		closeErr = errors.Join(closeErr, kernel.AwaitReclaim())
 	}

@@ -48,6 +48,11 @@ func (d drivers) builtIn() bool {
 	return builtIn
 }
 
+func (d drivers) seedsFromTheTime() bool {
+	seeded, ok := d.protocol.(driver.TimeSeeded)
+	return ok && seeded.SeedsFromTheTime()
+}
+
 func (d drivers) readsRawFrames(node *labnode.Node) bool {
 	raw, ok := d.of(node).(driver.RawReader)
 	return ok && raw.ReadsRawFrames()

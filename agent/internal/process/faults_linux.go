@@ -149,7 +149,7 @@ func (c *change) planRouters(ctx context.Context, ids []topology.NodeID) error {
 			starting.Go(r.named(func() error { return c.routers.relaunch(ctx, r, spec) }))
 			c.add(releaseRouters, r.named(func() error {
 				r.atGate, r.interrupted = false, true
-				return r.control.Release(kernel.Now())
+				return r.control.Release(r.clock.Now())
 			}))
 			if after == fault.Paused {
 				c.planSignal(releaseRouters, r, syscall.SIGSTOP)
@@ -191,9 +191,7 @@ func (c *change) planSignal(p phase, r *router, signal syscall.Signal) {
 	c.add(p, r.named(func() error {
 		r.interrupted = true
 		// Forwarding halts first, or a dying daemon's last packets would announce a fault that should be silent.
-		err := r.control.Halt(signal != syscall.SIGCONT)
-		r.signal(signal)
-		return err
+		return errors.Join(r.control.Halt(signal != syscall.SIGCONT), r.signal(signal))
 	}))
 	if !r.IsUnmanaged() {
 		return
@@ -233,7 +231,7 @@ func (c *change) planCarrier(link topology.LinkID) error {
 		if err != nil {
 			return err
 		}
-		c.add(p, func() error { return links.SetUp(end.Index, !down) })
+		c.add(p, func() error { return c.fabric.SetUp(links, link, end, !down) })
 		if end.Node.IsUnmanaged() {
 			if err := c.planStaticRoutes(links, link, end); err != nil {
 				return err
@@ -302,7 +300,7 @@ func (c *change) planMove(station topology.NodeID) error {
 			plain.Replugged()
 		}
 		text := "plugged into the LAN of " + graph.Name(to)
-		c.routers.emit(bus.Event{At: kernel.Now(), Node: station, Kind: bus.Noted, Text: text})
+		c.routers.emit(bus.Event{At: c.routers.byID[station].clock.Now(), Node: station, Kind: bus.Noted, Text: text})
 		return nil
 	})
 	return nil

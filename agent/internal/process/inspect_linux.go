@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/tierlab/tierlab/agent/internal/driver"
-	"github.com/tierlab/tierlab/agent/internal/host"
 	"github.com/tierlab/tierlab/agent/internal/labnode"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
@@ -58,7 +57,7 @@ func (s *routerSet) stats(ctx context.Context) (bus.RouterStats, error) {
 		})
 	})
 	s.overruns += sum.Overruns
-	sum.Overruns = s.overruns + host.BacklogDrops()
+	sum.Overruns = s.overruns
 	return sum, err
 }
 
@@ -67,7 +66,7 @@ func (s *routerSet) statsOf(ctx context.Context, r *router) (bus.RouterStats, er
 	stats, statsErr := r.control.Stats(ctx)
 	dropped, dropsErr := s.shaper.QueueDrops(r.Node, r.spec.Ports)
 	err := errors.Join(statsErr, dropsErr)
-	stats.Overruns = r.newOverruns(stats.Overruns + dropped)
+	stats.Overruns = r.newOverruns(stats.Overruns + dropped + r.clock.SocketDrops())
 	if r.IsStation() {
 		return bus.RouterStats{CacheMax: stats.CacheMax, Overruns: stats.Overruns, LostEvents: stats.LostEvents}, err
 	}

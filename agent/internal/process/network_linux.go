@@ -19,6 +19,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/sandbox"
 	"github.com/tierlab/tierlab/agent/internal/shaping"
 	"github.com/tierlab/tierlab/agent/internal/tap"
+	"github.com/tierlab/tierlab/agent/internal/virtual"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/results"
@@ -50,6 +51,8 @@ type network struct {
 	taps   *tap.Control
 	prober *prober.Prober
 	load   host.LoadSampler
+	// clock is nil on the real clock. Otherwise it takes the place of the three above: see virtualNetwork.
+	clock *virtual.Keeper
 }
 
 func (n *network) Timers() bus.Timers {
@@ -64,9 +67,13 @@ func (n *network) Timers() bus.Timers {
 
 func (n *network) Describe() bus.Deployed {
 	versions, notices := n.sandboxes.Describe()
-	return bus.Deployed{Shaper: n.shaper.Method(), Containers: versions, Notices: notices}
+	return bus.Deployed{
+		Shaper: n.shaper.Method(), Containers: versions, Notices: append(notices, n.routers.preloader.notices...),
+		Clock: n.nodes.Deployment.Settings.ClockInUse(),
+	}
 }
 
+func (n *network) Now() bus.Instant              { return kernel.Now() }
 func (n *network) Wall(at bus.Instant) time.Time { return n.epoch.Wall(at) }
 
 func (n *network) Advance(ctx context.Context, until bus.Instant) (bus.Instant, error) {
@@ -133,8 +140,13 @@ func (n *network) Shortfall(from, to bus.Instant) (delayline.Shortfall, error) {
 	return n.shaper.Line.Shortfall(from, to)
 }
 
-func (n *network) Stats(ctx context.Context) (bus.RouterStats, error) { return n.routers.stats(ctx) }
-func (n *network) FlushCaches(ctx context.Context) error              { return n.routers.flushCaches(ctx) }
+func (n *network) Stats(ctx context.Context) (bus.RouterStats, error) {
+	stats, err := n.routers.stats(ctx)
+	stats.Overruns += host.BacklogDrops()
+	return stats, err
+}
+
+func (n *network) FlushCaches(ctx context.Context) error { return n.routers.flushCaches(ctx) }
 
 func (n *network) Show(ctx context.Context, id topology.NodeID) (results.Router, error) {
 	return n.routers.show(ctx, id)
@@ -181,12 +193,20 @@ func (n *network) Exec(
 
 func (n *network) Capture(ctx context.Context, id topology.NodeID, link topology.LinkID, terminal lab.Terminal) error {
 	node := n.nodes.All[id]
+	end, err := n.endToCapture(node, link)
+	if err != nil {
+		return err
+	}
+	return tap.Capture(ctx, node, end, terminal)
+}
+
+func (n *network) endToCapture(node *labnode.Node, link topology.LinkID) (kernel.End, error) {
 	switch {
 	case link == bus.LANPort && node.OnLAN():
-		return tap.Capture(ctx, node, lan.End(node), terminal)
+		return lan.End(node), nil
 	case !n.fabric.Has(link) || node.IsStation():
-		return fmt.Errorf("the lab has no link %d", link)
+		return kernel.End{}, fmt.Errorf("the lab has no link %d", link)
 	default:
-		return tap.Capture(ctx, node, n.fabric.EndAt(node, link).End, terminal)
+		return n.fabric.EndAt(node, link).End, nil
 	}
 }

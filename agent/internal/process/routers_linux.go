@@ -27,6 +27,7 @@ type routerSet struct {
 	supervisor *procs.Supervisor
 	addresses  *driver.AddressMap
 	emit       func(bus.Event)
+	preloader  preloader
 
 	// mu guards the fields below, and those of each router, once the lab runs. It is held to write while faults are
 	// planned or applied and while statistics are read, and held to read while a router is asked something.
@@ -48,7 +49,10 @@ type router struct {
 	*labnode.Node
 	// spec has the ports and role that the router was last told of.
 	spec     driver.Node
+	clock    routerClock
 	programs []*program
+	// daemons counts those that the router has had, so that each gets a seed of its own.
+	daemons int
 	// control is the driver's handle. It is nil until the router is first launched.
 	control driver.Router
 	// atGate says that the router is dead, and that a new process for it waits to be released.
@@ -79,17 +83,29 @@ func (s *routerSet) init() {
 		if !node.IsStation() {
 			spec = s.specs[node.ID]
 		}
-		s.byID[node.ID] = &router{Node: node, spec: spec}
+		s.byID[node.ID] = &router{Node: node, spec: spec, clock: realClock{driver.RealClock}}
 	}
 }
 
 // signal sends a signal to all of the router's programs.
-func (r *router) signal(signal syscall.Signal) {
+func (r *router) signal(signal syscall.Signal) error {
 	for _, p := range r.programs {
 		if signal == syscall.SIGKILL {
 			p.killed.Store(true)
 		}
+	}
+	err := r.clock.Signal(signal)
+	for _, p := range r.programs {
 		p.Signal(signal)
+	}
+	return err
+}
+
+// kill is for a lab that is being taken down, and so waits for nothing.
+func (r *router) kill() {
+	for _, p := range r.programs {
+		p.killed.Store(true)
+		p.Signal(syscall.SIGKILL)
 	}
 }
 
@@ -144,7 +160,9 @@ func (s *routerSet) relaunch(ctx context.Context, r *router, spec driver.Node) e
 	if r.atGate && r.spec.Same(spec) {
 		return nil
 	}
-	r.signal(syscall.SIGKILL)
+	if err := r.signal(syscall.SIGKILL); err != nil {
+		return err
+	}
 	for _, p := range r.programs {
 		<-p.ended
 	}
@@ -164,8 +182,13 @@ func (s *routerSet) relaunch(ctx context.Context, r *router, spec driver.Node) e
 func (s *routerSet) env(r *router) driver.Env {
 	return driver.Env{
 		Node: r.spec, Path: r.Path(), Emit: s.emit, Addresses: s.addresses, InImage: s.sandboxes.Of(r.Node).InImage(),
+		Clock: r.clock,
 		Spawn: func(args, environment []string, files ...*os.File) error {
 			return s.spawn(r, args, environment, files)
+		},
+		SpawnDaemon: func(args, environment []string, files ...*os.File) error {
+			r.daemons++
+			return s.spawn(r, args, append(environment, s.preloader.environment(r.ID, r.daemons)...), files)
 		},
 	}
 }
@@ -185,11 +208,14 @@ func (s *routerSet) spawn(r *router, args, environment []string, files []*os.Fil
 
 	environment = append(environment, s.supervisor.Mark(r.Namespace))
 	descriptors := procs.Descriptors(append([]*os.File{input, output, output}, files...)...)
-	process, err := s.sandboxes.Of(r.Node).Start(args, environment, descriptors)
-	if process != nil {
+	return r.clock.Start(func(more ...string) (int, error) {
+		process, err := s.sandboxes.Of(r.Node).Start(args, append(environment, more...), descriptors)
+		if process == nil {
+			return 0, err
+		}
 		s.supervise(r, process)
-	}
-	return err
+		return process.PID(), err
+	})
 }
 
 // supervise makes a process one of a router's, and reports a crash if it ends by itself.
@@ -205,7 +231,7 @@ func (s *routerSet) supervise(r *router, process *procs.Process) {
 
 func (s *routerSet) reportCrash(r *router, how string) {
 	text := fmt.Sprintf("%s %s%s", r.Title(), how, s.firstOutputLine(r))
-	s.emit(bus.Event{At: kernel.Now(), Node: r.ID, Kind: bus.Crashed, Text: text})
+	s.emit(bus.Event{At: r.clock.Now(), Node: r.ID, Kind: bus.Crashed, Text: text})
 }
 
 func (s *routerSet) firstOutputLine(r *router) string {

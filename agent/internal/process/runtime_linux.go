@@ -11,6 +11,7 @@
 //	injector        faults
 //	tap.Control     the count of control traffic
 //	prober.Prober   probes, pings and transfers
+//	virtual.Keeper  in place of those two and the shaper, the virtual clock
 //	keeper          what lets the next agent adopt the lab
 package process
 
@@ -75,6 +76,9 @@ func (r Runtime) open(
 	if err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
+	if n.clock != nil {
+		return virtualNetwork{n}, nil
+	}
 	n.taps.Start()
 	return n, nil
 }
@@ -105,5 +109,15 @@ func (r Runtime) newNetwork(ctx context.Context, deployment *bus.Deployment, obs
 	n.taps = tap.NewControl(nodes, observer)
 	n.prober = prober.New(nodes, n.fabric, n.addresses.known, n.shaper.Transit)
 	n.keeper = &keeper{command: r.Host.Keeper, nodes: nodes, lans: n.lans, supervisor: supervisor}
-	return n, errors.Join(driversErr, shaperErr, sandboxErr)
+	if err := errors.Join(driversErr, shaperErr, sandboxErr); err != nil {
+		return n, err
+	}
+	var err error
+	if n.routers.preloader, err = newPreloader(deployment, n.drivers); err != nil {
+		return n, err
+	}
+	if deployment.Settings.VirtualProcesses() {
+		return n, n.useVirtualClock(ctx)
+	}
+	return n, nil
 }

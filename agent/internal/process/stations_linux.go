@@ -41,6 +41,7 @@ func (d stationDriver) start(
 	} else {
 		running, err = launchOrAdopt(d.Driver.(driver.StationDriver), driver.StationEnv{
 			Station: station, Deployment: env.Deployment, ID: env.ID, Path: env.Path, Spawn: env.Spawn, Emit: env.Emit,
+			Clock: env.Clock,
 		})
 	}
 	if err != nil {

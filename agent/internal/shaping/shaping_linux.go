@@ -31,6 +31,9 @@ type Shaper struct {
 func New(nodes *labnode.Table, supervisor *procs.Supervisor, emit func(bus.Event)) (s *Shaper, err error) {
 	s = &Shaper{Line: DelayLine{nodes: nodes, supervisor: supervisor, emit: emit}}
 	deployment := nodes.Deployment
+	if deployment.Settings.VirtualProcesses() {
+		return s, s.leaveToKeeper(deployment)
+	}
 	s.shapes, err = deployment.Settings.Shapes(&deployment.Graph)
 	if err != nil || s.shapes == nil {
 		return s, err
@@ -38,6 +41,16 @@ func New(nodes *labnode.Table, supervisor *procs.Supervisor, emit func(bus.Event
 	s.Transit, s.Jitter = study.Transit(&deployment.Graph, s.shapes)
 	s.method, err = chooseMethod(deployment.Settings.Shaper, s.shapes)
 	return s, err
+}
+
+// leaveToKeeper is for a lab on the virtual clock, whose keeper carries the frames. To the kernel its links are plain.
+func (s *Shaper) leaveToKeeper(deployment *bus.Deployment) error {
+	shapes, err := deployment.Settings.Conditions(&deployment.Graph)
+	s.Transit, s.Jitter = study.Transit(&deployment.Graph, shapes)
+	if own, _ := deployment.Settings.Shapes(&deployment.Graph); own != nil { // its error is the one above
+		s.method = study.Keeper
+	}
+	return err
 }
 
 // chooseMethod prefers netem, unless the study insists.

@@ -13,6 +13,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/driver/trp"
 	"github.com/tierlab/tierlab/agent/internal/lab"
 	"github.com/tierlab/tierlab/agent/internal/meter"
+	"github.com/tierlab/tierlab/agent/internal/probe"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/results"
@@ -35,7 +36,7 @@ type network struct {
 	mu     sync.Mutex
 	sim    control.Simulation
 	state  fault.LabState
-	probes probes
+	probes probe.Set
 }
 
 // Runtime returns the runtime that uses a simulator.
@@ -103,12 +104,12 @@ func (o simObserver) Frame(at control.Instant, link, _ int, payload []byte) {
 	if class := trp.Class(payload); class != meter.Other {
 		o.observer.Frame(bus.Instant(at), class, trp.EthernetHeader+len(payload))
 	} else {
-		o.probes.pass(topology.LinkID(link), payload)
+		o.probes.Pass(topology.LinkID(link), payload)
 	}
 }
 
 func (o simObserver) Packet(at control.Instant, router int, packet []byte) {
-	o.probes.arrive(bus.Instant(at), topology.NodeID(router), packet)
+	o.probes.Arrive(bus.Instant(at), topology.NodeID(router), packet)
 }
 
 func (n *network) now() bus.Instant { return bus.Instant(n.sim.Now()) }

@@ -41,8 +41,21 @@ func Capture(ctx context.Context, node *labnode.Node, end kernel.End, terminal l
 		return err
 	}
 	defer tap.Close()
-	_, err = fmt.Fprintf(terminal.Stderr, "capturing on %s:%s\n", node.Name(), end.Name)
 	reader := new(kernel.Reader)
+	return Record(ctx, node, end, func(take func(time.Time, []byte, int)) bool {
+		epoch := kernel.ReadEpoch()
+		return reader.DrainUntil(tap, epoch, kernel.Now(), func(at bus.Instant, frame []byte, size int) {
+			take(epoch.Wall(at), frame, size)
+		})
+	}, terminal)
+}
+
+// A Source passes on the frames so far, each with its whole size, and reports whether any was missed.
+type Source func(take func(at time.Time, frame []byte, size int)) (missed bool)
+
+// Record is Capture for frames that come from any source.
+func Record(ctx context.Context, node *labnode.Node, end kernel.End, source Source, terminal lab.Terminal) error {
+	_, err := fmt.Fprintf(terminal.Stderr, "capturing on %s:%s\n", node.Name(), end.Name)
 	pending := pcapHeader()
 	missed := false
 	flush := func() {
@@ -60,17 +73,16 @@ func Capture(ctx context.Context, node *labnode.Node, end kernel.End, terminal l
 		case <-ctx.Done():
 			stop = true
 		}
-		epoch := kernel.ReadEpoch()
-		take := func(at bus.Instant, frame []byte, size int) {
-			wall := epoch.Wall(at)
-			pending = appendWords(pending, uint32(wall.Unix()), uint32(wall.Nanosecond()))
+		take := func(at time.Time, frame []byte, size int) {
+			frame = frame[:min(len(frame), kernel.SnapLength)]
+			pending = appendWords(pending, uint32(at.Unix()), uint32(at.Nanosecond()))
 			pending = appendWords(pending, uint32(len(frame)), uint32(size))
 			pending = append(pending, frame...)
 			if len(pending) >= captureChunk {
 				flush()
 			}
 		}
-		if reader.DrainUntil(tap, epoch, kernel.Now(), take) {
+		if source(take) {
 			missed = true
 		}
 		flush()

@@ -1,6 +1,7 @@
 package load
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"strings"
@@ -60,21 +61,23 @@ func parse(file *source.File) (study.Study, map[string]int, error) {
 // studyFields returns the keys of a study file.
 func studyFields(s *study.Study) fields {
 	return fields{
-		"profile":   text(&s.Profile),
-		"daemons":   daemonsField(&s.Daemons),
-		"$schema":   text(new(string)),
-		"format":    described(schema{"const": study.Format}, formatField),
-		"links":     linksField(&s.Links),
-		"shaper":    choice(&s.Shaper, study.Netem, study.DelayLine),
-		"sweep":     sweepField(&s.Sweep),
-		"placement": placementField(&s.Placement),
-		"name":      text(&s.Name),
-		"topology":  topologyField(&s.Topology),
-		"runtime":   choice(&s.Runtime, runtimes.Names()...),
-		"protocols": words(&s.Protocols),
-		"trials":    whole(&s.Trials),
-		"seed":      whole(&s.Seed),
-		"timers":    mapping(fields{"hello": duration(&s.Timers.Hello), "missed": whole(&s.Timers.Missed)}),
+		"profile":    text(&s.Profile),
+		"daemons":    daemonsField(&s.Daemons),
+		"$schema":    text(new(string)),
+		"format":     described(schema{"const": study.Format}, formatField),
+		"links":      linksField(&s.Links),
+		"shaper":     choice(&s.Shaper, study.Netem, study.DelayLine),
+		"sweep":      sweepField(&s.Sweep),
+		"placement":  placementField(&s.Placement),
+		"name":       text(&s.Name),
+		"topology":   topologyField(&s.Topology),
+		"runtime":    choice(&s.Runtime, runtimes.Names()...),
+		"clock":      choice(&s.Clock, study.RealClock, study.VirtualClock),
+		"processing": processingField(&s.Processing),
+		"protocols":  words(&s.Protocols),
+		"trials":     whole(&s.Trials),
+		"seed":       whole(&s.Seed),
+		"timers":     mapping(fields{"hello": duration(&s.Timers.Hello), "missed": whole(&s.Timers.Missed)}),
 		"containers": mapping(fields{
 			"hold": nonZero(&s.Containers.Hold, duration),
 			"dead": nonZero(&s.Containers.Dead, duration),
@@ -100,6 +103,7 @@ func studyFields(s *study.Study) fields {
 		"stations":      stationsField(&s.Stations),
 		"record_tables": toggle(&s.RecordTables),
 		"timeout":       duration(&s.Timeout),
+		"wall_timeout":  nonZero(&s.WallTimeout, duration),
 		"steps":         items(&s.Steps, "a list of steps", stepField),
 	}
 }
@@ -147,6 +151,21 @@ func pairsField(to *study.PairCount) field {
 			}
 			return nil
 		})
+}
+
+func processingField(to *study.Processing) field {
+	named := schema{"enum": []string{study.NoProcessing, study.MeasuredProcessing}}
+	bounds := schema{"type": "array", "items": durationSchema, "minItems": 2, "maxItems": 2}
+	return described(either(named, durationSchema, bounds), func(d *decoder, path string, node *yaml.Node) error {
+		if node.Kind == yaml.SequenceNode && len(node.Content) == 2 {
+			return cmp.Or(duration(&to.Least)(d, path, source.Resolve(node.Content[0])),
+				duration(&to.Most)(d, path, source.Resolve(node.Content[1])))
+		}
+		if node.Kind != yaml.ScalarNode || to.Set(node.Value) != nil {
+			return d.expected(path, node, "none, measured, a time such as 2ms, or a range such as [1ms, 10ms]")
+		}
+		return nil
+	})
 }
 
 func placementField(p *study.Placement) field {

@@ -177,14 +177,22 @@ func (c *client) flush(now control.Instant) {
 	if len(c.output) == 0 {
 		return
 	}
+	c.write()
+	if len(c.output) > 0 || len(c.events) > 0 {
+		c.due = now.Add(eventDelay)
+	}
+}
+
+// write writes as much of the output as the socket has room for.
+func (c *client) write() {
+	if len(c.output) == 0 {
+		return
+	}
 	switch n, errno := rawIO(unix.SYS_WRITE, c.fd, c.output); errno {
 	case 0:
 		c.output = trimQueue(c.output, c.output[n:])
 	case unix.EAGAIN:
 	default:
 		c.hangUp()
-	}
-	if len(c.output) > 0 || len(c.events) > 0 {
-		c.due = now.Add(eventDelay)
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/tierlab/tierlab/internal/clockpage"
 	"github.com/tierlab/tierlab/routerd/control"
 	"github.com/tierlab/tierlab/routerd/internal/machine"
 	"github.com/tierlab/tierlab/routerd/internal/variant"
@@ -52,17 +53,18 @@ type daemon struct {
 	// lag is the longest that an input of this pass of the loop had waited.
 	lag      time.Duration
 	overruns uint64
+	// turns counts those on a virtual clock.
+	turns uint
 }
 
 // Open sets a router up. The function that it returns runs it, until the process is ended or the
 // kernel refuses something.
 func Open(config control.Config, options Options) (run func() error, err error) {
-	d := &daemon{
-		clock:   newClock(),
-		router:  variant.New(config, wire.Boot(time.Now().UnixMilli())),
-		buffer:  make([]byte, batchSize*maxFrame),
-		startAt: machine.Never,
+	d := &daemon{clock: newClock(), buffer: make([]byte, batchSize*maxFrame), startAt: machine.Never}
+	if d.clock.virtual, err = clockpage.Join(); err != nil {
+		return nil, err
 	}
+	d.router = variant.New(config, d.clock.boot())
 	if err := d.open(config, options); err != nil {
 		return nil, err
 	}
@@ -70,8 +72,12 @@ func Open(config control.Config, options Options) (run func() error, err error) 
 		if !options.Gate {
 			d.startAt = d.clock.now()
 		}
+		run := d.runOnce
+		if d.clock.virtual != nil {
+			run = d.takeTurn
+		}
 		for err == nil {
-			err = d.runOnce()
+			err = run()
 		}
 		return err
 	}, nil
@@ -83,7 +89,7 @@ func (d *daemon) open(config control.Config, options Options) (err error) {
 	}
 	for l := range frameClasses {
 		labelled := l == dataFrames && config.Variant == control.MPLS
-		if d.sockets[l], err = openPacketSocket(l, len(config.Ports), labelled); err != nil {
+		if d.sockets[l], err = openPacketSocket(l, len(config.Ports), labelled, d.clock.virtual == nil); err != nil {
 			return err
 		}
 	}
@@ -178,18 +184,23 @@ func (d *daemon) runOnce() error {
 	}
 	d.applyEffects()
 
-	// The control socket comes last, so that an answer follows every event so far.
-	if ready&clientSource != 0 {
-		d.client.serve(d.buffer, d.answer)
-	}
-	if ready&listenSource != 0 {
-		if err := d.client.accept(d.poller); err != nil {
-			return err
-		}
+	if err := d.serveControl(ready); err != nil {
+		return err
 	}
 	d.client.flush(d.clock.now())
 	if ready == timerSource {
 		runtime.Gosched() // nothing else lets the collector finish its work
+	}
+	return nil
+}
+
+// serveControl comes last in a pass, so that an answer follows every event so far.
+func (d *daemon) serveControl(ready source) error {
+	if ready&clientSource != 0 {
+		d.client.serve(d.buffer, d.answer)
+	}
+	if ready&listenSource != 0 {
+		return d.client.accept(d.poller)
 	}
 	return nil
 }
@@ -234,7 +245,7 @@ func (d *daemon) readFrames(l frameClass, most int) {
 		count = d.sockets[l].read(&d.batch, d.buffer)
 		for i := range count {
 			port := d.portByIndex[d.batch.links[i].Ifindex]
-			if port == 0 {
+			if port == 0 || !d.started {
 				continue
 			}
 			now, arrived := d.clock.since(d.batch.stamps[i].at)
@@ -267,8 +278,8 @@ func (d *daemon) readPackets() {
 	}
 }
 
-// applyEffects carries out the router's effects.
-func (d *daemon) applyEffects() {
+// applyEffects carries out the router's effects, and reports whether it gave the host any packet.
+func (d *daemon) applyEffects() (delivered bool) {
 	effects := d.router.Flush(d.clock.now())
 	d.lan.applyActions()
 	d.overruns += d.sockets[controlFrames].write(&d.batch, effects.Sends, d.indexByPort)
@@ -279,6 +290,7 @@ func (d *daemon) applyEffects() {
 		event.Lag = d.lag
 		d.client.queue(event)
 	}
+	return len(effects.Delivered) > 0
 }
 
 func (d *daemon) answer(request control.Request) (message control.Message) {

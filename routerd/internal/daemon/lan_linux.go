@@ -116,11 +116,12 @@ func (l *lan) route(request uintptr, to netip.Prefix, device string) error {
 	return nil
 }
 
-func (l *lan) read(now control.Instant, buffer []byte) {
+// read reports whether more may wait.
+func (l *lan) read(now control.Instant, buffer []byte) (more bool) {
 	for range burst {
 		n, errno := rawIO(unix.SYS_READ, l.arp, buffer)
 		if errno != 0 {
-			return
+			return false
 		}
 		if n >= arpSize && bytes.HasPrefix(buffer, []byte(arpHead)) {
 			sender := [4]byte(buffer[arpSender:])
@@ -128,6 +129,7 @@ func (l *lan) read(now control.Instant, buffer []byte) {
 			l.gateway.HearStation(now, netip.AddrFrom4(sender), sender == target)
 		}
 	}
+	return true
 }
 
 // sendARPRequest broadcasts an ARP request from the router's hardware address.

@@ -91,13 +91,17 @@ const (
 	frameClasses
 )
 
-func (c frameClass) filter() []unix.SockFilter {
+// filter returns the filter of the class's socket. Unless frames are sorted, that of controlFrames takes them all.
+func (c frameClass) filter(sorted bool) []unix.SockFilter {
 	const load, take = unix.BPF_LD | unix.BPF_B | unix.BPF_ABS, 1 << 17
 	verdict := func(of frameClass) unix.SockFilter {
 		if of == c {
 			return unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K, K: take}
 		}
 		return unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K}
+	}
+	if !sorted {
+		return []unix.SockFilter{verdict(controlFrames)}
 	}
 	return []unix.SockFilter{
 		{Code: load, K: wire.FlagsOffset},
@@ -118,12 +122,12 @@ func enlargeBuffer(fd, forced, plain, ports int) {
 	}
 }
 
-func openPacketSocket(l frameClass, ports int, labelled bool) (*packetSocket, error) {
+func openPacketSocket(l frameClass, ports int, labelled, sorted bool) (*packetSocket, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, fmt.Errorf("opening a packet socket, which needs CAP_NET_RAW: %w", err)
 	}
-	filter := l.filter()
+	filter := l.filter(sorted)
 	enlargeBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF, ports)
 	if l == controlFrames { // the one that sends
 		enlargeBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF, ports)

@@ -62,13 +62,26 @@ func (p *poller) wait(deadline control.Instant) (ready source, err error) {
 	if errno != 0 {
 		return 0, errno
 	}
-	for _, event := range p.events[:n] {
-		ready |= source(event.Fd)
-	}
+	ready = p.sources(n)
 	if ready&timerSource != 0 {
 		p.deadline = 0 // so the next wait sets the timer again, which also clears it
 	}
 	return ready, nil
+}
+
+// poll returns the sources that are ready now.
+func (p *poller) poll() source {
+	// With no wait, there is nothing to interrupt.
+	n, _, _ := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.fd), uintptr(unsafe.Pointer(&p.events)),
+		uintptr(len(p.events)), 0, 0, 0)
+	return p.sources(n)
+}
+
+func (p *poller) sources(events uintptr) (ready source) {
+	for _, event := range p.events[:events] {
+		ready |= source(event.Fd)
+	}
+	return ready
 }
 
 // block waits in epoll. If the spare threads were shed, the call is raw. Otherwise it tells Go's scheduler of the wait,

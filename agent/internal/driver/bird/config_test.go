@@ -31,7 +31,7 @@ func program(t *testing.T, deployment *bus.Deployment) Program {
 func configOf(t *testing.T, p Program, deployment *bus.Deployment) string {
 	t.Helper()
 	node := driver.Nodes(deployment)[0]
-	config := Must(p.Config("", node))(t)
+	config := Must(p.Config(daemon.Folder{}, node))(t)
 	drivertest.WantNoText(t, config, `me"`, "%!", "disabled")
 	for _, name := range []string{"bird", "/usr/sbin/bird"} {
 		path, err := exec.LookPath(name)

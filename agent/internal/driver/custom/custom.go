@@ -41,7 +41,7 @@ func (p Program) Traits() daemon.Traits {
 
 func (p Program) render(folder daemon.Folder, node driver.Node, key string, texts ...string) ([]string, error) {
 	facts := daemonconf.Facts(p.Speaker, node.Graph, node.ID, node.Ports)
-	facts.Dir = string(folder)
+	facts.Dir = folder.Path
 	facts.Config = folder.File(configFile)
 	return facts.Render(key, texts...)
 }
@@ -74,8 +74,8 @@ func (p Program) Start(folder daemon.Folder, env driver.Env) (daemon.Gate, error
 		return nil, err
 	}
 	defer waiting.Close()
-	args = append([]string{"/bin/sh", "-c", gateScript, string(folder)}, args...)
-	if err := env.Spawn(args, slices.Clone(daemon.Environment), waiting); err != nil {
+	args = append([]string{"/bin/sh", "-c", gateScript, folder.Path}, args...)
+	if err := env.SpawnDaemon(args, slices.Clone(daemon.Environment), waiting); err != nil {
 		return nil, errors.Join(err, opener.Close())
 	}
 	return gate{opener}, nil
@@ -101,14 +101,16 @@ func (p Program) Reload(ctx context.Context, folder daemon.Folder, _, to driver.
 		return err
 	}
 	command := exec.CommandContext(ctx, args[0], args[1:]...)
-	command.Dir = string(folder)
+	command.Dir = folder.Path
 	command.Env = daemon.Environment
 	command.WaitDelay = time.Second
-	if output, err := command.CombinedOutput(); err != nil {
-		line, _, _ := strings.Cut(strings.TrimSpace(string(output)), "\n")
-		return fmt.Errorf("reloading: %w (%s)", err, cmp.Or(line, "it printed nothing"))
-	}
-	return nil
+	return folder.Clock.While(func() error {
+		if output, err := command.CombinedOutput(); err != nil {
+			line, _, _ := strings.Cut(strings.TrimSpace(string(output)), "\n")
+			return fmt.Errorf("reloading: %w (%s)", err, cmp.Or(line, "it printed nothing"))
+		}
+		return nil
+	})
 }
 
 // Ping has nothing to ask. The runtime still notices if the daemon ends.

@@ -26,7 +26,7 @@ func setUp(t *testing.T, spec study.DaemonSpec) (Program, daemon.Folder, driver.
 	folder := filepath.Join(t.TempDir(), shellCode)
 	Must(0, os.Mkdir(folder, 0o700))(t)
 	speaker := deployment.Settings.Speaker(deployment.Protocol)
-	return Program{Speaker: speaker, Find: exec.LookPath}, daemon.Folder(folder), driver.Nodes(deployment)[0]
+	return Program{Speaker: speaker, Find: exec.LookPath}, daemon.Folder{Path: folder, Clock: driver.RealClock}, driver.Nodes(deployment)[0]
 }
 
 // start starts the daemon as far as its gate. Wait returns what it printed, once it has ended.
@@ -64,7 +64,7 @@ func TestTheDaemonGetsItsArgumentsAsText(t *testing.T) {
 	defer gate.Close()
 	Must(0, gate.Open(t.Context()))(t)
 	Want(t, "["+shellCode+"]["+folder.File("daemon.conf")+"]", wait())
-	Want(t, "[- pid]", Must(os.ReadDir(string(folder)))(t))
+	Want(t, "[- pid]", Must(os.ReadDir(folder.Path))(t))
 }
 
 func TestTheDaemonDoesNotRunUnlessItsGateOpens(t *testing.T) {

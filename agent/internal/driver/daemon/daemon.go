@@ -49,6 +49,8 @@ type Traits struct {
 	Unnumbered bool
 	// Unmanaged says that the node has its own addresses and configuration, and is already running.
 	Unmanaged bool
+	// SeedsFromTheTime says that routers which start in the same second would draw the same random numbers.
+	SeedsFromTheTime bool
 	// ConfigFile is the name of the configuration in a router's folder, and Sockets are those of its control sockets.
 	ConfigFile string
 	Sockets    []string

@@ -46,6 +46,9 @@ func (d *Driver) Timers(*bus.Deployment) bus.Timers {
 // ReadsRawFrames implements driver.RawReader.
 func (d *Driver) ReadsRawFrames() bool { return d.speaker.Speaks == protocol.ISIS || d.unknown() }
 
+// SeedsFromTheTime implements driver.TimeSeeded.
+func (d *Driver) SeedsFromTheTime() bool { return d.traits.SeedsFromTheTime }
+
 // unknown reports whether tierlab knows nothing of the protocol: the daemon is the user's, or the node is unmanaged.
 func (d *Driver) unknown() bool { return d.speaker.Own() || d.traits.Unmanaged }
 
@@ -54,7 +57,7 @@ func (d *Driver) Launch(env driver.Env) (driver.Router, error) {
 	if d.traits.Unmanaged {
 		return d.Adopt(env)
 	}
-	folder := Folder(env.Path)
+	folder := Folder{env.Path, env.Clock}
 	if err := errors.Join(os.RemoveAll(env.Path), os.Mkdir(env.Path, 0o700)); err != nil {
 		return nil, err
 	}
@@ -93,7 +96,7 @@ func (d *Driver) configure(folder Folder, node driver.Node) error {
 func (d *Driver) attach(env driver.Env) (r *router, err error) {
 	r = &router{
 		Driver:     d,
-		folder:     Folder(env.Path),
+		folder:     Folder{env.Path, env.Clock},
 		emit:       env.Emit,
 		addressMap: env.Addresses,
 		table:      fib.New(),
@@ -110,5 +113,7 @@ func (d *Driver) attach(env driver.Env) (r *router, err error) {
 	if err := configurePorts(env.Node); err != nil {
 		return nil, err
 	}
-	return r, d.watcher.add(r)
+	// On a virtual clock, the changes of each turn must be taken before the router's time moves on.
+	inStep := env.Clock.Hook(driver.Hooks{AfterTurn: r.collectChanges, AtSync: r.readLog})
+	return r, d.watcher.add(r, inStep)
 }

@@ -24,10 +24,14 @@ const LogFile = "daemon.log"
 var ErrEnded = errors.New("its daemon has ended")
 
 // A Folder is the folder of one router's files.
-type Folder string
+type Folder struct {
+	Path string
+	// Clock is the router's. Its sockets in the folder answer only by way of that.
+	Clock driver.Clock
+}
 
 // File returns the path of a file in the folder.
-func (f Folder) File(name string) string { return filepath.Join(string(f), name) }
+func (f Folder) File(name string) string { return filepath.Join(f.Path, name) }
 
 // Write replaces a file.
 func (f Folder) Write(name, text string) error {
@@ -41,8 +45,8 @@ func (f Folder) Write(name, text string) error {
 type ExitPipe struct{ *os.File }
 
 // Spawn starts a daemon that finds the folder at InnerPath.
-func (f Folder) Spawn(env driver.Env, args ...string) (ExitPipe, error) {
-	dir, err := os.Open(string(f))
+func (f Folder) Spawn(spawn driver.Spawner, args ...string) (ExitPipe, error) {
+	dir, err := os.Open(f.Path)
 	if err != nil {
 		return ExitPipe{}, err
 	}
@@ -52,7 +56,7 @@ func (f Folder) Spawn(env driver.Env, args ...string) (ExitPipe, error) {
 		return ExitPipe{}, err
 	}
 	defer held.Close()
-	if err := env.Spawn(args, append([]string{}, Environment...), dir, held); err != nil {
+	if err := spawn(args, append([]string{}, Environment...), dir, held); err != nil {
 		return ExitPipe{}, errors.Join(err, exitPipe.Close())
 	}
 	return ExitPipe{exitPipe}, nil
@@ -60,7 +64,7 @@ func (f Folder) Spawn(env driver.Env, args ...string) (ExitPipe, error) {
 
 // Dial connects to a socket in the folder.
 func (f Folder) Dial(ctx context.Context, name string) (net.Conn, error) {
-	dir, err := os.Open(string(f))
+	dir, err := os.Open(f.Path)
 	if err != nil {
 		return nil, err
 	}
@@ -69,7 +73,7 @@ func (f Folder) Dial(ctx context.Context, name string) (net.Conn, error) {
 	if err != nil {
 		return nil, fmt.Errorf("connecting to %s: %w", name, errors.Unwrap(err))
 	}
-	return conn, nil
+	return f.Clock.Attend(conn), nil
 }
 
 // Await connects to a socket that a starting daemon has yet to make. It fails if the daemon ends first.
@@ -77,6 +81,9 @@ func (f Folder) Await(ctx context.Context, name string, exitPipe ExitPipe) (net.
 	for pause := time.Millisecond; ctx.Err() == nil; pause = min(2*pause, 20*time.Millisecond) {
 		if conn, err := f.Dial(ctx, name); err == nil {
 			return conn, nil
+		}
+		if err := f.Clock.Pause(ctx, 0); err != nil {
+			return nil, err
 		}
 		_ = exitPipe.SetReadDeadline(time.Now().Add(pause)) // if it is closed, the read fails too
 		if _, err := exitPipe.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {

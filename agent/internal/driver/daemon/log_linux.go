@@ -12,7 +12,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/tierlab/tierlab/agent/internal/kernel"
 	"github.com/tierlab/tierlab/internal/bus"
 )
 
@@ -61,11 +60,10 @@ func (l *LogReader) read(folder Folder, take func(line string)) {
 // Events passes on each new line that begins with a time in the given layout, as an event of the kind bus.Noted. The
 // caller fills in the node.
 func (l *LogReader) Events(folder Folder, layout string, take func(bus.Event)) {
-	epoch := kernel.ReadEpoch()
 	l.read(folder, func(line string) {
 		stamp := line[:min(len(line), len(layout))]
 		if wall, err := time.Parse(layout, stamp); err == nil {
-			at := epoch.Instant(unix.NsecToTimespec(wall.UnixNano()))
+			at := folder.Clock.FromCalendar(wall)
 			take(bus.Event{At: at, Kind: bus.Noted, Text: strings.TrimSpace(line[len(stamp):])})
 		}
 	})

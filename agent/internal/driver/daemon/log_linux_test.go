@@ -21,7 +21,7 @@ func TestACollisionLosesNoNeighbour(t *testing.T) {
 	}
 	r := &router{
 		Driver: &Driver{traits: Traits{Log: format}},
-		folder: Folder(t.TempDir()),
+		folder: Folder{t.TempDir(), driver.RealClock},
 		ports:  map[topology.LinkID]port{0: {}},
 		node: driver.Node{
 			Graph: &topology.Graph{Nodes: make([]topology.Node, 2), Links: []topology.Link{{A: 0, B: 1}}},

@@ -74,9 +74,10 @@ func (r *router) configurePorts(node driver.Node) error {
 }
 
 // apply takes a kernel message, and reports whether it is the first change since the last event.
-func (r *router) apply(at bus.Instant, message kernel.Message) bool {
+func (r *router) apply(stamp bus.Instant, message kernel.Message) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	at := r.folder.Clock.FromKernel(stamp)
 	changed := r.table.Apply(message)
 	if len(changed) == 0 || r.halted || at < r.resumedAt {
 		return false // a router that forwards nothing has no forwarding to change
@@ -90,6 +91,9 @@ func (r *router) apply(at bus.Instant, message kernel.Message) bool {
 func (r *router) reportChanges() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if r.unreported == 0 {
+		return
+	}
 	text := "the route to " + r.destination(r.latest) + " changed"
 	if r.unreported > 1 {
 		text = fmt.Sprintf("%d changes to routes, the last to %s", r.unreported, r.destination(r.latest))
@@ -113,7 +117,7 @@ func (r *router) carriers() (count int) {
 func (r *router) Ready(ctx context.Context, carriers int) error {
 	// An unmanaged node may have set its own links down, so its carriers are not awaited.
 	for !r.traits.Unmanaged && r.carriers() < carriers {
-		if err := kernel.SleepUntil(ctx, kernel.Now().Add(5*time.Millisecond)); err != nil {
+		if err := r.folder.Clock.Pause(ctx, 5*time.Millisecond); err != nil {
 			return err
 		}
 	}
@@ -127,11 +131,11 @@ func (r *router) Ready(ctx context.Context, carriers int) error {
 }
 
 func (r *router) Release(at bus.Instant) error {
-	time.AfterFunc(at.Sub(kernel.Now()), func() {
+	r.folder.Clock.At(at, func() {
 		if err := r.open(); err != nil {
 			node := r.current()
 			text := fmt.Sprintf("router %s did not start: %v", node.Graph.Nodes[node.ID].Name, err)
-			r.emit(bus.Event{At: kernel.Now(), Node: node.ID, Kind: bus.Crashed, Text: text})
+			r.emit(bus.Event{At: r.folder.Clock.Now(), Node: node.ID, Kind: bus.Crashed, Text: text})
 		}
 	})
 	return nil
@@ -190,7 +194,7 @@ func (r *router) Halt(halted bool) error {
 	}
 	r.halted = halted
 	if !halted {
-		r.resumedAt = kernel.Now()
+		r.resumedAt = r.folder.Clock.Now()
 	}
 	return r.subscription.Do(func() error {
 		// An unmanaged node's routing rules are left as they are until it is first halted.

@@ -12,7 +12,6 @@ import (
 	"golang.org/x/net/ipv4"
 
 	"github.com/tierlab/tierlab/agent/internal/driver"
-	"github.com/tierlab/tierlab/agent/internal/kernel"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/topology"
 )
@@ -107,7 +106,7 @@ func (r *router) report(node driver.Node, path []topology.NodeID, to topology.No
 		default:
 			hop.Interface = onlyPort(ports[n], path[i+1])
 		}
-		r.emit(bus.Event{At: kernel.Now(), Node: n, Kind: bus.Traced, Hop: hop})
+		r.emit(bus.Event{At: r.folder.Clock.Now(), Node: n, Kind: bus.Traced, Hop: hop})
 	}
 }
 

@@ -35,8 +35,9 @@ func (w *watcher) ringSize() uint32 {
 	return 1 << bits.Len(uint(min(max(w.size*w.size*perRoute, least), most)-1))
 }
 
-// add starts to follow a router. It is called inside the router's namespace.
-func (w *watcher) add(r *router) (err error) {
+// add starts to follow a router. It is called inside the router's namespace. With inStep, the lab's clock says when to
+// read, and no goroutine is needed.
+func (w *watcher) add(r *router, inStep bool) (err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.changes == nil {
@@ -45,7 +46,9 @@ func (w *watcher) add(r *router) (err error) {
 		}
 		w.routers = map[uint64]*router{}
 		w.stop = make(chan struct{})
-		go w.run(w.stop)
+		if !inStep {
+			go w.run(w.stop)
+		}
 	}
 	if r.subscription, err = w.changes.Subscribe(); err != nil {
 		return errors.Join(err, w.closeIfIdle())
@@ -102,16 +105,28 @@ func (w *watcher) run(stop <-chan struct{}) {
 func (w *watcher) drain() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.changes == nil {
-		return
+	for _, r := range w.applyChanges() {
+		r.reportChanges()
 	}
-	var changed []*router
+}
+
+// applyChanges gives the routers their changes so far, and returns those that had none before. The caller holds mu.
+func (w *watcher) applyChanges() (changed []*router) {
+	if w.changes == nil {
+		return nil
+	}
 	w.changes.Drain(func(key uint64, at bus.Instant, message kernel.Message) {
 		if r := w.routers[key]; r != nil && r.apply(at, message) {
 			changed = append(changed, r)
 		}
 	})
-	for _, r := range changed {
-		r.reportChanges()
-	}
+	return changed
+}
+
+// collectChanges emits this router's changes so far. Other routers may be in the middle of their turns.
+func (r *router) collectChanges() {
+	r.watcher.mu.Lock()
+	r.watcher.applyChanges()
+	r.watcher.mu.Unlock()
+	r.reportChanges()
 }

@@ -39,7 +39,7 @@ func labOnFRR(speaks protocol.Name) *bus.Deployment {
 // configOf returns router 0's configuration. If this user can run vtysh, its parser must accept that.
 func configOf(t *testing.T, p Program, deployment *bus.Deployment) string {
 	t.Helper()
-	config := Must(p.Config("", driver.Nodes(deployment)[0]))(t)
+	config := Must(p.Config(daemon.Folder{}, driver.Nodes(deployment)[0]))(t)
 	drivertest.WantNoText(t, config, `me"`, "%!", namePlaceholder)
 	if !vtyshWorks() {
 		return config
@@ -132,7 +132,7 @@ func TestISISHasOneLevelAndAnAddressForEachRouter(t *testing.T) {
 	port := section(t, config, "interface peer0")
 	drivertest.WantText(t, port, "isis hello-interval 2", "isis hello-multiplier 5", "isis network point-to-point")
 	drivertest.WantNoText(t, port, "passive")
-	drivertest.WantText(t, Must(p.Config("", driver.Nodes(deployment)[3]))(t), "net 49.0001.0000.0000.0004.00")
+	drivertest.WantText(t, Must(p.Config(daemon.Folder{}, driver.Nodes(deployment)[3]))(t), "net 49.0001.0000.0000.0004.00")
 }
 
 func TestBGPHasASessionForEachLink(t *testing.T) {

@@ -59,12 +59,13 @@ func (p Program) name() string { return string(p.Speaks) + "d" }
 func (p Program) Traits() daemon.Traits {
 	t := p.timers()
 	return daemon.Traits{
-		Name:       "FRR " + p.Version,
-		Settings:   t.byCommand(),
-		Hold:       t.hold,
-		Unnumbered: p.Speaks != protocol.BGP && !p.Published(),
-		ConfigFile: "frr.conf",
-		Sockets:    []string{p.name() + ".vty", zebra + ".vty"},
+		Name:             "FRR " + p.Version,
+		Settings:         t.byCommand(),
+		Hold:             t.hold,
+		Unnumbered:       p.Speaks != protocol.BGP && !p.Published(),
+		SeedsFromTheTime: true,
+		ConfigFile:       "frr.conf",
+		Sockets:          []string{p.name() + ".vty", zebra + ".vty"},
 		Log: &daemon.LogFormat{
 			Time:      "2006/01/02 15:04:05.000000",
 			Lost:      lost[p.Speaks],
@@ -101,7 +102,7 @@ func (p Program) Start(folder daemon.Folder, env driver.Env) (daemon.Gate, error
 		g.last = passiveNeighbours(env.Node)
 	}
 	err = kernel.WithPrivateDirs(privateDirs, func() error {
-		exitPipe, err := folder.Spawn(env, p.command(zebra)...)
+		exitPipe, err := folder.Spawn(env.SpawnDaemon, p.command(zebra)...)
 		if err != nil {
 			return err
 		}
@@ -116,7 +117,7 @@ func (p Program) Start(folder daemon.Folder, env driver.Env) (daemon.Gate, error
 		if _, err := (vty{conn}).run(ctx, "enable"); err != nil {
 			return err
 		}
-		g.exitPipe, err = folder.Spawn(env, p.command(p.name())...)
+		g.exitPipe, err = folder.Spawn(env.SpawnDaemon, p.command(p.name())...)
 		return err
 	})
 	if err != nil {

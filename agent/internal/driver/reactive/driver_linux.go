@@ -83,7 +83,8 @@ func (d *Driver) Adopt(env driver.Env) (driver.Router, error) {
 }
 
 func envOf(s driver.StationEnv) driver.Env {
-	return driver.Env{Node: driver.Node{Deployment: s.Deployment, ID: s.ID}, Path: s.Path, Spawn: s.Spawn, Emit: s.Emit}
+	node := driver.Node{Deployment: s.Deployment, ID: s.ID}
+	return driver.Env{Node: node, Path: s.Path, Spawn: s.Spawn, Clock: s.Clock, Emit: s.Emit}
 }
 
 // LaunchStation implements driver.StationDriver.

@@ -38,7 +38,9 @@ type edge struct {
 
 // follow returns a handle on the edged that runs in a node's folder, or is about to, and starts to read its log.
 func (d *Driver) follow(env driver.Env) *edge {
-	e := &edge{planner: d.planner, id: env.ID, folder: daemon.Folder(env.Path + ".edge"), emit: env.Emit}
+	folder := daemon.Folder{Path: env.Path + ".edge", Clock: env.Clock}
+	e := &edge{planner: d.planner, id: env.ID, folder: folder, emit: env.Emit}
+	env.Clock.Hook(driver.Hooks{AtSync: e.readLog})
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.log.Skip(e.folder)
@@ -51,12 +53,12 @@ func (d *Driver) start(env driver.Env, config edgecontrol.Config) (*edge, error)
 	e := d.follow(env)
 	text, err := json.MarshalIndent(config, "", "\t")
 	if err == nil {
-		err = errors.Join(os.MkdirAll(string(e.folder), 0o700),
+		err = errors.Join(os.MkdirAll(e.folder.Path, 0o700),
 			e.folder.Write(edgecontrol.ConfigFile, string(text)+"\n"))
 	}
 	if err == nil {
 		name := env.Deployment.Lab + "/" + env.Deployment.Graph.Name(env.ID)
-		e.exitPipe, err = e.folder.Spawn(env, d.program, "-name", name, daemon.InnerPath)
+		e.exitPipe, err = e.folder.Spawn(env.Spawn, d.program, "-name", name, daemon.InnerPath)
 	}
 	if err != nil {
 		return nil, errors.Join(err, e.Close())

@@ -34,7 +34,7 @@ func (Driver) Timers(deployment *bus.Deployment) bus.Timers { return Timers(depl
 // Filter implements driver.Driver.
 func (Driver) Filter() []bpf.Instruction {
 	return []bpf.Instruction{
-		bpf.LoadExtension{Num: bpf.ExtProto},
+		bpf.LoadAbsolute{Off: EthernetHeader - 2, Size: 2},
 		bpf.JumpIf{Cond: bpf.JumpEqual, Val: control.EtherType, SkipFalse: 3},
 		bpf.LoadAbsolute{Off: EthernetHeader + control.TypeOffset, Size: 1},
 		bpf.JumpIf{Cond: bpf.JumpGreaterOrEqual, Val: uint32(control.FirstDataType), SkipTrue: 1},

@@ -22,8 +22,9 @@ var errGone = errors.New("the router's process has ended")
 type router struct {
 	emit       func(bus.Event)
 	addressMap *driver.AddressMap
-	conn       net.Conn
-	gone       chan struct{}
+	// conn is for reading, which goes on all the time, and requests is the same connection for writing.
+	conn, requests net.Conn
+	gone           chan struct{}
 
 	mu      sync.Mutex
 	node    driver.Node
@@ -39,10 +40,12 @@ func attach(env driver.Env, conn net.Conn) *router {
 		node:       env.Node,
 		ports:      Ports{}.Add(env.Node),
 		conn:       conn,
+		requests:   env.Clock.Attend(conn),
 		gone:       make(chan struct{}),
 		waiting:    map[uint64]chan control.Message{},
 	}
 	go r.listen()
+	env.Clock.Hook(driver.Hooks{FetchEvents: r.Ping}) // an answer follows every event so far
 	return r
 }
 
@@ -66,7 +69,7 @@ func (r *router) listen() {
 }
 
 func (r *router) send(request control.Request) error {
-	if json.NewEncoder(r.conn).Encode(request) != nil {
+	if json.NewEncoder(r.requests).Encode(request) != nil {
 		return errGone
 	}
 	return nil

@@ -1,0 +1,47 @@
+package turns
+
+import (
+	"fmt"
+	"os"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/tierlab/tierlab/agent/internal/kernel"
+)
+
+// SocketDrops returns how many frames the sockets of the router's daemons have had no room for.
+// tierlab's own programs count theirs.
+func (r *Router) SocketDrops() (drops uint64) {
+	r.tree.refreshIfStale()
+	for _, pid := range r.tree.processes {
+		entries, _ := os.ReadDir(fmt.Sprintf("/proc/%d/fd", pid)) // a process that has ended has none
+		for _, entry := range entries {
+			theirs, _ := strconv.Atoi(entry.Name()) // the kernel wrote it
+			if fd, err := copyDescriptor(pid, theirs); err == nil {
+				drops += uint64(dropsOf(fd))
+				_ = unix.Close(fd)
+			}
+		}
+	}
+	return drops
+}
+
+// dropsOf is zero for a descriptor that frames do not come to. TCP counts stray segments as drops, and its
+// window keeps it from overflowing, so it is left out too.
+func dropsOf(fd int) uint32 {
+	option := func(name int) int {
+		value, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, name) // it is zero for what is no socket
+		return value
+	}
+	switch option(unix.SO_DOMAIN) {
+	case unix.AF_INET, unix.AF_INET6, unix.AF_PACKET:
+	default:
+		return 0
+	}
+	if option(unix.SO_TYPE) == unix.SOCK_STREAM {
+		return 0
+	}
+	drops, _ := kernel.SocketDrops(fd) // every socket has the count
+	return drops
+}
