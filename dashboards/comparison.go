@@ -62,7 +62,7 @@ func comparison() dashboardSpec {
 		panels: []panelBuilder{
 			newPanel(6, "Study", "The lab and the run that are shown. Runs are never pooled.").
 				caption("{{lab}} ({{run}})", ofNewestRun("lab_routers", ofLab)),
-			runtimeTile("max("+ofNewestRun("lab_simulated", ofLab)+")", 3),
+			runtimeTile(func(name string) string { return ofNewestRun(name, ofLab) }, 3),
 			count("Valid trials", "The trials that the statistics are made of.", "trials_total",
 				ofProtocol+`, valid="true"`),
 			count("Void trials", "Trials that are not valid. They have no part in any figure here.", "trials_total",

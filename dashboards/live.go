@@ -58,7 +58,9 @@ func live() dashboardSpec {
 			newPanel(4, "Host load",
 				"A saturated step's figures may have been set by a host's processors, and not by the protocol.").
 				statusTile(ofNewestSteps(1, "saturated"), good("not saturated"), bad("saturated")),
-			runtimeTile(fmt.Sprintf("max(%s and on (run) %s)", lastInRange("lab_simulated", ofLab), newestSteps(1)), 4),
+			runtimeTile(func(name string) string {
+				return fmt.Sprintf("%s and on (run) %s", lastInRange(name, ofLab), newestSteps(1))
+			}, 4),
 
 			last("Convergence", "From the fault to the last change in any router, by the routers' own time stamps.",
 				units.Seconds, "convergence_seconds"),
@@ -95,7 +97,10 @@ func live() dashboardSpec {
 	}
 }
 
-func runtimeTile(simulated string, width uint32) panelBuilder {
-	return newPanel(width, "Routers are", "A simulated lab's times come from a virtual clock.").
-		statusTile(simulated, good("real"), bad("simulated"))
+// runtimeTile takes the function that selects the run's series of a metric.
+func runtimeTile(ofRun func(name string) string, width uint32) panelBuilder {
+	// Older coordinators export only the first of the two.
+	kind := fmt.Sprintf("2 * (max(%s) == 1) or max(%s) or max(%[1]s)", ofRun("lab_simulated"), ofRun("lab_virtual_clock"))
+	return newPanel(width, "Routers are", "On the virtual clock, and in a simulation, times are lab time.").
+		statusTile(kind, good("real"), good("real, virtual clock"), bad("simulated"))
 }

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"strconv"
+
 	"github.com/grafana/grafana-foundation-sdk/go/barchart"
 	"github.com/grafana/grafana-foundation-sdk/go/cog"
 	"github.com/grafana/grafana-foundation-sdk/go/cog/variants"
@@ -105,10 +107,10 @@ func (p panel) caption(text, expr string) *stat.PanelBuilder {
 	return p.statWithLegend(text, expr).TextMode(common.BigValueTextModeName).NoValue("none")
 }
 
-// statusTile is a tile for a value that is 0 or 1.
-func (p panel) statusTile(expr string, zero, one dashboard.ValueMappingResult) *stat.PanelBuilder {
+// statusTile is a tile for a value that counts from 0, and has a text for each.
+func (p panel) statusTile(expr string, texts ...dashboard.ValueMappingResult) *stat.PanelBuilder {
 	p.unit = units.NoUnit
-	return p.tile(expr).ColorMode(common.BigValueColorModeBackground).Mappings(valueTexts(zero, one)).NoValue("none").
+	return p.tile(expr).ColorMode(common.BigValueColorModeBackground).Mappings(valueTexts(texts...)).NoValue("none").
 		ColorScheme(dashboard.NewFieldColorBuilder().Mode(dashboard.FieldColorModeIdFixed).FixedColor("transparent"))
 }
 
@@ -120,10 +122,14 @@ func bad(text string) dashboard.ValueMappingResult {
 	return dashboard.ValueMappingResult{Text: &text, Color: new("orange")}
 }
 
-func valueTexts(zero, one dashboard.ValueMappingResult) []dashboard.ValueMapping {
-	return []dashboard.ValueMapping{{ValueMap: &dashboard.ValueMap{
-		Type: dashboard.MappingTypeValueToText, Options: map[string]dashboard.ValueMappingResult{"0": zero, "1": one},
-	}}}
+func valueTexts(texts ...dashboard.ValueMappingResult) []dashboard.ValueMapping {
+	options := map[string]dashboard.ValueMappingResult{}
+	for value, text := range texts {
+		options[strconv.Itoa(value)] = text
+	}
+	return []dashboard.ValueMapping{
+		{ValueMap: &dashboard.ValueMap{Type: dashboard.MappingTypeValueToText, Options: options}},
+	}
 }
 
 // graph draws series over time. Its lines are stepped, since a figure holds until the next one.

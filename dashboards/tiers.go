@@ -49,7 +49,7 @@ func tiers() dashboardSpec {
 		panels: []panelBuilder{
 			newPanel(12, "Lab", "The newest of the chosen labs, which the tiles and bars describe.").
 				caption("{{lab}} ({{run}})", ofNewestRun("lab_routers", ofLab)),
-			runtimeTile("max("+ofNewestRun("lab_simulated", ofLab)+")", 4),
+			runtimeTile(func(name string) string { return ofNewestRun(name, ofLab) }, 4),
 			size("Routers", "The routers in the lab.", "lab_routers"),
 			size("Links", "The links in the lab.", "lab_links"),
 

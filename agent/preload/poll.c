@@ -10,17 +10,25 @@
 // As a sixth argument of ppoll, this lets the call through the seccomp filter. turns.ownPoll has the same value.
 #define OWN_POLL 0x7469636b
 
-// FRR rounds its timeout down to milliseconds, and spins through the rest. On a clock that stands, that would never
-// end. So a thread sleeps for a millisecond once it has made MOST_SPINS empty polls in a row with no work between them.
-// Work shows by its readings of the clock: a spin takes only those that find the next timer.
-#define MOST_SPINS 8
-#define READINGS_OF_A_SPIN 2
+// A thread may wait for a time by polling with no timeout, again and again. On a clock that stands, that would never end.
+// So one that spins sleeps for a millisecond now and then. A thread that only has much work polls like that too, and
+// must lose no time by it. It is told apart in two ways:
+//
+//   - FRR rounds each timeout down to milliseconds, and spins through the rest. It then does no work, which shows in that
+//     it reads the clock only to find its next timer.
+//   - isisd puts off a new LSP for 100 ms by a timer of zero that it keeps setting. No real work takes so many polls.
+#define READINGS_OF_NO_WORK 2
+#define POLLS_OF_A_SPIN 8
+#define POLLS_OF_ANY_WORK 10000
 
-static PER_THREAD unsigned spins;
+// These count the polls in a row that had no timeout: all of them, and those that look like a spin.
+static PER_THREAD uint64_t hasty_polls, idle_polls;
 
-static bool is_spinning(void) {
-	spins = clock_readings <= READINGS_OF_A_SPIN ? spins + 1 : 0;
-	return spins >= MOST_SPINS;
+static bool is_spinning(bool found_nothing) {
+	hasty_polls++;
+	bool did_nothing = found_nothing && clock_readings <= READINGS_OF_NO_WORK;
+	idle_polls = did_nothing || hasty_polls > POLLS_OF_ANY_WORK ? idle_polls + 1 : 0;
+	return idle_polls >= POLLS_OF_A_SPIN;
 }
 
 static long poll_now(struct pollfd *fds, nfds_t count, const sigset_t *mask) {
@@ -48,14 +56,19 @@ static long poll_in_turns(struct pollfd *fds, nfds_t count, int64_t deadline, co
 // poll_until is ppoll with a lab instant for its timeout.
 static int poll_until(struct pollfd *fds, nfds_t count, int64_t deadline, const sigset_t *mask) {
 	long ready = poll_now(fds, count, mask);
-	if (ready != 0 || deadline > lab_now()) {
-		spins = 0;
-	} else if (is_spinning()) {
-		spins = 0;
-		deadline = lab_now() + MILLISECOND;
-	}
-	if (ready == 0 && deadline > lab_now()) {
-		ready = poll_in_turns(fds, count, deadline, mask);
+	if (deadline > lab_now()) {
+		hasty_polls = idle_polls = 0;
+		if (ready == 0) {
+			ready = poll_in_turns(fds, count, deadline, mask);
+		}
+	} else if (ready >= 0 && is_spinning(ready == 0)) {
+		idle_polls = 0;
+		// One that keeps waking itself, as isisd does through a pipe, must sleep all the same.
+		bool listens = ready == 0;
+		ready = poll_in_turns(fds, listens ? count : 0, lab_now() + MILLISECOND, mask);
+		if (ready == 0 && !listens) {
+			ready = poll_now(fds, count, mask);
+		}
 	}
 	clock_readings = 0;
 	return with_errno(ready);

@@ -97,15 +97,18 @@ const (
 
 // A Lab is one line of the list of labs.
 type Lab struct {
-	Name     string         `json:"name"`
-	Run      bus.ID         `json:"run"`
-	State    LabState       `json:"state"`
-	Protocol protocol.Name  `json:"protocol"`
-	Runtime  runtimes.Name  `json:"runtime"`
-	Hosts    []bus.HostName `json:"hosts"`
-	Nodes    int            `json:"nodes"`
-	Links    int            `json:"links"`
-	Faults   int            `json:"faults"`
+	Name     string        `json:"name"`
+	Run      bus.ID        `json:"run"`
+	State    LabState      `json:"state"`
+	Protocol protocol.Name `json:"protocol"`
+	Runtime  runtimes.Name `json:"runtime"`
+	// Clock and Processing are set for real routers on the virtual clock.
+	Clock      study.Clock      `json:"clock,omitempty"`
+	Processing study.Processing `json:"processing,omitzero"`
+	Hosts      []bus.HostName   `json:"hosts"`
+	Nodes      int              `json:"nodes"`
+	Links      int              `json:"links"`
+	Faults     int              `json:"faults"`
 	// Crashed counts the routers that have exited when no fault asked them to.
 	Crashed int `json:"crashed"`
 	// Rebuilds counts the times that the lab was deployed anew, because a host had lost its routers.

@@ -7,6 +7,7 @@ import (
 	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -66,8 +67,10 @@ type LiveStep struct {
 	Links     []topology.LinkID `json:"links"`
 	Nodes     []topology.NodeID `json:"nodes"`
 	Simulated bool              `json:"simulated"`
-	Result    *results.Step     `json:"result,omitempty"`
-	Error     string            `json:"error,omitempty"`
+	// Clock is set for real routers on the virtual clock.
+	Clock  study.Clock   `json:"clock,omitempty"`
+	Result *results.Step `json:"result,omitempty"`
+	Error  string        `json:"error,omitempty"`
 	// Ungated marks a start that no gate could hold. It has no Settling.
 	Ungated bool `json:"ungated,omitempty"`
 }

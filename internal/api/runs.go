@@ -14,6 +14,7 @@ import (
 	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/runtimes"
+	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/support/stored"
 )
 
@@ -30,12 +31,14 @@ const (
 
 // A Run is one line of the list of runs.
 type Run struct {
-	ID        bus.ID          `json:"run"`
-	Lab       string          `json:"lab"`
-	Study     string          `json:"study"`
-	State     RunState        `json:"state"`
-	Error     string          `json:"error,omitempty"`
-	Runtime   runtimes.Name   `json:"runtime"`
+	ID      bus.ID        `json:"run"`
+	Lab     string        `json:"lab"`
+	Study   string        `json:"study"`
+	State   RunState      `json:"state"`
+	Error   string        `json:"error,omitempty"`
+	Runtime runtimes.Name `json:"runtime"`
+	// Clock is set for real routers on the virtual clock.
+	Clock     study.Clock     `json:"clock,omitempty"`
 	Protocols []protocol.Name `json:"protocols"`
 	Nodes     int             `json:"nodes"`
 	// Done counts the trials that need no other attempt, out of Trials.

@@ -15,6 +15,8 @@ var (
 	Describe = Command[Ref, Deployed]{"describe", false}
 	// Clock reads the host's clock.
 	Clock = Command[None, Instant]{"clock", false}
+	// LabTime reads a deployment's clock, and does not move it.
+	LabTime = Command[Ref, Instant]{"lab-time", false}
 	// Sync waits for an instant, and publishes every event up to it.
 	Sync = Command[SyncRequest, Status]{"sync", false}
 	// Refill sends batches of events again, after the coordinator has found a gap in their numbers.

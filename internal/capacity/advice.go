@@ -29,12 +29,19 @@ var hellos = []time.Duration{
 // Advise warns where the machines' processors, and not the protocols, would set the figures. Each warning names a
 // remedy.
 func (l Lab) Advise(machines []Machine) (advice []string) {
+	if l.Study.VirtualProcesses() {
+		return nil // a slow host only makes the study take longer
+	}
 	for _, protocol := range l.Study.Protocols {
 		s := l.routerModel(protocol)
 		for _, text := range []string{s.adviseOnHellos(l, machines), s.adviseOnStart(machines)} {
-			if text != "" {
-				advice = append(advice, text)
+			if text == "" {
+				continue
 			}
+			if !l.Study.Runtime.Containers() {
+				text += "; or use --clock virtual, on which the host's load changes no figure"
+			}
+			advice = append(advice, text)
 		}
 	}
 	return advice

@@ -8,7 +8,7 @@ type cost struct {
 	// bytesPerEnd is for each end of a link. bytesPerRoute is for each of the lab's prefixes, if every router holds
 	// them all.
 	bytes, bytesPerEnd, bytesPerRoute int64
-	threads, files                    int64
+	threads, files, filesPerEnd       int64
 	neighbours, neighboursPerEnd      int64
 	// These are processor times: for each second, for each hello interval, and for learning a route.
 	perSecond, perHello, perEndHello, perRoute time.Duration
@@ -63,6 +63,8 @@ var (
 	}
 	// containerCost comes on top of what runs in the container.
 	containerCost = cost{bytes: 4 * mib, threads: 13}
+	// virtualCost comes on top for the virtual clock, whose keeper has a descriptor for each end of a link.
+	virtualCost = cost{files: 2, filesPerEnd: 1}
 	// stationCost is that of a plain station. It has an ARP entry for its router, which has one for it.
 	stationCost = cost{bytes: 320 * kib, files: 2, neighbours: 2}
 	// edgeCost is that of edged, which reactive adds to each router and station.
@@ -86,10 +88,11 @@ const (
 // reserved is what labs leave for the agent and the rest of the machine.
 var reserved = Amounts{Memory: 256 * mib, Threads: 512, Files: 256}
 
-// plus adds another program's fixed costs, which do not depend on links or routes.
+// plus adds another program's fixed costs, which do not depend on routes.
 func (c cost) plus(other cost) cost {
 	c.bytes += other.bytes
 	c.threads += other.threads
 	c.files += other.files
+	c.filesPerEnd += other.filesPerEnd
 	return c
 }

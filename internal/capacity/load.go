@@ -138,6 +138,10 @@ func (l Lab) routerModel(name protocol.Name) routerModel {
 	if l.Study.Runtime.Containers() {
 		s.cost = s.plus(containerCost)
 	}
+	if l.Study.VirtualProcesses() {
+		s.cost = s.plus(virtualCost)
+		s.station = s.station.plus(virtualCost)
+	}
 	return s
 }
 
@@ -170,7 +174,7 @@ func (r routerModel) takes(p Part) Amounts {
 	return Amounts{
 		Memory:     routers*(r.bytes+r.routes*r.bytesPerRoute) + ends*r.bytesPerEnd,
 		Threads:    routers * r.threads,
-		Files:      routers * r.files,
+		Files:      routers*r.files + ends*r.filesPerEnd,
 		Neighbours: routers*r.neighbours + ends*r.neighboursPerEnd,
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/tierlab/tierlab/internal/protocol"
+	"github.com/tierlab/tierlab/internal/study"
 )
 
 // A Pool is the room on the hosts that a lab would use.
@@ -81,7 +82,7 @@ func (p *Pool) Check(lab Lab, load Load) error {
 func (p *Pool) remedies(lab Lab, short []Resource, times float64) (remedies []string) {
 	simulated := lab.Study.Runtime.Simulated()
 	switch local := math.Ceil(times * float64(p.hosts)); {
-	case simulated:
+	case lab.Study.ClockInUse() == study.VirtualClock: // it runs on one host
 	case slices.Equal(short, []Resource{Files}) && local <= float64(p.LocalHosts):
 		remedies = append(remedies, fmt.Sprintf("--local-hosts %.0f, since each has open files of its own", local))
 	case math.IsInf(times, 0):

@@ -111,7 +111,7 @@ func (p dryRunPlan) print(w io.Writer) error {
 	const maxListed = 40
 	s := p.Study
 	rows := [][]string{
-		{"study", fmt.Sprintf("%s, seed %d, runtime %s", s.Name, s.Seed, s.Runtime)},
+		{"study", fmt.Sprintf("%s, seed %d, runtime %s", s.Name, s.Seed, runtimeCell(s.Runtime, s.ClockMark()))},
 		{"topology", fmt.Sprintf("%s (%s, core: %s)", p.Input.File, p.Input.Format, p.Input.Core)},
 	}
 	for _, lab := range p.Labs {

@@ -86,7 +86,8 @@ func (c commands) applyFault(ctx context.Context, name string, step study.Step) 
 			return nil, err
 		}
 		if i := slices.IndexFunc(labs, func(lab api.Lab) bool { return lab.Name == name }); i >= 0 {
-			file.Simulated = labs[i].Runtime.Simulated()
+			file.Runtime, file.Simulated = labs[i].Runtime, labs[i].Runtime.Simulated()
+			file.Clock, file.Processing = labs[i].Clock, &labs[i].Processing
 			file.Trials[0].Protocol = labs[i].Protocol
 		}
 		file.Trials[0].Steps, err = client.Fault(ctx, name, step)

@@ -14,6 +14,8 @@ import (
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/cli/app"
 	"github.com/tierlab/tierlab/internal/report"
+	"github.com/tierlab/tierlab/internal/runtimes"
+	"github.com/tierlab/tierlab/internal/study"
 )
 
 func (c commands) listCommand() *cobra.Command {
@@ -48,7 +50,7 @@ func (c commands) list(command *cobra.Command, _ []string) error {
 		for _, l := range labs {
 			age := time.Since(l.Started).Round(time.Second).String()
 			rows = append(rows, []string{
-				l.Name, string(l.State), string(l.Protocol), string(l.Runtime),
+				l.Name, string(l.State), string(l.Protocol), runtimeCell(l.Runtime, l.Clock),
 				strconv.Itoa(l.Nodes), strconv.Itoa(l.Links), strconv.Itoa(l.Faults), strconv.Itoa(l.Crashed),
 				hostList(l.Hosts), age,
 			})
@@ -67,4 +69,12 @@ func hostList(hosts []bus.HostName) string {
 		names = append(names, fmt.Sprint("+", len(hosts)-maxNames))
 	}
 	return cmp.Or(strings.Join(names, ","), "-")
+}
+
+// runtimeCell names a runtime, and the clock if that is not its own. It is one word, as every cell of a list is.
+func runtimeCell(runtime runtimes.Name, clock study.Clock) string {
+	if clock == "" {
+		return string(runtime)
+	}
+	return fmt.Sprintf("%s/%s", runtime, clock)
 }

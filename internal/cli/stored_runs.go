@@ -206,7 +206,7 @@ func (c commands) listRuns(command *cobra.Command, _ []string) error {
 			rows = append(rows, []string{
 				string(r.ID), r.Lab, string(r.State), fmt.Sprintf("%d/%d", r.Done, r.Trials),
 				strings.ReplaceAll(strings.Trim(fmt.Sprint(r.Protocols), "[]"), " ", ","),
-				string(r.Runtime), strconv.Itoa(r.Nodes), r.Started.Local().Format(time.DateTime),
+				runtimeCell(r.Runtime, r.Clock), strconv.Itoa(r.Nodes), r.Started.Local().Format(time.DateTime),
 			})
 		}
 		return report.Table(w, rows)

@@ -6,6 +6,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -64,6 +65,12 @@ func mapPage(place string) (*Page, error) {
 	}
 	return (*Page)(unsafe.Pointer(&memory[0])), nil
 }
+
+// Time returns the date and time that the router reads.
+func (m *Member) Time() time.Time { return Calendar.Add(time.Duration(m.Now.Load())) }
+
+// NoteWork says that the program has done something that the router's other programs may have to notice.
+func (m *Member) NoteWork() { m.seat.Worked.Store(1) }
 
 // EndTurn says that the program has nothing to do before a deadline, unless it gets input. It returns at its next
 // turn. With raw, Go's scheduler is not told of the wait, and so no other goroutine runs meanwhile.

@@ -41,14 +41,14 @@ func (sr *studyReport) frame(title string, figure results.Figure, steps ...stepR
 	}
 	frame.Subtitle = fmt.Sprintf("%s · %s · %s",
 		truncate(sr.Study.Name), countRange(nodes, "router"), countRange(trials, "trial"))
-	frame.Warning = warning(sr.Simulated, figure, slices.Concat(steps...))
+	frame.Warning = warning(clockMark(sr.File), figure, slices.Concat(steps...))
 	return frame
 }
 
-func warning(simulated bool, figure results.Figure, rows []*results.Row) string {
+func warning(clock string, figure results.Figure, rows []*results.Row) string {
 	var warnings []string
-	if simulated {
-		warnings = append(warnings, "Simulated, on a virtual clock")
+	if clock != "" {
+		warnings = append(warnings, clock)
 	}
 	if bound := largestClockError(rows); bound != nil && figure.Clocked() {
 		warnings = append(warnings, "Clock error "+clockError(bound))

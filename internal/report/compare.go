@@ -26,13 +26,15 @@ type Comparison struct {
 
 // A Run is one side of a comparison.
 type Run struct {
-	Path      string    `json:"path"`
-	Study     string    `json:"study"`
-	Started   time.Time `json:"started"`
-	Simulated bool      `json:"simulated"`
-	Valid     int       `json:"valid_trials"`
-	Invalid   int       `json:"invalid_trials"`
-	Error     string    `json:"error,omitempty"`
+	Path      string      `json:"path"`
+	Study     string      `json:"study"`
+	Started   time.Time   `json:"started"`
+	Simulated bool        `json:"simulated"`
+	Clock     study.Clock `json:"clock"`
+	Valid     int         `json:"valid_trials"`
+	Invalid   int         `json:"invalid_trials"`
+	Error     string      `json:"error,omitempty"`
+	clockMark string
 	// Unmatched names the rows that the other run lacks.
 	Unmatched []string `json:"unmatched"`
 }
@@ -111,6 +113,8 @@ func runOf(path string, f *results.File) Run {
 		Study:     f.Study.Name,
 		Started:   f.Started,
 		Simulated: f.Simulated,
+		Clock:     f.ClockInUse(),
+		clockMark: clockMark(f),
 		Valid:     len(f.Trials) - invalid,
 		Invalid:   invalid,
 		Error:     f.Error,

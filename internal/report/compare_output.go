@@ -11,14 +11,27 @@ import (
 	"github.com/tierlab/tierlab/internal/report/chart"
 	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/results/stats"
+	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/support/wording"
 )
 
 func (r Run) kind() string {
-	if r.Simulated {
+	switch {
+	case r.Simulated:
 		return "simulated"
+	case r.Clock == study.VirtualClock:
+		return "real routers on the virtual clock"
+	default:
+		return "real routers"
 	}
-	return "real routers"
+}
+
+// clockMark returns the charts' mark of the clock. Where the runs differ, their legend says which is which.
+func (c *Comparison) clockMark() string {
+	if c.A.clockMark != c.B.clockMark {
+		return ""
+	}
+	return c.A.clockMark
 }
 
 func (r Run) oneLine() string {
@@ -73,9 +86,14 @@ func (c *Comparison) verdict() string {
 }
 
 func (c *Comparison) cautions() (all []string) {
-	if c.A.Simulated != c.B.Simulated {
+	switch {
+	case c.A.Clock == c.B.Clock:
+	case c.A.Simulated || c.B.Simulated:
 		all = append(all, "One run is simulated and the other is not. A simulated router takes no time, "+
 			"so their times differ by design.")
+	default:
+		all = append(all, "One run is on the virtual clock and the other is not. Only on the real clock is the "+
+			"host's speed part of the times.")
 	}
 	for i, run := range []Run{c.A, c.B} {
 		side := "AB"[i : i+1]
@@ -177,6 +195,8 @@ func (c *Comparison) Page() ([]byte, error) {
 	if c.A.Simulated || c.B.Simulated {
 		p.Simulated = fmt.Sprintf("A: %s. B: %s. Simulated figures come from a virtual clock, "+
 			"on which routers take no time.", c.A.kind(), c.B.kind())
+	} else if c.A.Clock == study.VirtualClock || c.B.Clock == study.VirtualClock {
+		p.Simulated = fmt.Sprintf("A: %s. B: %s.", c.A.kind(), c.B.kind())
 	}
 	const maxSteps = 200
 	if len(c.Matches) > maxSteps {
@@ -249,7 +269,7 @@ func (c *Comparison) charts() (charts []Chart) {
 			})
 			rows = append(rows, match.A, match.B)
 		}
-		frame.Warning, frame.Note = warning(c.A.Simulated && c.B.Simulated, figure, rows), markerLegend(figure, rows)
+		frame.Warning, frame.Note = warning(c.clockMark(), figure, rows), markerLegend(figure, rows)
 		charts = append(charts, newChart("compare-"+definition.Chart.File, definition.Meaning, frame, dots))
 	}
 	return charts

@@ -160,6 +160,8 @@ func stepRecord(f *results.File, t *results.Trial, lab *results.Lab, index, row 
 	if index < 0 {
 		clear(r.cells[stepColumnsFrom:])
 	}
+	r.addClock(f)
+	r.number("wall_s", results.Float(s.Wall))
 	return r
 }
 
@@ -213,5 +215,6 @@ func summaryRecord(f *results.File, row *results.Row, figure results.Figure) *cs
 	r.count("unrecovered", row.Unrecovered)
 	r.flag("pooled", row.Pooled)
 	r.text("skipped", row.Skipped)
+	r.addClock(f)
 	return r
 }

@@ -14,10 +14,7 @@ import (
 	"github.com/tierlab/tierlab/internal/study"
 )
 
-const (
-	notMeasured   = "-"
-	simulatedNote = "Simulated: these figures come from a virtual clock, on which routers take no time."
-)
+const notMeasured = "-"
 
 // A formatter writes the values of one unit, such as seconds or bytes.
 type formatter func(float64) string

@@ -87,6 +87,8 @@ func (sr *studyReport) method() []methodEntry {
 	if sr.Simulated {
 		shapers = append(shapers, fmt.Sprintf("simulated, by default with delay %v, jitter %v and loss %v",
 			time.Duration(s.Sim.Delay), time.Duration(s.Sim.Jitter), s.Sim.Loss))
+	} else if sr.VirtualProcesses() {
+		shapers = []string{fmt.Sprintf("by the virtual clock; a link with no delay of its own takes %v", study.PlainDelay)}
 	} else if len(shapers) == 0 {
 		shapers = []string{"none: no delay, loss or rate was added"}
 	}
@@ -95,7 +97,10 @@ func (sr *studyReport) method() []methodEntry {
 	if s.Topology.Sample > 0 {
 		lab += fmt.Sprintf("; a sample of %s", number(float64(s.Topology.Sample)))
 	}
-	var others, sweep []string
+	var clock, others, sweep []string
+	if sr.VirtualProcesses() {
+		clock = []string{"virtual; " + processingInWords(sr.File)}
+	}
 	for _, file := range slices.Concat(in.Snapshots, in.Events, in.Used) {
 		if file.SHA256 != in.SHA256 {
 			others = append(others, file.File+", SHA-256 "+file.SHA256)
@@ -117,6 +122,7 @@ func (sr *studyReport) method() []methodEntry {
 	entries := []methodEntry{
 		{"Study", []string{started}},
 		{"Runtime", []string{sr.File.Runtime.Spec().Routers}},
+		{"Clock", clock},
 		{"Trials", []string{trials}},
 		{"Seed", []string{fmt.Sprint(sr.Seed)}},
 		{"Input", append([]string{input}, in.Notices...)},

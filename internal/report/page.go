@@ -124,9 +124,7 @@ func Draw(f *results.File) (*Report, error) {
 		Version:  f.Versions["tierlab"],
 		Summary:  v.oneLine(),
 	}
-	if f.Simulated {
-		p.Simulated = simulatedNote
-	}
+	p.Simulated = clockNote(f)
 	var err error
 	if p.Study, err = v.studyFile(); err != nil {
 		return nil, err

@@ -23,8 +23,12 @@ func Summary(w io.Writer, f *results.File) error {
 	if len(s.rows) == 1 {
 		return nil
 	}
-	if f.Simulated {
-		s.above = slices.Insert(s.above, 0, simulatedNote)
+	if note := clockNote(f); note != "" {
+		s.above = slices.Insert(s.above, 0, note)
+	}
+	isSaturated := func(r *results.Row) bool { return r.Saturated > 0 }
+	if mayUseVirtualClock(f) && slices.ContainsFunc(summary.Rows, isSaturated) {
+		s.below = append(s.below, virtualAdvice)
 	}
 	s.dropIfEmpty("SWEEP", "RECOVERY", "CLOCK ERROR")
 	stations := stationsTable(f.Summary)
@@ -91,7 +95,7 @@ func statisticsTable(summary *results.Summary) *textTable {
 	return out
 }
 
-// Outcome sums up a step in a tooFewTrials words.
+// Outcome sums up a step in a few words.
 func Outcome(s results.Step) string {
 	if stations := s.Stations; stations != nil {
 		s.Stations = nil

@@ -15,7 +15,7 @@ func (sr *studyReport) topologyChart() Chart {
 	frame := chart.Frame{
 		Title:   "Topology by tier",
 		Wide:    true,
-		Warning: warning(sr.Simulated, "", nil),
+		Warning: warning(clockMark(sr.File), "", nil),
 		Subtitle: fmt.Sprintf("%s · %s · %s",
 			truncate(sr.Study.Name), counted(lab.Nodes, "router"), counted(lab.Links, "link")),
 	}

@@ -14,6 +14,9 @@ func (f *File) Check() error {
 	if f.Runtime == "" || f.Simulated != (f.Runtime.Simulated()) {
 		return errors.New("runtime and simulated do not agree")
 	}
+	if f.Clock != "" && f.Clock != f.Study.ClockInUse() {
+		return errors.New("clock is not that of the study")
+	}
 	if err := f.Lab.check(); err != nil {
 		return err
 	}

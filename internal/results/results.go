@@ -3,6 +3,7 @@
 package results
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -28,9 +29,12 @@ func Measured(d time.Duration) *Seconds {
 type File struct {
 	Format  int           `json:"format"`
 	Runtime runtimes.Name `json:"runtime"`
-	// Simulated says that every figure comes from a virtual clock.
-	Simulated bool      `json:"simulated"`
-	Started   time.Time `json:"started"`
+	// Simulated says that there were no real routers.
+	Simulated bool `json:"simulated"`
+	// Clock is missing from older files: see ClockInUse. Processing is set on the virtual clock.
+	Clock      study.Clock       `json:"clock,omitempty"`
+	Processing *study.Processing `json:"processing,omitempty"`
+	Started    time.Time         `json:"started"`
 	// Error says why the study ended before its last trial.
 	Error    string            `json:"error,omitempty"`
 	Lab      Lab               `json:"lab"`
@@ -43,6 +47,25 @@ type File struct {
 	Summary *Summary `json:"summary,omitempty"`
 	Trials  []Trial  `json:"trials"`
 }
+
+// SetClock records the clock of some settings.
+func (f *File) SetClock(s *study.Settings) {
+	f.Clock = s.ClockInUse()
+	if f.Clock == study.VirtualClock {
+		f.Processing = new(s.Processing)
+	}
+}
+
+// ClockInUse returns the clock that the figures are of.
+func (f *File) ClockInUse() study.Clock {
+	if f.Simulated {
+		return study.VirtualClock
+	}
+	return cmp.Or(f.Clock, study.RealClock)
+}
+
+// VirtualProcesses reports whether real routers ran on the virtual clock.
+func (f *File) VirtualProcesses() bool { return f.Clock == study.VirtualClock && !f.Simulated }
 
 // Lab describes the lab that ran.
 type Lab struct {
@@ -131,6 +154,8 @@ type Step struct {
 	Recovery *Seconds `json:"recovery_s"`
 	Confirm  *Seconds `json:"confirm_s"`
 	Outage   *Seconds `json:"outage_s"`
+	// Wall is the real time that the whole step took. A simulated step has none.
+	Wall *Seconds `json:"wall_s,omitempty"`
 
 	PacketsLost    *int   `json:"packets_lost"`
 	RoutersChanged *int   `json:"routers_changed"`

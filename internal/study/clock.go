@@ -37,6 +37,14 @@ func (s *Settings) ClockInUse() Clock {
 // VirtualProcesses reports whether real routers run on the virtual clock.
 func (s *Settings) VirtualProcesses() bool { return s.Clock == VirtualClock && !s.Runtime.Simulated() }
 
+// ClockMark returns the clock if it is not the runtime's own, and otherwise nothing.
+func (s *Settings) ClockMark() Clock {
+	if s.VirtualProcesses() {
+		return VirtualClock
+	}
+	return ""
+}
+
 // WallLimit returns the longest real time that a step may take, or zero for no limit but the timeout.
 func (s *Study) WallLimit() time.Duration {
 	if s.WallTimeout == 0 && s.VirtualProcesses() {

@@ -38,3 +38,12 @@ func Classify(payload []byte) Class {
 		return ClassUpdate
 	}
 }
+
+// IsAcknowledgement reports whether an Ethernet payload only confirms that another has arrived.
+func IsAcknowledgement(payload []byte) bool {
+	if Classify(payload) != ClassUpdate {
+		return false
+	}
+	kind := wire.Type(payload[wire.TypeOffset])
+	return kind == wire.TypeCoreAck || kind == wire.TypeReceipt
+}

@@ -36,6 +36,8 @@ type Clock interface {
 type Hooks struct {
 	// AfterTurn is called before the router's reading of the clock moves on.
 	AfterTurn func()
+	// Timer is called at each turn, before AfterTurn. It returns when it next has something to do.
+	Timer func(now bus.Instant) bus.Instant
 	// AtSync must emit all events so far. FetchEvents is the same, but is called only if routerd says that it has some.
 	AtSync      func()
 	FetchEvents func(context.Context) error

@@ -26,6 +26,9 @@ type Driver interface {
 	// counts toward.
 	Filter() []bpf.Instruction
 	Classify(frame []byte) meter.Class
+	// IsMessage reports whether a frame that is classed as an update is one message for the next router to process.
+	// An acknowledgement is not, and nor is a part of a stream.
+	IsMessage(frame []byte) bool
 	// Launch starts a router, which waits at the gate. It is called inside the router's namespace.
 	Launch(env Env) (Router, error)
 	// Adopt takes over a router that an earlier agent launched and released. It is called inside the

@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -92,6 +93,10 @@ func (e End) BecomeGateway(address netip.Prefix) error {
 	})
 }
 
+// A station repeats its ARP requests quickly. One that is sent during a move is lost, and the usual wait of a second for
+// the next would be measured as the protocol's outage.
+const StationARPInterval, StationARPTries = 10 * time.Millisecond, 300
+
 // BecomeStation makes an end that of a plain IP host. The host keeps no TCP metrics, so every connection starts afresh.
 func (e End) BecomeStation(address netip.Prefix, gateway netip.Addr) error {
 	return e.Namespace.Do(func() error {
@@ -99,10 +104,9 @@ func (e End) BecomeStation(address netip.Prefix, gateway netip.Addr) error {
 		err := setAll("ipv4", sysctl{"ip_forward", "0"}, sysctl{"ip_default_ttl", "255"},
 			sysctl{"tcp_no_metrics_save", "1"})
 		if err == nil {
-			// An ARP request that is sent during a move is lost. The usual wait of a second for the next would be
-			// measured as the protocol's outage.
-			err = setAll("ipv4/neigh/"+e.Name, sysctl{"retrans_time_ms", "10"}, sysctl{"mcast_solicit", "300"},
-				sysctl{"ucast_solicit", "300"})
+			tries := strconv.Itoa(StationARPTries)
+			err = setAll("ipv4/neigh/"+e.Name, sysctl{"retrans_time_ms", fmt.Sprint(StationARPInterval.Milliseconds())},
+				sysctl{"mcast_solicit", tries}, sysctl{"ucast_solicit", tries})
 		}
 		if err == nil {
 			err = e.join(address)

@@ -1,9 +1,9 @@
 package kernel
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
+	"net"
 	"unsafe"
 
 	"github.com/vishvananda/netlink"
@@ -18,7 +18,7 @@ import (
 type TAP struct{ fd int }
 
 // NewTAP makes an end that starts down, and that holds a number of frames until they are read.
-func NewTAP(end End, queue int) (*TAP, error) {
+func NewTAP(end End, address net.HardwareAddr, queue int) (*TAP, error) {
 	if err := end.freeName(); err != nil {
 		return nil, err
 	}
@@ -30,7 +30,7 @@ func NewTAP(end End, queue int) (*TAP, error) {
 		if err := t.create(end); err != nil {
 			return err
 		}
-		return configureTAP(end.Index, queue)
+		return configureTAP(end.Index, address, queue)
 	})
 	if err != nil {
 		t.Close()
@@ -55,17 +55,15 @@ func (t *TAP) create(end End) error {
 	return unix.IoctlSetInt(t.fd, unix.TUNSETPERSIST, 1)
 }
 
-// configureTAP gives a device an address that is the same in every run, and no queueing discipline. The host's default
+// configureTAP gives a device its address and queue, and no queueing discipline. The host's default
 // one might pace frames by a real timer.
-func configureTAP(index int32, queue int) error {
+func configureTAP(index int32, address net.HardwareAddr, queue int) error {
 	socket, err := nl.GetNetlinkSocketAt(-1, -1, unix.NETLINK_ROUTE)
 	if err != nil {
 		return err
 	}
 	links := &Links{socket: &nl.SocketHandle{Socket: socket}}
 	defer links.Close()
-	const locallyAdministered = 2
-	address := binary.BigEndian.AppendUint32([]byte{locallyAdministered, 0}, uint32(index))
 	return errors.Join(
 		links.request(unix.RTM_NEWLINK, 0, linkHeader(index),
 			nl.NewRtAttr(unix.IFLA_ADDRESS, address), nl.NewRtAttr(unix.IFLA_TXQLEN, nl.Uint32Attr(uint32(queue)))),
@@ -82,6 +80,15 @@ func (t *TAP) Read(buffer []byte) (int, bool) { return rawIO(unix.SYS_READ, t.fd
 func (t *TAP) Write(frame []byte) bool {
 	_, ok := rawIO(unix.SYS_WRITE, t.fd, frame)
 	return ok
+}
+
+// SetCarrier gives or takes the carrier. The kernel acts on that in the background: see AwaitCarrier.
+func (t *TAP) SetCarrier(carrier bool) error {
+	value := 0
+	if carrier {
+		value = 1
+	}
+	return unix.IoctlSetPointerInt(t.fd, unix.TUNSETCARRIER, value)
 }
 
 // Close lets go of the device.

@@ -69,6 +69,16 @@ func HoldNeighbourTimers(name string, ipv6 bool) error {
 	return nil
 }
 
+// FailNeighbour ends the search for a neighbour as the last of its timers would: the packets that wait for it are
+// dropped, and their senders are told.
+func FailNeighbour(index int32, neighbour netip.Addr) error {
+	err := netlink.NeighDel(&netlink.Neigh{LinkIndex: int(index), IP: neighbour.AsSlice()})
+	if err != nil && !errors.Is(err, unix.ENOENT) {
+		return fmt.Errorf("giving up the search for %s: %w", neighbour, err)
+	}
+	return nil
+}
+
 // HoldRouteTimers has TCP over a link acknowledge at once, and retransmit as late as it can. It must be repeated when
 // the interface comes up again. It reports false if the interface is down, or does not have the address.
 func HoldRouteTimers(index int32, address netip.Prefix) (bool, error) {

@@ -89,6 +89,9 @@ func (l *Lab) Refill(_ context.Context, request bus.RefillRequest) ([]bus.Batch,
 	return l.journal.refill(request.After), nil
 }
 
+// LabTime implements bus.LabTime.
+func (l *Lab) LabTime(context.Context, bus.Ref) (bus.Instant, error) { return l.Now(), nil }
+
 // Sync implements bus.Sync. It waits until an instant, and says what has happened by then.
 func (l *Lab) Sync(ctx context.Context, request bus.SyncRequest) (status bus.Status, err error) {
 	if request.Zero != 0 {

@@ -36,6 +36,7 @@ type Network interface {
 	Timers() bus.Timers
 	// Describe fills in all but the timers.
 	Describe() bus.Deployed
+	Now() bus.Instant
 	Wall(at bus.Instant) time.Time
 	// Advance waits until an instant, gives the observer the frames so far, and returns the time.
 	Advance(ctx context.Context, until bus.Instant) (bus.Instant, error)

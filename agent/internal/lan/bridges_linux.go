@@ -22,8 +22,19 @@ import (
 // Index is the interface index of a router's or a station's interface on a LAN.
 const Index = labnode.FirstIndex - 1
 
+// A Switch carries the LANs' frames, in place of the kernel.
+type Switch interface {
+	// AddLANEnd makes a node's end, which starts down, on a router's LAN.
+	AddLANEnd(node *labnode.Node, end kernel.End, router topology.NodeID) error
+	// Unplug takes a station's carrier away, and Plug gives it back on a router's LAN.
+	Unplug(station topology.NodeID) error
+	Plug(station, router topology.NodeID) error
+}
+
 // Bridges are the LANs of one lab on this host.
 type Bridges struct {
+	// Switch is nil unless the lab is on the virtual clock. It then takes the place of the namespace and all in it.
+	Switch Switch
 	// Namespace holds the bridges. It is nil in a lab with no stations. Build makes it, or else adoption sets it.
 	Namespace *kernel.Namespace
 
@@ -69,6 +80,9 @@ func (b *Bridges) tunnelEnd(i int) kernel.End {
 func (b *Bridges) Build(ctx context.Context, wiring *kernel.Wiring) (err error) {
 	if !b.Needed() {
 		return nil
+	}
+	if b.Switch != nil {
+		return b.nodes.Each(ctx, 1, b.attachToSwitch)
 	}
 	if b.Namespace, err = kernel.NewNamespace(); err != nil {
 		return err
@@ -118,8 +132,24 @@ func (b *Bridges) attach(wiring *kernel.Wiring, links *kernel.Links, node *labno
 		return err
 	}
 
-	gateway := topology.Gateway(router)
-	if node.IsStation() {
+	return b.address(node, router)
+}
+
+func (b *Bridges) attachToSwitch(node *labnode.Node) error {
+	if !node.OnLAN() {
+		return nil
+	}
+	router := fault.Standing{}.Behind(&b.nodes.Deployment.Graph, node.ID)
+	if err := b.Switch.AddLANEnd(node, End(node), router); err != nil {
+		return err
+	}
+	return b.address(node, router)
+}
+
+// address gives a node its address on a router's LAN, and sets its end up.
+func (b *Bridges) address(node *labnode.Node, router topology.NodeID) error {
+	end, gateway := End(node), topology.Gateway(router)
+	if station, isStation := b.nodes.Deployment.Graph.Station(node.ID); isStation {
 		return end.BecomeStation(netip.PrefixFrom(station.Address(), topology.LANBits), gateway)
 	}
 	return end.BecomeGateway(netip.PrefixFrom(gateway, topology.LANBits))

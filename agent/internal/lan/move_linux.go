@@ -22,6 +22,9 @@ func (b *Bridges) PrepareMove(pool kernel.LinksPool, station, from, to topology.
 	if !deployment.Here(station) && !deployment.Here(from) && !deployment.Here(to) {
 		return Move{}, nil
 	}
+	if b.Switch != nil {
+		return b.prepareMoveOnSwitch(pool, station, to)
+	}
 	links, err := pool.In(b.Namespace)
 	if err != nil {
 		return Move{}, err
@@ -70,4 +73,11 @@ func (b *Bridges) PrepareMove(pool kernel.LinksPool, station, from, to topology.
 		return nil
 	}
 	return move, nil
+}
+
+func (b *Bridges) prepareMoveOnSwitch(pool kernel.LinksPool, station, to topology.NodeID) (Move, error) {
+	inStation, err := pool.In(b.nodes.All[station].Namespace)
+	unplug := func() error { return errors.Join(b.Switch.Unplug(station), inStation.AwaitCarrier(Index, false)) }
+	plug := func() error { return errors.Join(b.Switch.Plug(station, to), inStation.AwaitCarrier(Index, true)) }
+	return Move{Unplug: []func() error{unplug}, Plug: plug}, err
 }

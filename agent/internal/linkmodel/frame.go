@@ -21,9 +21,8 @@ type kind int
 
 const (
 	plain kind = iota
-	// addressRequest and addressReply are ARP's, or those of IPv6's neighbour discovery.
-	addressRequest
-	addressReply
+	// neighbourMessage is ARP, or IPv6's neighbour discovery.
+	neighbourMessage
 	// groupReport is IGMP or MLD.
 	groupReport
 	tcpSegment
@@ -32,15 +31,14 @@ const (
 // A header is what the model reads of a frame.
 type header struct {
 	kind kind
-	ipv6 bool
+	// source is the address that a neighbourMessage speaks for, and sought is the one that a request asks for.
+	source, destination, sought netip.Addr
 	// The rest is set only for TCP.
 	sourcePort, destinationPort uint16
 	sequence, acknowledged      uint32
 	flags                       byte
 	// payload is the segment's data.
 	payload []byte
-	// source and destination are set only under IPv4.
-	source, destination netip.Addr
 }
 
 // TCP's flags.
@@ -62,9 +60,9 @@ func parse(frame []byte) (h header) {
 	packet := frame[ethernetHeader:]
 	switch order.Uint16(frame[12:]) {
 	case typeARP:
-		h.kind = addressReply
+		h.kind, h.source = neighbourMessage, netip.AddrFrom4([4]byte(packet[14:]))
 		if order.Uint16(packet[6:]) == arpRequest {
-			h.kind = addressRequest
+			h.sought = netip.AddrFrom4([4]byte(packet[24:]))
 		}
 	case typeIPv4:
 		h.parseIPv4(packet)
@@ -87,20 +85,21 @@ func (h *header) parseIPv4(packet []byte) {
 }
 
 func (h *header) parseIPv6(packet []byte) {
-	if len(packet) <= ipv6Header {
+	if len(packet) < ipv6Header+20 {
 		return
 	}
-	h.ipv6 = true
 	payload := packet[ipv6Header:]
 	switch next := packet[6]; {
 	case next == protocolHopByHop && payload[0] == protocolICMPv6:
 		h.kind = groupReport
-	case next == protocolICMPv6 && payload[0] == neighbourSolicitation:
-		h.kind = addressRequest
-	case next == protocolICMPv6 && payload[0] == neighbourAdvertisement:
-		h.kind = addressReply
 	case next == protocolTCP:
 		h.parseTCP(payload)
+	case next != protocolICMPv6 || len(payload) < 24:
+	case payload[0] == neighbourSolicitation:
+		h.kind, h.source = neighbourMessage, netip.AddrFrom16([16]byte(packet[8:]))
+		h.sought = netip.AddrFrom16([16]byte(payload[8:]))
+	case payload[0] == neighbourAdvertisement:
+		h.kind, h.source = neighbourMessage, netip.AddrFrom16([16]byte(payload[8:]))
 	}
 }
 

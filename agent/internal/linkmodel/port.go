@@ -3,14 +3,10 @@ package linkmodel
 import (
 	"math/rand/v2"
 	"net/netip"
-	"time"
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/study"
 )
-
-// addressRetry is the kernel's usual retrans_time.
-const addressRetry = time.Second
 
 // A Wire takes what a port does with its frames. They must not be changed.
 type Wire interface {
@@ -18,20 +14,41 @@ type Wire interface {
 	Sent(frame []byte)
 	// Arrives takes each frame that the far end is to get.
 	Arrives(at bus.Instant, frame []byte)
+	// Deliver takes each frame that the port's own kernel is to get now.
+	Deliver(frame []byte)
+	// Unanswered says that the kernel should give up its search for a neighbour.
+	Unanswered(neighbour netip.Addr)
+}
+
+// Config describes a port.
+type Config struct {
+	Shape study.Shape
+	// Subnet has the link's own addresses, if it has any.
+	Subnet netip.Prefix
+	Random *rand.Rand
+	ARP    Retries
+	// Processor is that of the port's router, or nil if updates take no time. SpeaksBGP says that they come in a stream.
+	Processor *Processor
+	SpeaksBGP bool
 }
 
 // A Port is one router's end of a link.
 type Port struct {
+	// Escapes counts what shows that the kernel's own timers have, or may have, acted on the port's traffic.
+	Escapes Escapes
+
+	config Config
 	lane   lane
-	subnet netip.Prefix
 	wire   Wire
 	state  State
 
-	// requests has the address requests that wait for an answer: IPv4's and IPv6's.
-	requests    [2]repeatedFrame
+	requests    []*request
 	connections []*connection
-	// Escapes counts what shows that the kernel's own timers have, or may have, acted on the port's traffic.
-	Escapes Escapes
+	// stranded has the TCP segments that came while the link was down.
+	stranded [][]byte
+	// updates wait for the processor, in order.
+	updates  []waitingUpdate
+	sessions []*session
 }
 
 // Escapes counts frames that the model does not govern.
@@ -42,14 +59,9 @@ type Escapes struct {
 	RoutedSegments int
 }
 
-type repeatedFrame struct {
-	frame []byte
-	due   bus.Instant
-}
-
-// NewPort returns a port whose link has a shape, and the addresses of a subnet if it has any.
-func NewPort(shape study.Shape, subnet netip.Prefix, random *rand.Rand, wire Wire) *Port {
-	return &Port{lane: lane{shape: shape, random: random}, subnet: subnet, wire: wire}
+// NewPort returns a port on a link that works.
+func NewPort(config Config, wire Wire) *Port {
+	return &Port{config: config, lane: lane{shape: config.Shape, random: config.Random}, wire: wire}
 }
 
 // Overflows counts the frames that the link's queue has had no room for.
@@ -62,12 +74,12 @@ func (p *Port) Down() bool { return p.state.Down }
 func (p *Port) SetState(state State) {
 	p.state = state
 	if state.Down {
-		p.requests = [2]repeatedFrame{} // the kernel forgets its neighbours too
+		p.ForgetNeighbours()
 	}
 }
 
-// Reboot forgets the TCP connections of a router that was killed.
-func (p *Port) Reboot() { p.connections = nil }
+// Reboot forgets what a router that was killed had under way.
+func (p *Port) Reboot() { p.connections, p.stranded, p.updates, p.sessions = nil, nil, nil, nil }
 
 // transmit puts a frame on the link, and returns when it would arrive.
 func (p *Port) transmit(now bus.Instant, frame []byte) bus.Instant {
@@ -91,12 +103,14 @@ func (p *Port) forward(now bus.Instant, frame []byte) bool {
 func (p *Port) Send(now bus.Instant, frame []byte) {
 	switch h := parse(frame); {
 	case h.kind == groupReport:
-		// The kernel sends these by a real timer, and a link between two routers has no switch that needs them.
-	case h.kind == addressRequest:
-		p.requests[h.family()] = repeatedFrame{frame, now.Add(addressRetry)}
+		// The kernel sends these by a real timer, and a lab has no switch that needs them.
+	case h.kind == neighbourMessage:
+		p.noteRequest(now, frame, &h)
 		p.forward(now, frame)
-	case h.kind == tcpSegment && p.isOneHop(&h):
-		p.sendSegment(now, frame, &h)
+	case p.isOneHop(&h):
+		if p.passOwnSegment(frame, &h) {
+			p.sendSegment(now, frame, &h)
+		}
 	case h.kind == tcpSegment:
 		p.Escapes.RoutedSegments++
 		p.forward(now, frame)
@@ -105,36 +119,53 @@ func (p *Port) Send(now bus.Instant, frame []byte) {
 	}
 }
 
-// isOneHop reports whether a segment is between the link's own addresses. The kernel's timers are held back by the route
-// to those, and so for no other connection.
+// isOneHop reports whether a frame is a TCP segment between the link's own addresses. The kernel's timers are held back
+// by the route to those, and so for no other connection.
 func (p *Port) isOneHop(h *header) bool {
-	return p.subnet.Contains(h.source) && p.subnet.Contains(h.destination)
+	return h.kind == tcpSegment && p.config.Subnet.Contains(h.source) && p.config.Subnet.Contains(h.destination)
 }
 
-func (h *header) family() int {
-	if h.ipv6 {
-		return 1
-	}
-	return 0
-}
-
-// Receive takes a frame that has come from the far end, before the router's kernel gets it.
-func (p *Port) Receive(now bus.Instant, frame []byte) {
+// Receive takes a frame that has come from the far end. isUpdate says that it is one message that the router must
+// process.
+func (p *Port) Receive(now bus.Instant, frame []byte, isUpdate bool) {
 	switch h := parse(frame); {
-	case h.kind == addressReply:
-		p.requests[h.family()] = repeatedFrame{}
-	case h.kind == tcpSegment && p.isOneHop(&h):
+	case p.isOneHop(&h):
 		p.receiveSegment(now, &h)
+		if s := p.sessionFor(&h); s != nil {
+			p.takeIn(now, s, frame, &h)
+		} else {
+			p.deliverSegment(frame, &h)
+		}
+	case p.state.Down:
+	case isUpdate && p.config.Processor != nil:
+		p.updates = append(p.updates, waitingUpdate{due: p.config.Processor.admit(now), data: frame})
+	default:
+		p.noteAnswer(&h)
+		p.wire.Deliver(frame)
+	}
+}
+
+// deliverSegment keeps one that a cut has caught on its way. Its sender takes it for delivered, and will not repeat it.
+func (p *Port) deliverSegment(frame []byte, h *header) {
+	switch {
+	case !p.state.Down:
+		p.wire.Deliver(frame)
+	case h.length() > 0:
+		p.stranded = append(p.stranded, frame)
 	}
 }
 
 // Deadline returns when Tick is next due.
 func (p *Port) Deadline() bus.Instant {
+	if len(p.stranded) > 0 && !p.state.Down {
+		return 0
+	}
 	deadline := Never
-	for _, request := range p.requests {
-		if request.frame != nil {
-			deadline = min(deadline, request.due)
-		}
+	if len(p.updates) > 0 {
+		deadline = p.updates[0].due
+	}
+	for _, r := range p.requests {
+		deadline = min(deadline, r.due)
 	}
 	for _, c := range p.connections {
 		deadline = min(deadline, c.retransmitAt, c.acknowledgeAt)
@@ -142,17 +173,15 @@ func (p *Port) Deadline() bus.Instant {
 	return deadline
 }
 
-// Tick sends the frames whose timers have run out.
+// Tick does what is due.
 func (p *Port) Tick(now bus.Instant) {
-	for i := range p.requests {
-		request := &p.requests[i]
-		if request.frame == nil || request.due > now {
-			continue
+	if !p.state.Down {
+		for _, frame := range p.stranded {
+			p.wire.Deliver(frame)
 		}
-		request.due = now.Add(addressRetry)
-		if !p.state.Halted {
-			p.forward(now, request.frame)
-		}
+		p.stranded = nil
 	}
+	p.releaseUpdates(now)
+	p.repeatRequests(now)
 	p.tickConnections(now)
 }

@@ -5,6 +5,7 @@ package probe
 
 import (
 	"encoding/binary"
+	"time"
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/topology"
@@ -44,3 +45,10 @@ func Find(b []byte) (task uint32, mark Mark, ok bool) {
 	b, order := b[len(b)-12:], binary.BigEndian
 	return order.Uint32(b), Mark{order.Uint32(b[4:]), order.Uint32(b[8:])}, true
 }
+
+// EchoPause comes before each echo between stations, so that later ones find the lab as idle as the first does.
+const EchoPause = 5 * time.Millisecond
+
+// EchoTimeout returns how long an echo may take. A first packet and its answer may each wait for look-ups, which cross
+// the lab many times.
+func EchoTimeout(transit time.Duration) time.Duration { return time.Second + 32*transit }

@@ -20,10 +20,6 @@ import (
 )
 
 const (
-	// pingPause comes before each echo, so that later echoes find the processors as idle as the first does.
-	pingPause = 5 * time.Millisecond
-	// A first packet and its answer may each wait for look-ups, which cross the lab many times.
-	pingTimeout, pingCrossings = time.Second, 32
 	// A transfer is given up once it has stood still for this long.
 	transferStall = 30 * time.Second
 	transferChunk = 64 << 10
@@ -37,10 +33,10 @@ func (p *Prober) Ping(ctx context.Context, pair topology.Pair, count int) (trips
 	}
 	defer pinger.Close()
 	for range count {
-		if err := kernel.SleepUntil(ctx, kernel.Now().Add(pingPause)); err != nil {
+		if err := kernel.SleepUntil(ctx, kernel.Now().Add(probe.EchoPause)); err != nil {
 			return nil, err
 		}
-		trips = append(trips, pinger.Ping(p.addresses.Address(pair[1]), pingTimeout+pingCrossings*p.transit))
+		trips = append(trips, pinger.Ping(p.addresses.Address(pair[1]), probe.EchoTimeout(p.transit)))
 	}
 	return trips, nil
 }
@@ -114,7 +110,7 @@ func fetch(
 		})
 		// The server may not listen yet.
 		if errors.Is(err, unix.ECONNREFUSED) {
-			err = kernel.SleepUntil(ctx, kernel.Now().Add(pingPause))
+			err = kernel.SleepUntil(ctx, kernel.Now().Add(probe.EchoPause))
 		}
 		if err != nil {
 			return result, err

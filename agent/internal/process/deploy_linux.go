@@ -54,6 +54,11 @@ func (n *network) connect(ctx context.Context) error {
 	if err := errors.Join(n.keeper.start(), n.shaper.Line.Start(), n.prober.Open()); err != nil {
 		return err
 	}
+	if n.clock != nil {
+		if err := n.nodes.Each(ctx, labnode.Workers(), n.clock.HoldKernelTimers); err != nil {
+			return err
+		}
+	}
 	bringUp := func(node *labnode.Node) error { return n.fabric.BringUp(node, n.routers.state) }
 	if err := n.nodes.Each(ctx, labnode.Workers(), bringUp); err != nil {
 		return err
@@ -81,7 +86,7 @@ func (n *network) instrument(node *labnode.Node) (err error) {
 	const allInterfaces = 0
 	switch {
 	case n.clock != nil:
-		return n.clock.Node(node.ID).Open()
+		return n.clock.Node(node.ID).Listen()
 	case node.IsBridge():
 		return nil // it only passes on frames that were counted as they left their router
 	case !node.IsStation():
@@ -129,6 +134,7 @@ func (n *network) Close() error {
 	if len(inodes) > 0 {
 		closeErr = errors.Join(closeErr, kernel.AwaitReclaim())
 	}
+	defer n.guard.stop()
 	return errors.Join(removeErr, closeErr, os.RemoveAll(n.nodes.Dir))
 }
 

@@ -53,6 +53,7 @@ type network struct {
 	load   host.LoadSampler
 	// clock is nil on the real clock. Otherwise it takes the place of the three above: see virtualNetwork.
 	clock *virtual.Keeper
+	guard guard
 }
 
 func (n *network) Timers() bus.Timers {

@@ -37,7 +37,7 @@ func (d stationDriver) start(
 	var err error
 	if d.plain {
 		running, err = lan.NewPlainStation(lan.End(d.node), station,
-			time.Duration(env.Deployment.Settings.Timers.Hello))
+			time.Duration(env.Deployment.Settings.Timers.Hello), env.Clock)
 	} else {
 		running, err = launchOrAdopt(d.Driver.(driver.StationDriver), driver.StationEnv{
 			Station: station, Deployment: env.Deployment, ID: env.ID, Path: env.Path, Spawn: env.Spawn, Emit: env.Emit,

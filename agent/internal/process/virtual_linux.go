@@ -12,6 +12,7 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/tap"
 	"github.com/tierlab/tierlab/agent/internal/virtual"
 	"github.com/tierlab/tierlab/internal/bus"
+	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -23,6 +24,9 @@ type virtualNetwork struct{ *network }
 func (n virtualNetwork) Timers() bus.Timers {
 	timers := n.drivers.timers(n.nodes.Deployment)
 	timers.Transit += n.shaper.Transit
+	if n.lans.Needed() {
+		timers.Transit += 2 * study.PlainDelay
+	}
 	timers.Jitter = n.shaper.Jitter
 	return timers
 }
@@ -85,6 +89,15 @@ func (n virtualNetwork) TestReachability(
 	return n.clock.TestReachability(ctx, task, watch)
 }
 
+func (n virtualNetwork) Ping(ctx context.Context, pair topology.Pair, count int) ([]time.Duration, error) {
+	return n.clock.Ping(ctx, pair, count, probe.EchoTimeout(n.Timers().Transit))
+}
+
+// Transfer is refused with the study, so only a faulty coordinator asks for one.
+func (virtualNetwork) Transfer(context.Context, bus.TransferRequest) (bus.Transferred, error) {
+	return bus.Transferred{}, errors.New("a TCP transfer cannot be timed on the virtual clock")
+}
+
 func (n virtualNetwork) Trace(ctx context.Context, from, to topology.NodeID, token uint32) error {
 	if !n.drivers.builtIn() {
 		// The agent waits for each hop's answer by the real clock.
@@ -133,17 +146,16 @@ func (n *network) useVirtualClock(ctx context.Context) error {
 	}
 	n.clock, err = virtual.New(ctx, virtual.Config{
 		Nodes: n.nodes, Shapes: shapes, Protocol: n.drivers.protocol, Observer: n.observer,
-		InUserSpace: n.drivers.builtIn(),
-		IPv6:        !n.drivers.builtIn() && deployment.Settings.Speaker(deployment.Protocol).IPv6,
+		Addresses: n.addresses.known, IsPlainStation: n.drivers.isPlainStation,
 	})
 	if err != nil {
 		return err
 	}
-	n.fabric.Carrier = n.clock
+	n.fabric.Carrier, n.lans.Switch = n.clock, n.clock
 	for _, r := range n.routers.byID {
 		r.clock = n.clock.Node(r.ID)
 	}
 	// The links end with the agent, so no later agent can adopt the lab.
 	n.keeper.command = nil
-	return nil
+	return n.guard.start(n.supervisor, n.nodes.Dir)
 }

@@ -22,6 +22,7 @@ func (s *Service) subscribe(ctx context.Context) error {
 		bus.ExchangeArrivals.Handle(ctx, r, inLab(s, (*lab.Lab).Exchange)),
 		bus.ReadFlow.Handle(ctx, r, inLab(s, (*lab.Lab).ReadFlow)),
 		bus.Remove.Handle(ctx, r, s.remove),
+		bus.LabTime.Handle(ctx, r, inLab(s, (*lab.Lab).LabTime)),
 		bus.Sync.Handle(ctx, r, inLab(s, (*lab.Lab).Sync)),
 		bus.Locate.Handle(ctx, r, inLab(s, (*lab.Lab).LocateNodes)),
 		bus.TestReachability.Handle(ctx, r, inLab(s, (*lab.Lab).TestPairs)),

@@ -114,6 +114,12 @@ func (o simObserver) Packet(at control.Instant, router int, packet []byte) {
 
 func (n *network) now() bus.Instant { return bus.Instant(n.sim.Now()) }
 
+func (n *network) Now() bus.Instant {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.now()
+}
+
 func (n *network) Timers() bus.Timers {
 	timers := trp.Timers(n.deployment)
 	timers.Transit, timers.Jitter = n.transit, n.jitter

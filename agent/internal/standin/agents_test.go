@@ -39,7 +39,7 @@ type agent struct {
 }
 
 func (a *agent) instant(at time.Time) bus.Instant { return bus.Instant(at.Sub(a.booted)) }
-func (a *agent) now() bus.Instant                 { return a.instant(time.Now()) }
+func (a *agent) Now() bus.Instant                 { return a.instant(time.Now()) }
 
 func (a *agent) dropOut() {
 	a.back.Store(new(time.Now().Add(300 * time.Millisecond)))
@@ -92,7 +92,7 @@ func newFleet(t testing.TB, token identity.Token, size int, r *recording) *fleet
 		s := &service.Service{
 			Conn:     a.conn,
 			Host:     host,
-			Clock:    a.now,
+			Clock:    a.Now,
 			Watch:    watchNoPaths,
 			Runtimes: map[runtimes.Name]lab.Runtime{runtimes.Process: f.runtime(a)},
 		}

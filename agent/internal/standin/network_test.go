@@ -46,7 +46,7 @@ func sleepUntil(ctx context.Context, at time.Time) error {
 
 // Apply opens the gate, cuts one link, or restores it. Only the hosts of that link's ends act on those two.
 func (n *network) Apply(ctx context.Context, request bus.ApplyRequest) (bus.Applied, error) {
-	heard := n.now()
+	heard := n.Now()
 	n.observer.CountFrom(heard)
 	var cut *topology.Link
 	n.mu.Lock()
@@ -102,8 +102,8 @@ func (n *network) emit() (next time.Time, more bool) {
 }
 
 func (n *network) Advance(ctx context.Context, until bus.Instant) (bus.Instant, error) {
-	err := sleepUntil(ctx, n.Wall(max(until, n.now())))
-	now := n.now()
+	err := sleepUntil(ctx, n.Wall(max(until, n.Now())))
+	now := n.Now()
 	n.emit()
 	return now, err
 }

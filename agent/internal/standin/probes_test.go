@@ -24,7 +24,7 @@ func (n *network) drive(ctx context.Context, task probe.Task, passes func(topolo
 		var next bus.Instant
 		var done bool
 		n.withTasks(func() {
-			next, done = task.Step(n.now(), func(pair topology.Pair, mark probe.Mark) {
+			next, done = task.Step(n.Now(), func(pair topology.Pair, mark probe.Mark) {
 				sent = append(sent, packet{pair, mark})
 			})
 		})
@@ -48,7 +48,7 @@ func (n *network) withTasks(use func()) {
 func (n *network) receive(id bus.TaskID, node topology.NodeID, mark probe.Mark) {
 	n.withTasks(func() {
 		if task := n.tasks[id]; task != nil {
-			task.Arrive(n.now(), node, mark)
+			task.Arrive(n.Now(), node, mark)
 		}
 	})
 }

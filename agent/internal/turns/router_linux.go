@@ -26,6 +26,8 @@ type Router struct {
 	*clockpage.Page
 	// Variable is the entry for the environment of each of its programs.
 	Variable string
+	// Worked counts the turns in which a thread found something to do.
+	Worked uint64
 
 	spinLimit time.Duration
 	tree      tree
@@ -146,12 +148,13 @@ func (r *Router) giveTurns(ctx context.Context, watch *watchdog) error {
 		if err != nil {
 			return err
 		}
-		// A thread that has yielded is due again at once.
-		switch worked := seat.Worked.Swap(0) != 0; {
-		case returned && seat.Deadline.Load() <= r.Now.Load():
-			idle = 0
-		case worked || !returned:
+		if seat.Worked.Swap(0) != 0 || !returned {
+			r.Worked++
 			idle = 1
+		}
+		// A thread that has yielded is due again at once.
+		if returned && seat.Deadline.Load() <= r.Now.Load() {
+			idle = 0
 		}
 		if err := watch.check(ctx); err != nil {
 			return err
@@ -243,7 +246,7 @@ func (r *Router) checkBlocked() error {
 
 // Processes returns the ids of all of the router's processes.
 func (r *Router) Processes() []int {
-	r.tree.refresh()
+	r.tree.refreshIfStale()
 	processes := slices.Clone(r.tree.processes)
 	for i := range min(int(r.Taken.Load()), len(r.Seats)) {
 		if seat := &r.Seats[i]; seat.Whole.Load() != 0 {

@@ -18,6 +18,10 @@ type input struct {
 	serial uint64
 
 	port *port
+	// lan is the one that carries the frame, if any.
+	lan *segment
+	// isUpdate says that the frame is a message which takes the router time.
+	isUpdate bool
 	// target is where a probe goes.
 	target topology.NodeID
 	data   []byte

@@ -29,7 +29,7 @@ func Date(at bus.Instant) time.Time { return clockpage.Calendar.Add(time.Duratio
 // Capture starts a capture on the node's interface that has an index.
 func (n *Node) Capture(index int32) *Capture {
 	k := n.keeper
-	c := &Capture{port: n.ports[slices.IndexFunc(n.ports, func(p *port) bool { return p.index == index })]}
+	c := &Capture{port: n.ports[slices.IndexFunc(n.ports, func(p *port) bool { return p.end.Index == index })]}
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	c.port.captures = append(c.port.captures, c)

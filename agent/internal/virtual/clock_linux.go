@@ -43,7 +43,7 @@ func (n *Node) turnAfter(work func() error) error {
 		if err := cmp.Or(n.keeper.Err(), work()); err != nil {
 			return err
 		}
-		if err := n.turn(); err != nil {
+		if err := n.turnFreeOfCharge(); err != nil {
 			return n.keeper.fail(n, err)
 		}
 		return nil
@@ -74,7 +74,10 @@ func (n *Node) Signal(signal syscall.Signal) error {
 			return err
 		}
 		n.programs.Reset()
-		n.started, n.hooks, n.backlog, n.wakeAt = false, nil, nil, never
+		n.started, n.hooks, n.backlog, n.held, n.wakeAt = false, nil, nil, nil, never
+		if n.processor != nil {
+			n.processor.Reboot()
+		}
 		for _, p := range n.ports {
 			p.Reboot()
 		}
@@ -117,7 +120,9 @@ func (n *Node) sync(ctx context.Context) error {
 func (n *Node) Now() bus.Instant { return max(bus.Instant(n.programs.Now.Load()), n.keeper.Now()) }
 
 // FromKernel implements driver.Clock.
-func (n *Node) FromKernel(bus.Instant) bus.Instant { return n.Now() }
+func (n *Node) FromKernel(bus.Instant) bus.Instant {
+	return max(n.Now(), bus.Instant(n.busyUntil.Load()))
+}
 
 // FromCalendar implements driver.Clock.
 func (n *Node) FromCalendar(reading time.Time) bus.Instant {
@@ -162,9 +167,20 @@ func (n *Node) While(work func() error) error {
 
 // Hook implements driver.Clock.
 func (n *Node) Hook(hooks driver.Hooks) bool {
+	n.addHooks(&hooks)
+	return true
+}
+
+func (n *Node) addHooks(hooks *driver.Hooks) {
 	_ = n.betweenWindows(func() error {
 		n.hooks = append(n.hooks, hooks)
 		return nil
 	})
-	return true
+}
+
+func (n *Node) removeHooks(hooks *driver.Hooks) {
+	_ = n.betweenWindows(func() error {
+		n.hooks = slices.DeleteFunc(n.hooks, func(h *driver.Hooks) bool { return h == hooks })
+		return nil
+	})
 }

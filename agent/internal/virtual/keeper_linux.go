@@ -32,6 +32,7 @@ import (
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/study"
+	"github.com/tierlab/tierlab/internal/support/seed"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -49,18 +50,22 @@ const (
 type Config struct {
 	Nodes *labnode.Table
 	// Shapes has each link's, with a delay above zero.
-	Shapes   []study.Shape
-	Protocol driver.Driver
-	Observer lab.Observer
-	// InUserSpace says that the routers' programs forward packets, and use none of the kernel's protocols on the links.
-	InUserSpace bool
-	// IPv6 says that the links have IPv6 addresses.
-	IPv6 bool
+	Shapes         []study.Shape
+	Protocol       driver.Driver
+	Observer       lab.Observer
+	Addresses      *driver.AddressMap
+	IsPlainStation func(*labnode.Node) bool
 }
 
 // A Keeper is the clock and the links of one lab.
 type Keeper struct {
 	Config
+	seed       seed.Seed
+	processing study.Processing
+	// routerd says that the routers are tierlab's own, which use none of the kernel's protocols on their links.
+	// Otherwise speaker describes them. programsForward says that a program may have to see any probe.
+	routerd, programsForward bool
+	speaker                  study.Speaker
 	// lifetime ends when the lab is being taken down.
 	lifetime context.Context
 	pages    *turns.Pages
@@ -97,6 +102,16 @@ type Keeper struct {
 // New returns the keeper of a lab that has no links or programs yet. ctx must last as long as the lab.
 func New(ctx context.Context, config Config) (k *Keeper, err error) {
 	k = &Keeper{Config: config, lifetime: ctx, ports: make([][2]*port, len(config.Shapes)), lookahead: time.Hour}
+	deployment := config.Nodes.Deployment
+	k.seed, k.processing = seed.Seed(deployment.Seed), deployment.Settings.Processing
+	k.routerd = deployment.Protocol.Routerd()
+	k.programsForward = k.routerd || deployment.Protocol.HasEdge()
+	if !k.routerd {
+		k.speaker = deployment.Settings.Speaker(deployment.Protocol)
+	}
+	if len(deployment.Graph.Stations) > 0 {
+		k.lookahead = study.PlainDelay
+	}
 	k.now.Store(int64(firstInstant))
 	k.window.movedAt = time.Now()
 	for _, shape := range config.Shapes {
@@ -170,7 +185,7 @@ func (k *Keeper) wakeAll(ctx context.Context) error {
 	defer k.mu.Unlock()
 	k.mergeTouched()
 	for _, n := range k.nodes {
-		n.wakeAt = k.Now()
+		n.wakeAt, n.tickAt = k.Now(), n.portDeadline()
 		k.agenda.update(n)
 	}
 	return k.runWindow(ctx, k.Now())

@@ -1,6 +1,10 @@
 package virtual
 
 import (
+	"cmp"
+	"encoding/binary"
+	"math"
+	"net"
 	"net/netip"
 	"slices"
 
@@ -8,22 +12,27 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/labnode"
 	"github.com/tierlab/tierlab/agent/internal/linkmodel"
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/support/seed"
+	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
-// A port is one router's end of a link. Whoever runs the router may use it.
+// A port is a node's end of a link, or its interface on a LAN. Whoever runs the node may use it.
 type port struct {
 	*linkmodel.Port
-	node   *Node
-	link   topology.LinkID
-	side   int32
-	index  int32
-	device *kernel.TAP
+	node *Node
+	// link is bus.LANPort on a LAN. lan is then the LAN that it is plugged into, or nil during a move.
+	link topology.LinkID
+	side int32
+	lan  *segment
+
+	end      kernel.End
+	device   *kernel.TAP
+	hardware net.HardwareAddr
 	// address is the one that the end has, if the protocol gives it any. timersHeld says that the route to it keeps
 	// TCP's timers from running.
 	address    netip.Prefix
 	timersHeld bool
+
 	// hasTimer says that the port is in its node's list of those with a deadline.
 	hasTimer bool
 	// watchers counts the reachability tests that watch the link.
@@ -32,39 +41,64 @@ type port struct {
 }
 
 // queueLength is how many frames a router may send on one port at one instant: a whole table, twice over.
-func (k *Keeper) queueLength() int { return 1024 + 2*len(k.nodes) }
+// Newer kernels take no more than 15 bits.
+func (k *Keeper) queueLength() int { return min(1024+2*len(k.nodes), math.MaxInt16) }
 
-// AddEnd makes a router's end of a link, which starts down.
+// AddEnd implements fabric.Carrier.
 func (k *Keeper) AddEnd(link topology.LinkID, node *labnode.Node, end kernel.End) error {
-	device, err := kernel.NewTAP(end, k.queueLength())
-	if err != nil {
+	n, side := k.nodes[node.ID], node.Side(link)
+	p := &port{node: n, link: link, side: side, end: end, hardware: hardwareAddress(0, end.Index)}
+	p.address = netip.PrefixFrom(topology.LinkAddress(link, side), topology.LinkBits)
+	p.Port = linkmodel.NewPort(linkmodel.Config{
+		Shape: k.Shapes[link], Subnet: p.address.Masked(), ARP: linkmodel.UsualARP,
+		Random:    k.seed.Stream("link", int(link), int(side)),
+		Processor: n.processor, SpeaksBGP: k.speaker.Speaks == protocol.BGP,
+	}, p)
+	k.ports[link][side] = p
+	return n.addPort(p)
+}
+
+// hardwareAddress returns one that is locally administered, and the same in every run.
+func hardwareAddress(kind byte, number int32) net.HardwareAddr {
+	return binary.BigEndian.AppendUint32([]byte{2, kind}, uint32(number))
+}
+
+func (n *Node) addPort(p *port) (err error) {
+	if p.device, err = kernel.NewTAP(p.end, p.hardware, n.keeper.queueLength()); err != nil {
 		return err
 	}
-	n, side := k.nodes[node.ID], node.Side(link)
-	p := &port{node: n, link: link, side: side, index: end.Index, device: device}
-	p.address = netip.PrefixFrom(topology.LinkAddress(link, side), topology.LinkBits)
-	random := seed.Seed(k.Nodes.Deployment.Seed).Stream("link", int(link), int(side))
-	p.Port = linkmodel.NewPort(k.Shapes[link], p.address.Masked(), random, p)
-	k.ports[link][side] = p
-
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.ports = append(n.ports, p)
-	if err := n.readable.AddTAP(device, int32(len(n.ports)-1)); err != nil || k.InUserSpace {
-		return err
-	}
-	return end.Namespace.Do(func() error { return kernel.HoldNeighbourTimers(end.Name, k.IPv6) })
+	return n.readable.AddTAP(p.device, int32(len(n.ports)-1))
 }
 
-// EndIsUp says that an end's interface has been set up, which has undone some of its settings.
+// HoldKernelTimers prepares a node's namespace. It is called once the node has its ports, and before its daemons start.
+func (k *Keeper) HoldKernelTimers(node *labnode.Node) error {
+	n := k.nodes[node.ID]
+	return n.Namespace.Do(func() (err error) {
+		if !k.routerd {
+			err = kernel.HoldTCPTimers()
+		}
+		for _, p := range n.ports {
+			onLAN := p.link == bus.LANPort
+			if onLAN || !k.routerd {
+				err = cmp.Or(err, kernel.HoldNeighbourTimers(p.end.Name, k.speaker.IPv6 && !onLAN))
+			}
+		}
+		return err
+	})
+}
+
+// EndIsUp implements fabric.Carrier. The kernel has then forgotten some of the end's settings.
 func (k *Keeper) EndIsUp(link topology.LinkID, node *labnode.Node) {
 	p := k.ports[link][node.Side(link)]
-	k.mu.RLock()
-	defer k.mu.RUnlock()
-	p.node.mu.Lock()
-	defer p.node.mu.Unlock()
-	p.timersHeld = false
-	p.node.portsChanged = true
+	_ = p.node.betweenWindows(func() error {
+		p.timersHeld = false
+		p.node.portsChanged = true
+		p.noteTimer()
+		return nil
+	})
 }
 
 // Sent implements linkmodel.Wire.
@@ -72,18 +106,55 @@ func (p *port) Sent(frame []byte) {
 	n := p.node
 	p.capture(frame)
 	admitted, _ := n.keeper.filter.Run(frame) // a valid program cannot fail
-	if admitted > 0 || p.watchers > 0 {
-		n.out.sent = append(n.out.sent, sentFrame{at: n.Now(), link: p.link, isControl: admitted > 0, frame: frame})
+	isControl := admitted > 0 && n.isMetered
+	if isControl || p.watchers > 0 {
+		n.out.sent = append(n.out.sent, sentFrame{at: n.Now(), link: p.link, isControl: isControl, frame: frame})
 	}
 }
 
 // Arrives implements linkmodel.Wire.
 func (p *port) Arrives(at bus.Instant, frame []byte) {
 	n := p.node
+	if p.link == bus.LANPort {
+		p.lan.carry(p, at, frame)
+		return
+	}
+	in := n.sendTo(n.keeper.ports[p.link][1-p.side], at, frame)
+	// The frame's class is known only once all frames of the window are in order.
+	if last := len(n.out.sent) - 1; last >= 0 && &n.out.sent[last].frame[0] == &frame[0] {
+		n.out.sent[last].arrival = in
+	}
+}
+
+func (n *Node) sendTo(far *port, at bus.Instant, frame []byte) *input {
 	n.serial++
-	far := n.keeper.ports[p.link][1-p.side]
-	n.out.inputs = append(n.out.inputs,
-		&input{at: at, sentAt: n.Now(), sender: n.ID, serial: n.serial, port: far, data: frame})
+	in := &input{at: at, sentAt: n.Now(), sender: n.ID, serial: n.serial, port: far, lan: far.lan, data: frame}
+	n.out.inputs = append(n.out.inputs, in)
+	return in
+}
+
+// Deliver implements linkmodel.Wire.
+func (p *port) Deliver(frame []byte) {
+	n := p.node
+	if n.paused && n.keeper.routerd && p.link != bus.LANPort {
+		if len(n.backlog) < maxBacklog {
+			n.backlog = append(n.backlog, &input{at: n.Now(), port: p, data: frame})
+		}
+		return
+	}
+	if p.device.Write(frame) {
+		n.hasInput = true
+		n.hasWork = n.hasWork || n.keeper.programsForward || !isPlainProbe(frame)
+	}
+}
+
+// Unanswered implements linkmodel.Wire.
+func (p *port) Unanswered(neighbour netip.Addr) {
+	n := p.node
+	if err := n.Namespace.Do(func() error { return kernel.FailNeighbour(p.end.Index, neighbour) }); err != nil {
+		_ = n.keeper.fail(n, err) // the keeper remembers it
+	}
+	n.hasWork = true
 }
 
 // noteTimer is called after anything that may have given the port a deadline.
@@ -103,25 +174,25 @@ func (n *Node) portDeadline() bus.Instant {
 		p.hasTimer = deadline != never
 		return !p.hasTimer
 	})
-	return earliest
+	return max(earliest, n.Now())
 }
 
 // settlePorts finishes what the kernel needs after an interface has come up or got its address.
 func (n *Node) settlePorts() error {
-	if !n.portsChanged || n.keeper.InUserSpace {
+	if !n.portsChanged || n.keeper.routerd {
 		return nil
 	}
 	n.portsChanged = false
 	return n.Namespace.Do(func() (err error) {
 		for _, p := range n.ports {
-			if p.timersHeld || p.Down() {
+			if p.timersHeld || p.Down() || !p.address.IsValid() {
 				continue
 			}
-			if p.timersHeld, err = kernel.HoldRouteTimers(p.index, p.address); err != nil {
+			if p.timersHeld, err = kernel.HoldRouteTimers(p.end.Index, p.address); err != nil {
 				return err
 			}
 		}
-		if n.keeper.IPv6 {
+		if n.keeper.speaker.IPv6 {
 			return kernel.AwaitIPv6Addresses()
 		}
 		return nil

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/topology"
 )
@@ -158,10 +159,14 @@ func (k *Keeper) merge(nodes []*Node) {
 
 	slices.SortStableFunc(sent, func(a, b sentFrame) int { return cmp.Compare(a.at, b.at) })
 	for _, f := range sent {
-		if f.isControl {
-			k.Observer.Frame(f.at, k.Protocol.Classify(f.frame), len(f.frame))
-		} else {
+		if !f.isControl {
 			k.probes.Pass(f.link, f.frame)
+			continue
+		}
+		class := k.Protocol.Classify(f.frame)
+		k.Observer.Frame(f.at, class, len(f.frame))
+		if f.arrival != nil && k.processing.Most > 0 {
+			f.arrival.isUpdate = class == meter.Update && k.Protocol.IsMessage(f.frame)
 		}
 	}
 	slices.SortStableFunc(arrived, func(a, b arrivedProbe) int { return cmp.Compare(a.at, b.at) })

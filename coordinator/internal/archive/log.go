@@ -10,6 +10,7 @@ import (
 
 	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/study"
 )
 
 // Format is the version of a log, which is JSON lines under gzip. Each line has it, so that logs can be joined and
@@ -32,8 +33,9 @@ type Line struct {
 	Trial    int           `json:"trial"`
 	Attempt  int           `json:"attempt"`
 	Sweep    string        `json:"sweep,omitempty"`
-	// Simulated marks the times of a virtual clock.
-	Simulated bool `json:"simulated,omitempty"`
+	// Simulated marks the events of simulated routers. Clock is set for real routers on the virtual clock.
+	Simulated bool        `json:"simulated,omitempty"`
+	Clock     study.Clock `json:"clock,omitempty"`
 	results.Event
 }
 

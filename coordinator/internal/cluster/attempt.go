@@ -17,7 +17,6 @@ import (
 	"github.com/tierlab/tierlab/internal/fault"
 	"github.com/tierlab/tierlab/internal/report"
 	"github.com/tierlab/tierlab/internal/results"
-	"github.com/tierlab/tierlab/internal/runtimes"
 	"github.com/tierlab/tierlab/internal/study"
 	"github.com/tierlab/tierlab/internal/support/version"
 )
@@ -36,6 +35,7 @@ func (r *run) attempt(ctx context.Context, slot study.Slot, number int) error {
 		Trial:     slot.Trial,
 		Attempt:   number,
 		Simulated: plan.Study.Runtime.Simulated(),
+		Clock:     plan.Study.ClockMark(),
 	}
 	name := string(slot.Protocol)
 	if point != nil {
@@ -50,11 +50,12 @@ func (r *run) attempt(ctx context.Context, slot study.Slot, number int) error {
 	t := newTrial(state.Lab{Name: r.stored.Lab, Run: r.stored.ID, Plan: r.plan, Placement: placement}, number)
 	t.Requested = r.requested
 	t.Hooks = trialHooks{
-		cluster: r.Cluster,
-		run:     r.stored.ID,
-		runtime: plan.Study.Runtime,
-		report:  r.report,
-		log:     log.Add,
+		cluster:  r.Cluster,
+		run:      r.stored.ID,
+		settings: &plan.Study.Settings,
+		forecast: &r.forecast,
+		report:   r.report,
+		log:      log.Add,
 	}
 	ctx, agents, done := r.hosts.Callers(ctx, placement.Layout.Members...)
 	defer done()
@@ -168,11 +169,12 @@ type trialHooks struct {
 	cluster *Cluster
 	run     bus.ID
 	// request is the id of a fault by hand.
-	request bus.ID
-	runtime runtimes.Name
-	// report and log are nil for a lab that is up.
-	report func(format string, args ...any)
-	log    func(results.Event)
+	request  bus.ID
+	settings *study.Settings
+	// forecast, report and log are nil for a lab that is up.
+	forecast *forecast
+	report   func(format string, args ...any)
+	log      func(results.Event)
 }
 
 func (h trialHooks) Commit(standing fault.Standing) error {
@@ -193,10 +195,22 @@ func (h trialHooks) Log(event results.Event) {
 	}
 }
 
+func (h trialHooks) Planned(steps int) {
+	if h.forecast != nil {
+		h.forecast.beginTrial(steps)
+	}
+}
+
 func (h trialHooks) Measured(step results.Step) {
 	outcome := report.Outcome(step)
-	if h.runtime.Simulated() {
+	switch {
+	case h.settings.Runtime.Simulated():
 		outcome += " (simulated)"
+	case h.settings.VirtualProcesses() && step.Wall != nil:
+		outcome += fmt.Sprintf(" (virtual clock; %s of wall time)", report.Time(step.Wall))
+	}
+	if h.forecast != nil {
+		outcome += h.forecast.endStep(time.Now())
 	}
 	h.Progress("  %s: %s", step.Label(), outcome)
 }

@@ -26,17 +26,19 @@ func (c *Cluster) describeLab(s *state.State, lab state.Lab) api.Lab {
 	plan, _ := lab.Plan.At(p.Slot)
 	nodes, links := plan.Lab.SizeAt(lab.Faults.Snapshot)
 	described := api.Lab{
-		Name:     lab.Name,
-		Run:      lab.Run,
-		State:    api.Running,
-		Protocol: p.Slot.Protocol,
-		Hosts:    []bus.HostName{},
-		Runtime:  plan.Study.Runtime,
-		Nodes:    nodes,
-		Links:    links,
-		Faults:   lab.Faults.Count(),
-		Rebuilds: lab.Rebuilds,
-		Started:  stored.Header.Started,
+		Name:       lab.Name,
+		Run:        lab.Run,
+		State:      api.Running,
+		Protocol:   p.Slot.Protocol,
+		Hosts:      []bus.HostName{},
+		Runtime:    plan.Study.Runtime,
+		Clock:      plan.Study.ClockMark(),
+		Processing: plan.Study.Processing,
+		Nodes:      nodes,
+		Links:      links,
+		Faults:     lab.Faults.Count(),
+		Rebuilds:   lab.Rebuilds,
+		Started:    stored.Header.Started,
 	}
 
 	healthy := !lab.Rebuilding && !c.operations.isRepairing(lab.Run)

@@ -96,6 +96,6 @@ func (c *Cluster) withTrial(
 	ctx, agents, done := c.hosts.Callers(ctx, lab.Placement.Layout.Members...)
 	defer done()
 	t.Agents = agents
-	t.Hooks = trialHooks{cluster: c, run: lab.Run, request: request, runtime: lab.Plan.Study.Runtime}
+	t.Hooks = trialHooks{cluster: c, run: lab.Run, request: request, settings: &lab.Plan.Study.Settings}
 	return work(ctx, t)
 }

@@ -32,6 +32,7 @@ type run struct {
 	requested time.Time
 	// lastNotices are those of the last placement. They are not reported again for the next.
 	lastNotices []string
+	forecast    forecast
 }
 
 // A runTable holds the runs that are under way in this term.
@@ -89,7 +90,10 @@ func (r *run) runTrials(ctx context.Context) error {
 		return err
 	}
 	attempts, done := r.snapshot().Runs[r.stored.ID].Attempts()
-	for _, slot := range schedule.Order(r.plan) {
+	slots := slices.DeleteFunc(schedule.Order(r.plan), func(slot study.Slot) bool { return done[slot] })
+	r.forecast.began = time.Now()
+	for i, slot := range slots {
+		r.forecast.laterTrials = len(slots) - 1 - i
 		for tries := 1; !done[slot]; tries++ {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)

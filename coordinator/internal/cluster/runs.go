@@ -40,6 +40,7 @@ func (c *Cluster) Runs() []api.Run {
 			State:     api.Finished,
 			Error:     h.Error,
 			Runtime:   h.Runtime,
+			Clock:     h.Study.ClockMark(),
 			Protocols: h.Study.Protocols,
 			Nodes:     h.Lab.Nodes,
 			Done:      len(done),
@@ -100,6 +101,7 @@ func (c *Cluster) Events(id bus.ID, trials int) (func(context.Context, io.Writer
 					Attempt:   attempts[t.Slot],
 					Sweep:     t.Sweep,
 					Simulated: stored.Header.Simulated,
+					Clock:     stored.Header.Study.ClockMark(),
 				}))
 			}
 			if _, err := io.Copy(w, log); err != nil || ctx.Err() != nil {

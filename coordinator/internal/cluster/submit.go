@@ -125,6 +125,7 @@ func resultsHeader(request *api.Submission, at time.Time) results.File {
 		Versions:  map[string]string{"tierlab": request.Version, "coordinator": version.Version},
 		Hosts:     []results.Host{},
 	}
+	file.SetClock(&plan.Study.Settings)
 	if len(g.Links) <= results.MaxMapped {
 		file.Lab.Map = &results.Map{Tiers: g.Adjacency(nil).Tiers(g.Core())}
 		for _, node := range g.Nodes {

@@ -92,6 +92,7 @@ func (h *StepHistory) begin(began updates.Began) {
 		Links:     append([]topology.LinkID{}, began.Action.Links...),
 		Nodes:     append([]topology.NodeID{}, began.Action.Nodes...),
 		Simulated: began.Plan.Study.Runtime.Simulated(),
+		Clock:     began.Plan.Study.ClockMark(),
 		Ungated:   began.Ungated,
 	}}
 	if began.Point != nil {

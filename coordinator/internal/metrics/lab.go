@@ -12,6 +12,7 @@ import (
 	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/results"
 	"github.com/tierlab/tierlab/internal/runtimes"
+	"github.com/tierlab/tierlab/internal/study"
 )
 
 // labEnded is the state of a lab that is no longer listed.
@@ -21,11 +22,12 @@ var (
 	labStates = []api.LabState{api.Queued, api.Running, api.Abandoned, api.Up, api.Degraded, labEnded}
 
 	// A lab's name can be reused, so its series also name their run.
-	ofLab      = []string{"lab", "run", "runtime"}
+	ofLab      = []string{"lab", "run", "runtime", "clock"}
 	ofProtocol = with(ofLab, "protocol", "sweep")
 
 	labState     = gauge("lab_state", "1 for the state that the lab is in.", with(ofLab, "state")...)
-	labSimulated = gauge("lab_simulated", "1 if the lab's figures come from a virtual clock.", ofLab...)
+	labSimulated = gauge("lab_simulated", "1 if the lab's routers are simulated.", ofLab...)
+	labVirtual   = gauge("lab_virtual_clock", "1 if the lab's figures come from a virtual clock.", ofLab...)
 	labStarted   = gauge("lab_start_timestamp_seconds", "When the lab was asked for.", ofLab...)
 	labUpdated   = gauge("lab_updated_timestamp_seconds", "When this leader last learned anything of the lab.",
 		ofLab...)
@@ -43,6 +45,7 @@ type lab struct {
 	run     bus.ID
 	name    string
 	runtime runtimes.Name
+	clock   study.Clock
 	// ended is zero while the lab exists.
 	started, updated, ended time.Time
 
@@ -68,11 +71,14 @@ func newLab(run bus.ID, now time.Time) *lab {
 	}
 }
 
-func (l *lab) labels() []string { return []string{l.name, string(l.run), string(l.runtime)} }
+// labels leaves the clock empty unless real routers are on the virtual one, so that other labs' series have no such label.
+func (l *lab) labels() []string {
+	return []string{l.name, string(l.run), string(l.runtime), string(l.clock)}
+}
 
 func (l *lab) begin(b updates.Began) {
 	l.name = b.Lab
-	l.runtime = b.Plan.Study.Runtime
+	l.runtime, l.clock = b.Plan.Study.Runtime, b.Plan.Study.ClockMark()
 	l.ended = time.Time{}
 	l.followed[b.Deployment] = true
 	l.current = newCurrentStep(b, l.current)
@@ -109,6 +115,7 @@ func (l *lab) read(s *state.State, now time.Time) {
 		return
 	}
 	l.name, l.runtime, l.started = run.Lab, run.Header.Runtime, run.Header.Started
+	l.clock = run.Header.Study.ClockMark()
 	if l.current == nil {
 		l.nodes, l.links = run.Header.Lab.Nodes, run.Header.Lab.Links
 	}
@@ -142,6 +149,7 @@ func (l *lab) write(out *sampleSet) {
 	labels := l.labels()
 	oneOf(out, labState, labStates, l.listed.State, labels...)
 	out.flag(labSimulated, l.runtime.Simulated(), labels...)
+	out.flag(labVirtual, l.runtime.Simulated() || l.clock == study.VirtualClock, labels...)
 	out.instant(labStarted, l.started, labels...)
 	out.instant(labUpdated, l.updated, labels...)
 	if l.listed.State != labEnded {

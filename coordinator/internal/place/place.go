@@ -42,8 +42,11 @@ func (p *Placer) Choose(plan *study.Plan, candidates []Candidate, allowFewer boo
 	if err != nil {
 		return choice, err
 	}
+	if plan.Study.ClockInUse() == study.VirtualClock {
+		want.Hosts = 1
+	}
 	if plan.Study.Runtime.Simulated() {
-		pins, want.Hosts = nil, 1
+		pins = nil
 	}
 	if candidates, err = eligible(candidates, want.On, pins, allowFewer); err != nil {
 		return choice, err

@@ -52,7 +52,7 @@ func (s *step) apply(ctx context.Context, trial *results.Trial) error {
 
 	// With several stages the reply comes only after the last, which is too late for those who watch.
 	if len(request.Then) > 0 {
-		s.publishBegan(request.At, time.Now().Add(request.At.Sub(status.Now)))
+		s.publishBegan(request.At, time.Now().Add(s.wallTimeOf(request.At.Sub(status.Now))))
 	}
 	sinceRequest := time.Since(s.Requested)
 	if s.applied, err = s.hosts.apply(ctx, request); err != nil {
@@ -61,10 +61,18 @@ func (s *step) apply(ctx context.Context, trial *results.Trial) error {
 	if start {
 		s.gateOpened = s.applied.At
 		if !s.simulated() {
-			trial.Deploy = results.Measured(sinceRequest + s.gateOpened.Sub(status.Now))
+			trial.Deploy = results.Measured(sinceRequest + s.wallTimeOf(s.gateOpened.Sub(status.Now)))
 		}
 	}
 	return nil
+}
+
+// wallTimeOf returns the real time that it takes for some lab time to go by, while the routers are idle.
+func (s *step) wallTimeOf(lab time.Duration) time.Duration {
+	if s.virtual() {
+		return 0
+	}
+	return lab
 }
 
 // chooseInstant returns when the hosts are to act. A fault falls at the action's phase of the hello interval.

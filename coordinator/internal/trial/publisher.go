@@ -121,7 +121,7 @@ func (s *step) publishBegan(zero bus.Instant, wall time.Time) {
 // runAndPublish calls run, and publishes how the step ended.
 func (s *step) runAndPublish(ctx context.Context, trial *results.Trial, out results.Step) (results.Step, error) {
 	s.label = out.Label()
-	out, err := s.run(ctx, trial, out)
+	out, err := s.runTimed(ctx, trial, out)
 	ended := updates.Ended{Result: out}
 	if err == nil {
 		ended.Changed = s.detector.Changed

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tierlab/tierlab/internal/bus"
 	"github.com/tierlab/tierlab/internal/results"
+	"github.com/tierlab/tierlab/internal/study"
 )
 
 const (
@@ -76,8 +77,8 @@ func (t *Trial) newOverruns(now bus.RouterStats) uint64 {
 }
 
 func (s *step) fillSaturation(out *results.Step, e saturationEvidence) {
-	if s.simulated() {
-		// A host cannot delay a simulation. The other signs remain: its links can drop enough hellos to lose a
+	if s.Plan.Study.ClockInUse() == study.VirtualClock {
+		// A host cannot delay a virtual clock. The other signs remain: its links can drop enough hellos to lose a
 		// neighbour.
 		e.lag, e.jitter = 0, 0
 	}

@@ -32,6 +32,8 @@ type step struct {
 	// flowsMoving counts the flows of a station that moves, which come first among those between stations.
 	flowsMoving int
 
+	// began is when the step runner started on the step, by the real clock.
+	began    time.Time
 	applied  bus.Applied
 	detector *converge.Detector
 	// clockSlack bounds the error of the hosts' clocks when the step began.
@@ -58,6 +60,9 @@ func (s *step) run(ctx context.Context, trial *results.Trial, out results.Step) 
 	s.publishBegan(s.applied.At, s.applied.Wall)
 	if !s.simulated() {
 		s.Hooks.Progress("  %s: applied", out.Label())
+	}
+	if s.virtual() {
+		defer s.showLabTime(ctx)()
 	}
 
 	// Wait until the lab converges, or the step times out.

@@ -68,6 +68,8 @@ type Hooks interface {
 	Publish(update updates.Update)
 	// Log takes each router's events, a step at a time and in order of time.
 	Log(event results.Event)
+	// Planned gives the number of a trial's steps, and Measured each in turn.
+	Planned(steps int)
 	Measured(step results.Step)
 }
 
@@ -140,8 +142,15 @@ func (t *Trial) deploy(ctx context.Context) error {
 	t.notice(deployed.Notices...)
 	t.deployed = deployed
 	t.timers = deployed.Timers
+	// An older agent knows nothing of the study's clock, and would run the lab on the real one.
+	if err == nil && t.virtual() && deployed.Clock != study.VirtualClock {
+		return fmt.Errorf("the agent on host %s is too old for the virtual clock; upgrade it", t.Agents[0].Host)
+	}
 	return err
 }
+
+// virtual reports whether real routers run on the virtual clock.
+func (t *Trial) virtual() bool { return t.Plan.Study.VirtualProcesses() }
 
 // notice shows messages to the user, and keeps them for the results.
 func (t *Trial) notice(texts ...string) {
@@ -156,6 +165,7 @@ func (t *Trial) run(ctx context.Context, result *results.Trial) error {
 	if err != nil {
 		return err
 	}
+	t.Hooks.Planned(len(actions))
 	if err := t.deploy(ctx); err != nil {
 		return err
 	}

@@ -21,6 +21,7 @@ import (
 
 	"github.com/tierlab/tierlab/edged/internal/edge"
 	"github.com/tierlab/tierlab/edged/internal/packet"
+	"github.com/tierlab/tierlab/internal/clockpage"
 	"github.com/tierlab/tierlab/internal/edgecontrol"
 )
 
@@ -75,6 +76,10 @@ func Run(dir string) (err error) {
 		return err
 	}
 
+	if d.virtual, err = clockpage.Join(); err != nil {
+		return err
+	}
+
 	// Set up the kernel's side: the TUN device, the routes into it, and the sockets.
 	d.log, err = os.OpenFile(filepath.Join(dir, edgecontrol.LogFile), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
@@ -96,7 +101,7 @@ func Run(dir string) (err error) {
 		d.attachment = host.Home
 		hardware = d.lan.Attrs().HardwareAddr
 	}
-	d.node = edge.New(d.config, &d.system, time.Now(), hardware, journal)
+	d.node = edge.New(d.config, &d.system, d.now(), hardware, journal)
 
 	// Open the control socket last, so that whoever can connect knows that the edge is ready.
 	path := filepath.Join(dir, edgecontrol.SocketFile)
@@ -155,7 +160,7 @@ func (d *daemon) loop() error {
 	}
 	for {
 		d.mu.Lock()
-		d.node.Advance(time.Now())
+		d.node.Advance(d.now())
 		for i, in := range inputs {
 			for count := 0; polled[i].Revents != 0 && count < batch; count++ {
 				// Any other error means that nothing is left, or is a socket's report of some event, which the read has
@@ -167,12 +172,9 @@ func (d *daemon) loop() error {
 				}
 			}
 		}
-		var timeout *unix.Timespec
-		if due, ok := d.node.Due(); ok {
-			timeout = new(unix.NsecToTimespec(int64(max(time.Until(due), 0))))
-		}
+		due, hasTimer := d.node.Due()
 		d.mu.Unlock()
-		if _, err := unix.Ppoll(polled, timeout, nil); err != nil && !errors.Is(err, unix.EINTR) {
+		if err := d.wait(polled, due, hasTimer); err != nil && !errors.Is(err, unix.EINTR) {
 			return fmt.Errorf("waiting for packets: %w", err)
 		}
 	}
@@ -213,7 +215,7 @@ func (d *daemon) serve(listener net.Listener) {
 func (d *daemon) answer(request edgecontrol.Request) edgecontrol.Status {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.node.Advance(time.Now())
+	d.node.Advance(d.now())
 	if request == edgecontrol.Forget {
 		d.node.Forget()
 	}

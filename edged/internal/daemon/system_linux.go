@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"time"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
@@ -17,6 +16,7 @@ import (
 	"github.com/tierlab/tierlab/edged/internal/lease"
 	"github.com/tierlab/tierlab/edged/internal/names"
 	"github.com/tierlab/tierlab/edged/internal/packet"
+	"github.com/tierlab/tierlab/internal/clockpage"
 	"github.com/tierlab/tierlab/internal/edgecontrol"
 )
 
@@ -27,6 +27,8 @@ type system struct {
 	config *edgecontrol.Config
 	dir    string
 	log    *os.File
+	// virtual is nil on the real clock.
+	virtual *clockpage.Member
 	// attachment is a host's present lease.
 	attachment edgecontrol.Lease
 	// overruns counts the packets that the kernel had no room to take.
@@ -121,7 +123,7 @@ func (s *system) Save(journal edge.Journal) {
 
 func (s *system) Log(text string) {
 	// If this fails, there is nowhere to say so.
-	_, _ = fmt.Fprintln(s.log, time.Now().UTC().Format(edgecontrol.LogTime), text)
+	_, _ = fmt.Fprintln(s.log, s.now().UTC().Format(edgecontrol.LogTime), text)
 }
 
 // exitOnError ends the process on an error, since the edge's state would no longer match the kernel's. Its supervisor

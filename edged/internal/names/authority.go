@@ -118,7 +118,7 @@ func (a *Authority) authenticate(host netip.Addr, key Key, signature *dns.TSIG, 
 	if key.Secret == "" || !strings.EqualFold(signature.Algorithm, dns.HmacSHA256) {
 		return dns.RcodeBadKey, errors.New("its key is not known here")
 	}
-	switch err := key.verify(wire, ""); {
+	switch err := key.verify(wire, signature, a.Clock.Now(), ""); {
 	case errors.Is(err, dns.ErrTime), err == nil && signature.TimeSigned < a.Registered[host].Signed:
 		return dns.RcodeBadTime, fmt.Errorf("the signature of %s is out of date", host)
 	case err != nil:

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"encoding/binary"
+	"errors"
 	"net/netip"
 	"slices"
 	"strings"
@@ -49,9 +50,20 @@ func (k Key) sign(m *dns.Msg, now time.Time, requestMAC string) (wire []byte, ma
 	return dns.TsigGenerate(signed, string(k.Secret), requestMAC, false)
 }
 
-// verify checks a signature. It reads the real clock, since the DNS library offers no other way.
-func (k Key) verify(wire []byte, requestMAC string) error {
-	return dns.TsigVerify(slices.Clone(wire), string(k.Secret), requestMAC, false)
+// verify checks a message's signature, and that it was made near a time.
+func (k Key) verify(wire []byte, signature *dns.TSIG, now time.Time, requestMAC string) error {
+	// The DNS library goes by the real clock, which a lab may not run on. It checks the time last of all.
+	err := dns.TsigVerify(slices.Clone(wire), string(k.Secret), requestMAC, false)
+	switch {
+	case err != nil && !errors.Is(err, dns.ErrTime):
+		return err
+	case signature == nil: // the library finds one that is not the last record too
+		return dns.ErrNoSig
+	case now.Sub(time.Unix(int64(signature.TimeSigned), 0)).Abs() > time.Duration(signature.Fudge)*time.Second:
+		return dns.ErrTime
+	default:
+		return nil
+	}
 }
 
 // A Query is a message that wants an answer.
@@ -150,7 +162,7 @@ func (c *Client) Receive(from netip.AddrPort, wire []byte) {
 		q.Refused(refusal(m))
 		return
 	}
-	if q.Key != nil && q.Key.verify(wire, q.mac) != nil {
+	if q.Key != nil && q.Key.verify(wire, m.IsTsig(), c.Clock.Now(), q.mac) != nil {
 		c.Counters[edgecontrol.BadMessages]++
 		return
 	}

@@ -33,6 +33,10 @@ func checkDaemons(p *study.Plan) error {
 		}
 		speaker := s.Speaker(name)
 		path := "daemons." + string(name)
+		if speaker.Own() && s.Processing.Most > 0 {
+			return check.Errorf("processing", "tierlab cannot tell the updates of %s from its hellos; "+
+				"use processing: measured, or none", name)
+		}
 		if err := check.First(checkTimers(speaker, name, path), checkLabFor(p, speaker, path)); err != nil {
 			return err
 		}

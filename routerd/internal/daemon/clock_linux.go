@@ -46,7 +46,7 @@ func (c clock) now() control.Instant {
 // boot returns the router's boot number, which grows from each start to the next.
 func (c clock) boot() wire.Boot {
 	if c.virtual != nil {
-		return wire.Boot(clockpage.Calendar.Add(time.Duration(c.now())).UnixMilli())
+		return wire.Boot(c.virtual.Time().UnixMilli())
 	}
 	return wire.Boot(time.Now().UnixMilli())
 }

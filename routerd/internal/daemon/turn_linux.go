@@ -29,7 +29,11 @@ func (d *daemon) takeTurn() error {
 	if d.turns%turnsPerYield == 0 {
 		runtime.Gosched()
 	}
-	for ready := d.poller.poll(); ; {
+	ready := d.poller.poll()
+	if ready != 0 || d.clock.now() >= d.router.Deadline() {
+		page.NoteWork()
+	}
+	for {
 		if err := d.readInputs(ready); err != nil {
 			return err
 		}

@@ -128,5 +128,10 @@ func (r *router) collectChanges() {
 	r.watcher.mu.Lock()
 	r.watcher.applyChanges()
 	r.watcher.mu.Unlock()
+
+	// Where work takes time, the changes count from the end of the turn, which was not known while it went on.
+	r.mu.Lock()
+	r.latestAt = r.folder.Clock.FromKernel(r.latestAt)
+	r.mu.Unlock()
 	r.reportChanges()
 }

@@ -60,6 +60,9 @@ func (d *Driver) Classify(frame []byte) meter.Class {
 	return d.core.Classify(frame)
 }
 
+// IsMessage implements driver.Driver. The core's updates come in a stream, and the edge's only pass through most routers.
+func (d *Driver) IsMessage([]byte) bool { return false }
+
 // Launch implements driver.Driver.
 func (d *Driver) Launch(env driver.Env) (driver.Router, error) {
 	bgp, err := d.core.Launch(env)

@@ -46,6 +46,9 @@ func (Driver) Filter() []bpf.Instruction {
 // Classify implements driver.Driver.
 func (Driver) Classify(frame []byte) meter.Class { return Class(frame[EthernetHeader:]) }
 
+// IsMessage implements driver.Driver.
+func (Driver) IsMessage(frame []byte) bool { return !control.IsAcknowledgement(frame[EthernetHeader:]) }
+
 // Launch implements driver.Driver.
 func (d Driver) Launch(env driver.Env) (driver.Router, error) {
 	path := env.Path + ".json"

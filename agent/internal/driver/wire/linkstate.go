@@ -29,9 +29,16 @@ func (d database) referenced(key [4]uint32, sequence uint32) bool {
 	return !d[key].refresh || d[key].sequence != sequence
 }
 
+// The types of OSPF's packets.
+const hello, update, acknowledgement = 1, 4, 5
+
+func isOSPFMessage(frame bytes) bool {
+	_, packet, _ := ipv4(frame)
+	return packet.u8(1) != acknowledgement
+}
+
 // ospf follows RFC 2328, appendix A.
 func (d database) ospf(frame bytes) (isUpdate bool) {
-	const hello, update, acknowledgement = 1, 4, 5
 	const header, lsaHeader, maxAge = 24, 20, 3600
 	_, packet, laterFragment := ipv4(frame)
 	if laterFragment {
@@ -56,9 +63,16 @@ func (d database) ospf(frame bytes) (isUpdate bool) {
 	return isUpdate
 }
 
+// The size of what comes before an IS-IS PDU, and the PDUs' types.
+const llc, lsp1, lsp2, partial1, partial2 = 3, 18, 20, 26, 27
+
+func isLSP(frame bytes) bool {
+	kind := frame.u8(ethernetHeader+llc+4) & 31
+	return kind == lsp1 || kind == lsp2
+}
+
 // isis follows ISO 10589, section 9. Complete sequence number PDUs are periodic, as hellos are.
 func (d database) isis(frame bytes) (isUpdate bool) {
-	const llc, lsp1, lsp2, partial1, partial2 = 3, 18, 20, 26, 27
 	const lspEntries, entrySize = 9, 16
 	pdu := frame.from(ethernetHeader + llc)
 	pdu = pdu.upTo(max(pdu.u16(8), 8))

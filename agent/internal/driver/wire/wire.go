@@ -32,6 +32,8 @@ var (
 // A Classifier classifies the frames of one lab. It must see each sender's frames in their order.
 type Classifier struct {
 	filter []bpf.Instruction
+	// isMessage is nil where no frame is one.
+	isMessage func(frame bytes) bool
 
 	mu       sync.Mutex
 	isUpdate func(frame bytes) bool
@@ -41,13 +43,14 @@ type Classifier struct {
 func For(speaks protocol.Name) *Classifier {
 	switch speaks {
 	case protocol.OSPF:
-		return &Classifier{filter: overIP(protocolOSPF), isUpdate: database{}.ospf}
+		return &Classifier{filter: overIP(protocolOSPF), isUpdate: database{}.ospf, isMessage: isOSPFMessage}
 	case protocol.ISIS:
-		return &Classifier{filter: overLLC, isUpdate: database{}.isis}
+		return &Classifier{filter: overLLC, isUpdate: database{}.isis, isMessage: isLSP}
 	case protocol.BGP:
 		return &Classifier{filter: overPort(protocolTCP, portBGP), isUpdate: streams{}.bgp}
 	case protocol.RIP:
-		return &Classifier{filter: overPort(protocolUDP, portRIP), isUpdate: ripSenders{}.rip}
+		always := func(bytes) bool { return true }
+		return &Classifier{filter: overPort(protocolUDP, portRIP), isUpdate: ripSenders{}.rip, isMessage: always}
 	default:
 		return &Classifier{filter: anyProtocol, isUpdate: func(bytes) bool { return false }}
 	}
@@ -65,6 +68,9 @@ func (c *Classifier) Classify(frame []byte) meter.Class {
 	}
 	return meter.Hello
 }
+
+// IsMessage implements driver.Driver.
+func (c *Classifier) IsMessage(frame []byte) bool { return c.isMessage != nil && c.isMessage(frame) }
 
 // bytes reads as zeros past its end, so that no frame can crash the agent.
 type bytes []byte

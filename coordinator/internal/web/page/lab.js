@@ -4,7 +4,7 @@ import { badge, button, fill, h, name } from "./dom.js";
 import { Graph } from "./graph.js";
 import { History } from "./history.js";
 import { Inspector } from "./inspector.js";
-import { labInBrief, simulatedBadge, stateBadge } from "./overview.js";
+import { clockBadge, labInBrief, stateBadge } from "./overview.js";
 import { ramp } from "./paint.js";
 import { searchBox } from "./search.js";
 import { StepCard, outcome, stepList, underWay } from "./steps.js";
@@ -189,7 +189,7 @@ class Lab {
     const { lab, note } = this.labView;
     const idle = this.whyNoFault() === null;
     fill(this.heading, h("h1", {}, lab.name), this.gone ? badge("gone", "alert") : stateBadge(lab.state),
-      simulatedBadge(lab.runtime),
+      clockBadge(lab),
       lab.crashed > 0 && badge(`${number(lab.crashed)} crashed`, "alert"), h("p", { class: "brief" }, labInBrief(lab)));
     fill(this.notice,
       this.gone && h("p", {}, "This lab has gone, and this is how it was last seen. ",

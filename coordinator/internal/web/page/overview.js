@@ -2,14 +2,17 @@
 import { askWithRetry, pause, reportAddress } from "./api.js";
 import { badge, button, fill, h, name, table } from "./dom.js";
 import { simulatedRuntimes } from "./tables.js";
-import { counted, moment, number, seconds, simulatedNote, size, spelt } from "./words.js";
+import { counted, moment, number, seconds, simulatedNote, size, spelt, virtualNote } from "./words.js";
 
 const good = ["up", "live", "finished", "leader", "follower"];
 const busy = ["running", "queued", "joining"];
 
 export const stateBadge = (state, title) =>
   badge(state, good.includes(state) ? "good" : busy.includes(state) ? "busy" : "alert", title);
-export const simulatedBadge = runtime => simulatedRuntimes.has(runtime) && badge("simulated", "alert", simulatedNote);
+export const virtualBadge = ({ clock }) => clock === "virtual" && badge("virtual clock", "busy", virtualNote);
+// clockBadge marks a lab or a run whose figures are not of the real clock.
+export const clockBadge = lab =>
+  simulatedRuntimes.has(lab.runtime) ? badge("simulated", "alert", simulatedNote) : virtualBadge(lab);
 
 const sheet = (headings, rows) => h("div", { class: "scroll" }, table(headings, rows));
 const nothing = (...words) => h("p", { class: "nothing" }, words);
@@ -21,7 +24,7 @@ function labCards(labs) {
   return h("div", { class: "cards" }, labs.map(lab =>
     h("a", { class: "card", href: `#${new URLSearchParams({ lab: lab.name })}`, "data-key": lab.name },
       h("h3", {}, lab.name),
-      h("p", {}, stateBadge(lab.state), simulatedBadge(lab.runtime),
+      h("p", {}, stateBadge(lab.state), clockBadge(lab),
         lab.faults > 0 && badge(counted(lab.faults, "fault"), "alert"),
         lab.crashed > 0 && badge(`${number(lab.crashed)} crashed`, "alert")),
       h("p", {}, labInBrief(lab)),
@@ -59,7 +62,7 @@ function runTable(runs, shown, showMore) {
   return [
     sheet(runHeadings, runs.toReversed().slice(0, shown).map(run => [
       run.done > 0 ? h("a", { href: reportAddress(run.run), "data-key": run.run }, name(run.study)) : name(run.study),
-      [stateBadge(run.state, run.error), simulatedBadge(run.runtime)],
+      [stateBadge(run.state, run.error), clockBadge(run)],
       run.protocols.map(spelt).join(", "), number(run.nodes), `${run.done} of ${run.trials}`, moment(run.started),
       h("code", {}, run.run),
     ])),

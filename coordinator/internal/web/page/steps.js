@@ -1,6 +1,7 @@
 // A lab's steps: the list of them, and the one that is shown, with its curve and its figures.
 import { drawCurve } from "./curve.js";
 import { badge, button, fill, h, name } from "./dom.js";
+import { virtualBadge } from "./overview.js";
 import { clock, counted, number, seconds, simulatedNote, size, spelt } from "./words.js";
 
 const replayTime = 3000;
@@ -26,7 +27,7 @@ function whyNoCurve(step, routers) {
 }
 
 const trialName = step => [spelt(step.protocol), step.sweep, `trial ${step.trial}`].filter(Boolean).join(", ");
-const marks = step => [step.simulated && badge("simulated", "alert", simulatedNote),
+const marks = step => [step.simulated && badge("simulated", "alert", simulatedNote), virtualBadge(step),
   step.result?.saturated && badge("saturated", "alert")];
 
 function figures(step, changed) {

@@ -27,3 +27,4 @@ export const tierName = tier => (tier ? `Tier ${tier}` : "No tier");
 export const shorten = (text, most) => (text.length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
 
 export const simulatedNote = "Simulated: these figures come from a virtual clock, on which routers take no time.";
+export const virtualNote = "Real routers on the virtual clock: times are lab time, and the host's load changes none.";
