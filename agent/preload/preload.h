@@ -58,6 +58,10 @@ static inline uint64_t read_decimal(const char **text) {
 	return value;
 }
 
+// seed.c
+
+void seeded_bytes(void *buffer, size_t size);
+
 // turn.c
 
 // lab_now returns the router's reading of lab time.
@@ -67,8 +71,8 @@ void end_turn(int64_t deadline, bool worked);
 
 // time.c
 
-// How often this thread has read a clock.
-extern PER_THREAD unsigned clock_readings;
+// How often this thread has read a clock since it last polled or waited.
+extern PER_THREAD uint64_t clock_readings;
 // deadline_after and deadline_at return the lab instant of a relative or an absolute timeout, which may be NULL.
 int64_t deadline_after(const struct timespec *timeout);
 int64_t deadline_at(const struct timespec *reading);

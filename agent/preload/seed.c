@@ -30,11 +30,13 @@ REPLACES void srandom(unsigned ignored) {
 
 REPLACES void srand(unsigned ignored) { srandom(ignored); }
 
-REPLACES void arc4random_buf(void *buffer, size_t size) {
+void seeded_bytes(void *buffer, size_t size) {
 	for (size_t i = 0; i < size; i++) {
 		((unsigned char *)buffer)[i] = draw();
 	}
 }
+
+REPLACES void arc4random_buf(void *buffer, size_t size) { seeded_bytes(buffer, size); }
 
 REPLACES uint32_t arc4random(void) { return draw(); }
 
@@ -42,11 +44,11 @@ REPLACES uint32_t arc4random_uniform(uint32_t limit) { return limit == 0 ? 0 : d
 
 REPLACES ssize_t getrandom(void *buffer, size_t size, unsigned flags) {
 	(void)flags;
-	arc4random_buf(buffer, size);
+	seeded_bytes(buffer, size);
 	return size;
 }
 
 REPLACES int getentropy(void *buffer, size_t size) {
-	arc4random_buf(buffer, size);
+	seeded_bytes(buffer, size);
 	return 0;
 }

@@ -16,6 +16,7 @@ static bool await_change(_Atomic uint32_t *word, uint32_t value, int64_t deadlin
 			return false;
 		}
 		end_turn(deadline, worked);
+		clock_readings = 0;
 	}
 	return true;
 }

@@ -11,7 +11,7 @@
 // A longer timeout counts as none, so that no sum overflows.
 #define LONGEST_SECONDS INT64_C(4000000000)
 
-PER_THREAD unsigned clock_readings;
+PER_THREAD uint64_t clock_readings;
 
 struct timespec to_timespec(int64_t nanoseconds) {
 	return (struct timespec){.tv_sec = nanoseconds / SECOND, .tv_nsec = nanoseconds % SECOND};
@@ -35,8 +35,20 @@ int64_t deadline_at(const struct timespec *reading) {
 	return nanoseconds - (nanoseconds > CALENDAR / 2 ? CALENDAR : UPTIME);
 }
 
+// A timer may be due only once the time is past it, and not at it. babeld then reads the clock in a loop, and does not
+// wait. So a microsecond goes by for each READINGS_PER_TICK with no poll between them, which is far less than they really
+// take. That ends after MOST_TICKS, and the keeper then finds that the thread never waits.
+#define READINGS_PER_TICK 10000
+#define MOST_TICKS 100
+
 static struct timespec read_clock(int64_t start) {
 	clock_readings++;
+	if (clock_readings % READINGS_PER_TICK == 0 && clock_readings / READINGS_PER_TICK <= MOST_TICKS) {
+		int64_t tick = lab_now() + MICROSECOND;
+		for (bool worked = true; lab_now() < tick; worked = false) {
+			end_turn(tick, worked);
+		}
+	}
 	return to_timespec(start + lab_now());
 }
 

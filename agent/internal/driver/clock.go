@@ -38,6 +38,8 @@ type Hooks struct {
 	AfterTurn func()
 	// Timer is called at each turn, before AfterTurn. It returns when it next has something to do.
 	Timer func(now bus.Instant) bus.Instant
+	// Mute is called with true when nothing can change in the router's namespace, and with false before anything does.
+	Mute func(muted bool) error
 	// AtSync must emit all events so far. FetchEvents is the same, but is called only if routerd says that it has some.
 	AtSync      func()
 	FetchEvents func(context.Context) error

@@ -144,7 +144,7 @@ type Message struct {
 
 // A Subscription feeds one namespace's changes to a log.
 type Subscription struct {
-	fd  int
+	Listener
 	Key uint64
 }
 
@@ -155,7 +155,7 @@ func (l *ChangeLog) Subscribe() (*Subscription, error) {
 		return nil, fmt.Errorf("opening netlink: %w", err)
 	}
 	const groups = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE
-	s := &Subscription{fd: fd}
+	s := &Subscription{Listener: Listener{FD: fd}}
 	s.Key, err = unix.GetsockoptUint64(fd, unix.SOL_SOCKET, unix.SO_COOKIE)
 	if err = errors.Join(err,
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_ATTACH_BPF, l.program.FD()),
@@ -170,7 +170,7 @@ func (l *ChangeLog) Subscribe() (*Subscription, error) {
 // Missed returns how many messages have been lost since the last call, at the least.
 func (s *Subscription) Missed() (count uint64) {
 	for scrap := make([]byte, 1); ; count++ {
-		if _, err := unix.Read(s.fd, scrap); err != nil && !errors.Is(err, unix.ENOBUFS) {
+		if _, err := unix.Read(s.FD, scrap); err != nil && !errors.Is(err, unix.ENOBUFS) {
 			return count
 		}
 	}
@@ -179,7 +179,7 @@ func (s *Subscription) Missed() (count uint64) {
 // Do runs work in the subscription's namespace. It gets the namespace from the socket, which saves a descriptor for
 // each router.
 func (s *Subscription) Do(work func() error) error {
-	fd, err := unix.IoctlRetInt(s.fd, unix.SIOCGSKNS)
+	fd, err := unix.IoctlRetInt(s.FD, unix.SIOCGSKNS)
 	if err != nil {
 		return fmt.Errorf("finding the router's namespace: %w", err)
 	}
@@ -189,4 +189,4 @@ func (s *Subscription) Do(work func() error) error {
 }
 
 // Close stops the feed.
-func (s *Subscription) Close() error { return unix.Close(s.fd) }
+func (s *Subscription) Close() error { return unix.Close(s.FD) }

@@ -10,20 +10,27 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/kernel"
 )
 
-// SocketDrops returns how many frames the sockets of the router's daemons have had no room for.
-// tierlab's own programs count theirs.
-func (r *Router) SocketDrops() (drops uint64) {
+// EachDescriptor passes on a copy of each descriptor of the router's daemons, and closes it unless it is to be kept.
+func (r *Router) EachDescriptor(take func(fd int) (keep bool)) {
 	r.tree.refreshIfStale()
 	for _, pid := range r.tree.processes {
 		entries, _ := os.ReadDir(fmt.Sprintf("/proc/%d/fd", pid)) // a process that has ended has none
 		for _, entry := range entries {
 			theirs, _ := strconv.Atoi(entry.Name()) // the kernel wrote it
-			if fd, err := copyDescriptor(pid, theirs); err == nil {
-				drops += uint64(dropsOf(fd))
+			if fd, err := copyDescriptor(pid, theirs); err == nil && !take(fd) {
 				_ = unix.Close(fd)
 			}
 		}
 	}
+}
+
+// SocketDrops returns how many frames the sockets of the router's daemons have had no room for.
+// tierlab's own programs count theirs.
+func (r *Router) SocketDrops() (drops uint64) {
+	r.EachDescriptor(func(fd int) bool {
+		drops += uint64(dropsOf(fd))
+		return false
+	})
 	return drops
 }
 

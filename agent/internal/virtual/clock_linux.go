@@ -29,6 +29,7 @@ func (n *Node) betweenWindows(work func() error) error {
 	if !n.booting && n.nextInstant() >= k.Now() {
 		n.programs.Now.Store(int64(k.Now()))
 	}
+	n.mute(false)
 	k.touchedMu.Lock()
 	if last := len(k.touched) - 1; last < 0 || k.touched[last] != n {
 		k.touched = append(k.touched, n)
@@ -74,6 +75,7 @@ func (n *Node) Signal(signal syscall.Signal) error {
 			return err
 		}
 		n.programs.Reset()
+		n.closeListeners()
 		n.started, n.hooks, n.backlog, n.held, n.wakeAt = false, nil, nil, nil, never
 		if n.processor != nil {
 			n.processor.Reboot()

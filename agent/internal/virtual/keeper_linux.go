@@ -164,12 +164,17 @@ func (k *Keeper) Change(ctx context.Context, state fault.LabState, apply func() 
 	defer k.moving.Unlock()
 	k.setFaults(state)
 	err := apply()
-	return cmp.Or(k.wakeAll(ctx), err)
+	return cmp.Or(k.wakeAll(ctx, state), err)
 }
 
 func (k *Keeper) setFaults(state fault.LabState) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	// A thread that blocks with no timeout may be woken by the change itself, and read the clock before its turn.
+	for _, n := range k.nodes {
+		n.programs.Now.Store(int64(k.Now()))
+		n.mute(false)
+	}
 	for id, ends := range k.ports {
 		link := topology.LinkID(id)
 		dropped := state.Dropped(link)
@@ -180,11 +185,14 @@ func (k *Keeper) setFaults(state fault.LabState) {
 	}
 }
 
-func (k *Keeper) wakeAll(ctx context.Context) error {
+func (k *Keeper) wakeAll(ctx context.Context, state fault.LabState) error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.mergeTouched()
 	for _, n := range k.nodes {
+		if state.Router(n.ID) == fault.RouterUp {
+			n.findListeners()
+		}
 		n.wakeAt, n.tickAt = k.Now(), n.portDeadline()
 		k.agenda.update(n)
 	}

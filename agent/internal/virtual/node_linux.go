@@ -48,6 +48,10 @@ type Node struct {
 	// readable has the ports and the probe socket.
 	readable *kernel.PollSet
 
+	// listeners are the daemons' netlink sockets. attended says that something which takes no turns has run here.
+	listeners                       []*kernel.Listener
+	listenersFound, muted, attended bool
+
 	inbox inbox
 	// backlog has the frames that came for routerd while it was paused.
 	backlog []*input
@@ -96,6 +100,7 @@ func (n *Node) Listen() (err error) {
 
 func (n *Node) close() {
 	n.programs.Reset()
+	n.closeListeners()
 	for _, p := range n.ports {
 		p.device.Close()
 	}
@@ -124,6 +129,7 @@ func (n *Node) runUntil(end bus.Instant) error {
 		}
 		n.tickAt = n.portDeadline()
 	}
+	n.mute(true)
 	return nil
 }
 
@@ -190,6 +196,7 @@ func (n *Node) runPrograms() error {
 	if !n.started || n.paused {
 		return nil
 	}
+	n.mute(false)
 	if err := cmp.Or(n.settlePorts(), n.replayBacklog(), n.programs.Run(n.keeper.lifetime)); err != nil {
 		return err
 	}

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"sync"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/tierlab/tierlab/agent/internal/linkmodel"
 	"github.com/tierlab/tierlab/agent/internal/probe"
 	"github.com/tierlab/tierlab/internal/bus"
@@ -52,6 +54,13 @@ func isPlainProbe(frame []byte) bool {
 	return isProbe && len(frame) == headers+probe.PayloadSize
 }
 
+// isErrorAboutProbe reports whether a frame is an ICMP error that quotes a probe.
+func isErrorAboutProbe(frame []byte) bool {
+	const protocolAt = 14 + 9
+	_, _, endsWithProbe := probe.Find(frame)
+	return endsWithProbe && len(frame) > protocolAt && frame[protocolAt] == unix.IPPROTO_ICMP
+}
+
 // collect takes the frames that the namespace has sent, and the probes that have reached it.
 func (n *Node) collect() error {
 	buffer := buffers.Get().(*[largestFrame]byte)
@@ -74,6 +83,10 @@ func (n *Node) collectFrames(p *port, buffer []byte) error {
 	count := 0
 	for size, ok := p.device.Read(buffer); ok; size, ok = p.device.Read(buffer) {
 		count++
+		// The kernel limits these by the real clock, so they must not use up a link's room or its random numbers.
+		if isErrorAboutProbe(buffer[:size]) && !n.keeper.programsForward {
+			continue
+		}
 		frame := bytes.Clone(buffer[:size])
 		if n.isBusy() && !isPlainProbe(frame) {
 			n.held = append(n.held, heldFrame{p, frame})

@@ -50,7 +50,9 @@ func (n *Node) FollowWallTime(isUsers bool) (stop func()) {
 	k, p := n.keeper, &n.keeper.pace
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if !slices.Contains(p.attended, n) {
+	if !n.attended {
+		n.mute(false)
+		n.attended = true
 		p.attended = append(p.attended, n)
 	}
 	p.hadUsersPrograms = p.hadUsersPrograms || isUsers

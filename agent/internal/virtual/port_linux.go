@@ -142,15 +142,20 @@ func (p *port) Deliver(frame []byte) {
 		}
 		return
 	}
+	isForPrograms := n.keeper.programsForward || !isPlainProbe(frame)
+	if isForPrograms {
+		n.mute(false)
+	}
 	if p.device.Write(frame) {
 		n.hasInput = true
-		n.hasWork = n.hasWork || n.keeper.programsForward || !isPlainProbe(frame)
+		n.hasWork = n.hasWork || isForPrograms
 	}
 }
 
 // Unanswered implements linkmodel.Wire.
 func (p *port) Unanswered(neighbour netip.Addr) {
 	n := p.node
+	n.mute(false)
 	if err := n.Namespace.Do(func() error { return kernel.FailNeighbour(p.end.Index, neighbour) }); err != nil {
 		_ = n.keeper.fail(n, err) // the keeper remembers it
 	}

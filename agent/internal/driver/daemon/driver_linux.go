@@ -113,7 +113,12 @@ func (d *Driver) attach(env driver.Env) (r *router, err error) {
 	if err := configurePorts(env.Node); err != nil {
 		return nil, err
 	}
+	if err := d.watcher.add(r); err != nil {
+		return nil, err
+	}
 	// On a virtual clock, the changes of each turn must be taken before the router's time moves on.
-	inStep := env.Clock.Hook(driver.Hooks{AfterTurn: r.collectChanges, AtSync: r.readLog})
-	return r, d.watcher.add(r, inStep)
+	if !env.Clock.Hook(driver.Hooks{AfterTurn: r.collectChanges, Mute: r.subscription.Mute, AtSync: r.readLog}) {
+		d.watcher.readNowAndThen()
+	}
+	return r, nil
 }

@@ -16,8 +16,8 @@ const (
 	logInterval    = 2 * time.Second
 )
 
-// A watcher follows the route changes and logs of all of a lab's routers on one goroutine, which runs while there are
-// any.
+// A watcher follows the route changes and logs of all of a lab's routers. On the real clock it does so on one goroutine,
+// which runs while there are any.
 type watcher struct {
 	// size is the number of routers in the lab.
 	size int
@@ -35,9 +35,8 @@ func (w *watcher) ringSize() uint32 {
 	return 1 << bits.Len(uint(min(max(w.size*w.size*perRoute, least), most)-1))
 }
 
-// add starts to follow a router. It is called inside the router's namespace. With inStep, the lab's clock says when to
-// read, and no goroutine is needed.
-func (w *watcher) add(r *router, inStep bool) (err error) {
+// add starts to follow a router. It is called inside the router's namespace.
+func (w *watcher) add(r *router) (err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.changes == nil {
@@ -45,10 +44,6 @@ func (w *watcher) add(r *router, inStep bool) (err error) {
 			return err
 		}
 		w.routers = map[uint64]*router{}
-		w.stop = make(chan struct{})
-		if !inStep {
-			go w.run(w.stop)
-		}
 	}
 	if r.subscription, err = w.changes.Subscribe(); err != nil {
 		return errors.Join(err, w.closeIfIdle())
@@ -62,6 +57,16 @@ func (w *watcher) add(r *router, inStep bool) (err error) {
 	}
 	w.routers[r.subscription.Key] = r
 	return nil
+}
+
+// readNowAndThen starts the goroutine, unless it runs. A virtual clock needs none, since it says when to read.
+func (w *watcher) readNowAndThen() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.stop == nil {
+		w.stop = make(chan struct{})
+		go w.run(w.stop)
+	}
 }
 
 func (w *watcher) remove(r *router) error {
@@ -78,7 +83,10 @@ func (w *watcher) closeIfIdle() error {
 	if len(w.routers) > 0 {
 		return nil
 	}
-	close(w.stop)
+	if w.stop != nil {
+		close(w.stop)
+		w.stop = nil
+	}
 	changes := w.changes
 	w.changes = nil
 	return changes.Close()
