@@ -19,7 +19,7 @@ struct seat {
 	_Atomic int32_t process;
 	_Atomic uint32_t worked;
 	_Atomic uint32_t whole;
-	uint32_t unused;
+	uint32_t core;
 };
 
 struct page {

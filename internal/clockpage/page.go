@@ -54,7 +54,8 @@ type Seat struct {
 	Worked atomic.Uint32
 	// Whole says that the seat speaks for its whole process, whose other threads belong to Go's runtime.
 	Whole atomic.Uint32
-	_     uint32
+	// Core is for the keeper alone: one more than the core that it keeps the thread to, or zero.
+	Core uint32
 }
 
 // The states of a seat.

@@ -54,6 +54,7 @@ func (p *Pages) Router(index int, spinLimit time.Duration) *Router {
 	return &Router{
 		Page:      (*clockpage.Page)(unsafe.Pointer(&p.memory[offset])),
 		Variable:  fmt.Sprintf("%s=%d:%s", clockpage.Variable, offset, SharedPath(p.file)),
+		Core:      AnyCore,
 		spinLimit: spinLimit,
 		tree:      tree{lastPID: int(p.lastPID.Fd())},
 	}

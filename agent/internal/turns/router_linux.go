@@ -26,6 +26,8 @@ type Router struct {
 	*clockpage.Page
 	// Variable is the entry for the environment of each of its programs.
 	Variable string
+	// Core is the one on which its threads are to take their turns, or AnyCore.
+	Core int
 	// Worked counts the turns in which a thread found something to do.
 	Worked uint64
 
@@ -165,6 +167,10 @@ func (r *Router) giveTurns(ctx context.Context, watch *watchdog) error {
 
 // giveTurn reports whether the thread gave the turn back. If not, it has blocked elsewhere or ended.
 func (r *Router) giveTurn(ctx context.Context, seat *clockpage.Seat, watch *watchdog) (returned bool, _ error) {
+	if r.Core != AnyCore && int(seat.Core) != r.Core+1 {
+		seat.Core = uint32(r.Core + 1)
+		KeepTo(int(seat.Thread.Load()), r.Core)
+	}
 	seat.Set(clockpage.Running)
 	for wait := firstCheck; seat.State.Load() == clockpage.Running; {
 		// Most turns are short, and telling Go's scheduler of each would wake its other threads.
@@ -186,6 +192,16 @@ func (r *Router) giveTurn(ctx context.Context, seat *clockpage.Seat, watch *watc
 		}
 	}
 	return seat.State.Load() == clockpage.Waiting, nil
+}
+
+// AnyCore leaves the choice to the kernel.
+const AnyCore = -1
+
+// KeepTo has a thread run only on one core. Thread 0 is the caller's. It only makes things quicker, and so may fail.
+func KeepTo(thread, core int) {
+	var set unix.CPUSet
+	set.Set(core)
+	_ = unix.SchedSetaffinity(thread, &set)
 }
 
 func threadOf(seat *clockpage.Seat) thread {

@@ -196,17 +196,15 @@ func (k *Keeper) wakeAll(ctx context.Context, state fault.LabState) error {
 		n.wakeAt, n.tickAt = k.Now(), n.portDeadline()
 		k.agenda.update(n)
 	}
-	return k.runWindow(ctx, k.Now())
+	c := newCrew()
+	defer c.dismiss()
+	return k.runWindow(ctx, c, k.Now())
 }
 
 // Sync has the drivers emit every event so far.
 func (k *Keeper) Sync(ctx context.Context) error {
-	for _, n := range k.nodes {
-		if err := n.sync(ctx); err != nil {
-			return k.fail(n, err)
-		}
-	}
-	return k.Err()
+	err := k.Nodes.Each(ctx, 4*labnode.Workers(), func(node *labnode.Node) error { return k.nodes[node.ID].sync(ctx) })
+	return cmp.Or(k.Err(), err)
 }
 
 // Overflows counts the frames that the queues of links with a rate have had no room for.

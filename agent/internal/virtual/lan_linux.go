@@ -89,8 +89,10 @@ func (k *Keeper) Ping(
 	n.addHooks(hooks)
 	defer n.removeHooks(hooks)
 
+	c := newCrew()
+	defer c.dismiss()
 	for err == nil && len(trips) < count {
-		if err := k.RunUntil(ctx, k.Now().Add(probe.EchoPause)); err != nil {
+		if err := k.runUntil(ctx, c, k.Now().Add(probe.EchoPause)); err != nil {
 			return nil, err
 		}
 		// An answer may have come too late for the last echo.
@@ -104,7 +106,7 @@ func (k *Keeper) Ping(
 			return nil
 		})
 		for err == nil && len(answers) == 0 && k.Now().Sub(sent) < timeout {
-			err = k.RunUntil(ctx, k.Now().Add(study.PlainDelay))
+			err = k.runUntil(ctx, c, k.Now().Add(study.PlainDelay))
 		}
 		select {
 		case came := <-answers:

@@ -74,6 +74,8 @@ type Node struct {
 	// due and place are the agenda's.
 	due   bus.Instant
 	place int
+	// weight is how much work it is thought to have in the present window.
+	weight int
 }
 
 func newNode(k *Keeper, node *labnode.Node, programs *turns.Router) (n *Node, err error) {

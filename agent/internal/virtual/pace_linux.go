@@ -81,6 +81,8 @@ func (k *Keeper) HadUsersPrograms() bool {
 }
 
 func (k *Keeper) keepPace(ctx context.Context) {
+	c := newCrew()
+	defer c.dismiss()
 	for ticks := time.Tick(paceInterval); ctx.Err() == nil && k.Err() == nil; <-ticks {
 		k.mu.Lock()
 		attended := slices.Clone(k.pace.attended)
@@ -90,7 +92,7 @@ func (k *Keeper) keepPace(ctx context.Context) {
 			return
 		}
 		// The keeper remembers a failure.
-		_ = k.RunUntil(ctx, limit)
+		_ = k.runUntil(ctx, c, limit)
 		for _, n := range attended {
 			_ = n.takeTurn()
 		}

@@ -30,8 +30,10 @@ func (k *Keeper) TestReachability(ctx context.Context, task probe.Task, watch []
 	var added *probe.Running
 	k.countTest(watch, 1, func() { added = k.probes.Add(task, watch) })
 	defer k.countTest(watch, -1, func() { k.probes.Remove(added) })
+	c := newCrew()
+	defer c.dismiss()
 	for k.isRunning(added) {
-		if err := k.RunUntil(ctx, k.Now().Add(probe.Stride)); err != nil {
+		if err := k.runUntil(ctx, c, k.Now().Add(probe.Stride)); err != nil {
 			return nil, err
 		}
 	}

@@ -4,10 +4,7 @@ import (
 	"cmp"
 	"container/heap"
 	"context"
-	"runtime"
 	"slices"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/tierlab/tierlab/agent/internal/meter"
@@ -36,8 +33,14 @@ type window struct {
 
 // RunUntil moves the clock to an instant, if that is still to come. While the clock follows wall time, it waits for that.
 func (k *Keeper) RunUntil(ctx context.Context, until bus.Instant) error {
+	c := newCrew()
+	defer c.dismiss()
+	return k.runUntil(ctx, c, until)
+}
+
+func (k *Keeper) runUntil(ctx context.Context, c *crew, until bus.Instant) error {
 	for {
-		reached, waits, err := k.runTowards(ctx, until)
+		reached, waits, err := k.runTowards(ctx, c, until)
 		if err != nil || reached {
 			return err
 		}
@@ -48,7 +51,7 @@ func (k *Keeper) RunUntil(ctx context.Context, until bus.Instant) error {
 }
 
 // runTowards runs at most one window. It lets go of the lock after each, so that a router can be asked something.
-func (k *Keeper) runTowards(ctx context.Context, until bus.Instant) (reached, waits bool, _ error) {
+func (k *Keeper) runTowards(ctx context.Context, c *crew, until bus.Instant) (reached, waits bool, _ error) {
 	k.moving.Lock()
 	defer k.moving.Unlock()
 	k.mu.Lock()
@@ -65,7 +68,7 @@ func (k *Keeper) runTowards(ctx context.Context, until bus.Instant) (reached, wa
 	if time.Since(k.window.movedAt) > longStand {
 		k.window.excusedUntil = now.Add(excuse)
 	}
-	err := k.runWindow(ctx, k.planWindow(now, limit))
+	err := k.runWindow(ctx, c, k.planWindow(now, limit))
 	k.window.movedAt = time.Now()
 	return false, k.Now() == limit && limit < until, err
 }
@@ -103,28 +106,35 @@ func (k *Keeper) schedule(n *Node, in *input) {
 }
 
 // runWindow runs every router up to an instant, which must be within the lookahead of the first thing that is due.
-func (k *Keeper) runWindow(ctx context.Context, end bus.Instant) error {
+func (k *Keeper) runWindow(ctx context.Context, c *crew, end bus.Instant) error {
 	due := k.agenda.takeUntil(end, k.window.due[:0])
 	k.window.due = due
-
-	var next atomic.Int64
-	work := func() {
-		for i := int(next.Add(1)) - 1; i < len(due) && k.Err() == nil; i = int(next.Add(1)) - 1 {
-			if err := due[i].runUntil(end); err != nil {
-				_ = k.fail(due[i], err) // the keeper remembers it
-			}
+	for _, n := range due {
+		n.weight = n.estimateWork(end)
+	}
+	c.run(due, func(n *Node) {
+		if k.Err() != nil {
+			return
 		}
-	}
-	var helpers sync.WaitGroup
-	for range min(len(due), runtime.GOMAXPROCS(0)) - 1 {
-		helpers.Go(work)
-	}
-	work()
-	helpers.Wait()
-
+		if err := n.runUntil(end); err != nil {
+			_ = k.fail(n, err) // the keeper remembers it
+		}
+	})
 	k.now.Store(int64(end))
 	k.merge(due)
 	return cmp.Or(context.Cause(ctx), k.Err())
+}
+
+// estimateWork is only for sharing routers out among the cores, and so has no effect on any figure.
+func (n *Node) estimateWork(end bus.Instant) int {
+	needsTurn := n.wakeAt <= end || n.keeper.programsForward
+	if len(n.inbox) > 0 && n.inbox[0].port != nil {
+		needsTurn = needsTurn || !isPlainProbe(n.inbox[0].data)
+	}
+	if needsTurn {
+		return weightOfTurn + len(n.inbox)
+	}
+	return len(n.inbox)
 }
 
 // mergeTouched takes the output of the routers that have run between windows.

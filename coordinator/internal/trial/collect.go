@@ -86,7 +86,10 @@ func (s *step) analyseFlows(
 
 // logEvents adds the step's events to the trial's log, in order of time.
 func (s *step) logEvents() {
-	slices.SortStableFunc(s.seen, func(a, b bus.Event) int { return cmp.Compare(a.At, b.At) })
+	// On a virtual clock many routers act at one instant, and their events arrive in any order.
+	slices.SortStableFunc(s.seen, func(a, b bus.Event) int {
+		return cmp.Or(cmp.Compare(a.At, b.At), cmp.Compare(a.Node, b.Node))
+	})
 	for _, e := range s.seen {
 		s.Hooks.Log(results.Event{
 			Step: s.index,
