@@ -21,7 +21,7 @@ build:
 	$(if $(filter Linux,$(shell uname -s)),scripts/build-preload bin || [ $$? = 3 ])
 
 demo: build
-	$(SUDO) bin/tierlab run labs/demo.study.yml
+	$(SUDO) bin/tierlab run labs/demo.study.yml --clock virtual
 
 # The image that exported labs run. It needs no registry.
 image: build
@@ -32,7 +32,7 @@ install: $(if $(shell command -v go),build)
 	scripts/install bin '$(PREFIX)' '$(DESTDIR)'
 
 uninstall:
-	cd '$(DESTDIR)$(PREFIX)/' && rm -rf bin/tierlab bin/routerd bin/edged \
+	cd '$(DESTDIR)$(PREFIX)/' && rm -rf bin/tierlab bin/routerd bin/edged lib/tierlab \
 		lib/systemd/system/tierlab-agent.service lib/systemd/system/tierlab-coordinator.service \
 		share/tierlab share/doc/tierlab share/bash-completion/completions/tierlab \
 		share/zsh/*/_tierlab share/fish/vendor_completions.d/tierlab.fish
@@ -43,6 +43,7 @@ dist: $(PLATFORMS:%=dist-%)
 dist-%: build
 	GOOS=$(firstword $(subst -, ,$*)) GOARCH=$(lastword $(subst -, ,$*)) \
 		go build $(DISTFLAGS) -ldflags '$(LDFLAGS)' -o '$(DIST)/$*/' ./cmd/...
+	$(if $(filter linux-%,$*),scripts/build-preload '$(DIST)/$*' $(lastword $(subst -, ,$*)))
 	scripts/dist '$(DIST)/$*' $(subst -, ,$*) '$(VERSION)' '$(DIST)'
 
 tools:
@@ -64,7 +65,8 @@ quick:
 RACY_PACKAGES := ./agent/... ./coordinator/... ./internal/api ./internal/bus ./internal/cli/...
 RACY_LABS     := TestSeparateCoordinatorAndAgent TestLabsSideBySide \
 	TestCoordinatorsPassOnRequestsAndReplaceTheirLeader \
-	TestADelayLineOutlivesItsAgent TestDaemonsUnderOtherSettings TestReplayOnProcessesAcrossHosts TestPageCutsALink
+	TestADelayLineOutlivesItsAgent TestDaemonsUnderOtherSettings TestReplayOnProcessesAcrossHosts TestPageCutsALink \
+	TestALabThatIsUpOnTheVirtualClock TestDaemonsReplayOnTheVirtualClock
 race:
 	CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 RAPID_SEED=1 go test -race -short -vet=off $(TESTFLAGS) $(RACY_PACKAGES)
 	TIERLAB_TEST_RACE=1 go test -count 1 -parallel 4 $(TESTFLAGS) ./test -run "^($$(echo $(RACY_LABS) | tr ' ' '|'))$$"
@@ -72,7 +74,7 @@ race:
 # Other kernels and other daemons.
 # HOSTS=pattern picks some of the guests in test/hosts, and ONLY=pattern some of their tests.
 test-hosts:
-	scripts/install-tools hosts
+	scripts/install-tools hosts $(if $(filter smoke,$(HOSTS)),,cross)
 	$(if $(SUDO),sudo env "PATH=$$PATH") TIERLAB_TEST_HOSTS=1 TIERLAB_TEST_ONLY='$(ONLY)' \
 		go test -count 1 -timeout 3h -v ./test/hosts -run 'TestHosts/($(HOSTS))'
 
@@ -86,6 +88,7 @@ test: tools
 # The long forms of the tests: many random networks, every failure of the real maps, a cluster under faults,
 # and fuzzing.
 soak:
+	scripts/install-tools cross
 	go test -count 1 -timeout 1h ./routerd/internal/mmt -run TestPromise -rapid.checks 20000
 	go test -count 1 -timeout 1h ./routerd/internal/trp -run TestPromise -rapid.checks 20000
 	TIERLAB_TEST_SOAK=1 go test -count 1 -timeout 1h -v ./routerd/internal/trp \
@@ -106,6 +109,7 @@ soak:
 	go test ./edged/internal/packet -run '^$$' -fuzz FuzzPacket -fuzztime 30s
 	go test ./edged/internal/lease -run '^$$' -fuzz FuzzLease -fuzztime 30s
 	go test ./edged/internal/edge -run '^$$' -fuzz FuzzEdge -fuzztime 60s
+	go test ./agent/internal/linkmodel -run '^$$' -fuzz FuzzPort -fuzztime 30s
 	go test ./internal/analysis/cost -run '^$$' -fuzz FuzzParameters -fuzztime 30s
 
 # The experiment of the TRP papers, in both timer profiles. It takes about 50 minutes.

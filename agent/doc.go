@@ -29,6 +29,14 @@
 // Real labs outlive their agent. Package procs marks every process, and package process keeps records from which the
 // next agent adopts the lab.
 //
+// # The virtual clock
+//
+// With clock: virtual, package process still starts the routers and applies their faults, but package virtual keeps
+// their time and carries their frames. Package turns runs one router's programs at one instant, and package linkmodel
+// says when a frame arrives. Outside daemons read the clock through the C library in agent/preload, and routerd and
+// edged through internal/clockpage. A driver reaches its router only by way of a driver.Clock. Such a lab ends with its
+// agent.
+//
 // # Drivers
 //
 // A driver.Driver knows one protocol: how to configure and start a router, question it, and recognise its frames.

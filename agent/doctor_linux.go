@@ -50,6 +50,9 @@ func Diagnose(ctx context.Context, s settings.Agent) []settings.Finding {
 	if canRun && frr.OK {
 		optional = append(optional, tryRouters(ctx, s, frr.Name, protocolsUnder(protocol.FRR)...))
 	}
+	if canRun {
+		optional = append(optional, tryVirtualClock(ctx, s, bird.OK))
+	}
 	for i := range optional {
 		optional[i].Optional = true
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tierlab/tierlab/agent/internal/host"
 	"github.com/tierlab/tierlab/agent/internal/meter"
 	"github.com/tierlab/tierlab/agent/internal/process"
 	"github.com/tierlab/tierlab/agent/internal/procs"
@@ -29,7 +30,7 @@ func tryRouters(ctx context.Context, s settings.Agent, kind string, protocols ..
 	var failure error
 	for _, protocol := range protocols {
 		names = append(names, string(protocol))
-		if err := startTwoRouters(ctx, s, protocol); err != nil {
+		if err := startTwoRouters(ctx, s, protocol, study.RealClock); err != nil {
 			failure = fmt.Errorf("under %s: %w", protocol, err)
 			break
 		}
@@ -39,8 +40,24 @@ func tryRouters(ctx context.Context, s settings.Agent, kind string, protocols ..
 	return settings.NewFinding(kind+" routers", detail, failure, remedy)
 }
 
+// tryVirtualClock reports whether routers start on the virtual clock: TRP's, and BIRD's if the host has that.
+func tryVirtualClock(ctx context.Context, s settings.Agent, hasBIRD bool) settings.Finding {
+	const name, remedy = "virtual clock", "it needs Linux 5.8 with seccomp and CONFIG_CHECKPOINT_RESTORE"
+	if err := startTwoRouters(ctx, s, builtInProtocol, study.VirtualClock); err != nil {
+		return settings.NewFinding(name, "", err, remedy)
+	}
+	library, err := host.ClockLibrary.Find()
+	if err != nil {
+		return settings.NewFinding(name, "", fmt.Errorf("only TRP can run on it, since %w", err), host.LibraryRemedy)
+	}
+	if hasBIRD {
+		err = startTwoRouters(ctx, s, protocolsUnder(protocol.BIRD)[0], study.VirtualClock)
+	}
+	return settings.NewFinding(name, "routers started on it; daemons get "+library, err, remedy)
+}
+
 // startTwoRouters deploys a lab of two routers as far as the gate, and removes it.
-func startTwoRouters(ctx context.Context, s settings.Agent, name protocol.Name) error {
+func startTwoRouters(ctx context.Context, s settings.Agent, name protocol.Name, clock study.Clock) error {
 	dir, err := os.MkdirTemp("", "tierlab-doctor")
 	if err != nil {
 		return err
@@ -54,6 +71,7 @@ func startTwoRouters(ctx context.Context, s settings.Agent, name protocol.Name) 
 	deployment.DeploymentID = bus.NewID()
 	deployment.Layout.Members = []bus.Member{{Name: s.Name}}
 	deployment.Settings.Protocols = []protocol.Name{name}
+	deployment.Settings.Clock = clock
 	deployment.Graph.Nodes = []topology.Node{{Name: "a", Tier1: 1}, {Name: "b"}}
 	deployment.Graph.Links = []topology.Link{{A: 0, B: 1}}
 

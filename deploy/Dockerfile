@@ -1,4 +1,4 @@
-# The image of coordinators, agents and the client. Its context is a folder with tierlab, routerd and edged for Linux:
+# The image of coordinators, agents and the client. Its context is a folder with what make build writes on Linux:
 #
 #   docker build -f deploy/Dockerfile -t tierlab bin                  # with BIRD and FRR
 #   docker build -f deploy/Dockerfile -t tierlab --target bare bin    # TRP alone; it fetches nothing
@@ -14,5 +14,5 @@ FROM $DEBIAN AS daemons
 RUN apt-get update \
  && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends bind9-dnsutils bird2 frr iperf3 iproute2 iputils-ping \
  && rm -rf /var/lib/apt/lists/*
-COPY tierlab routerd edged /usr/local/bin/
+COPY tierlab routerd edged libtierlab-*.so /usr/local/bin/
 ENTRYPOINT ["/usr/local/bin/tierlab"]

@@ -36,6 +36,7 @@
 //	api           HTTP, between the command line and the coordinator
 //	bus           NATS, between the coordinator and the agents
 //	edgecontrol   between an agent and edged; routerd has routerd/control
+//	clockpage     between an agent and its routers, on the virtual clock
 //	settings      what the command line gives a coordinator or an agent that it starts
 //	trust         certificates, and joining a cluster
 //

@@ -23,7 +23,8 @@
 // All but control are under internal/:
 //
 //   - control is what others know of a router: its configuration, its control socket and its events.
-//   - daemon runs one machine in a network namespace, in one event loop. It reads its usual JSON with plainjson.
+//   - daemon runs one machine in a network namespace, in one event loop. It reads its usual JSON with plainjson. On a
+//     lab's virtual clock, the loop runs in turns instead (daemon/turn_linux.go).
 //   - sim runs many machines over links that delay, lose and reorder frames. Their work takes no time.
 //   - machine defines the interface between the two sides. Its Outbox collects a machine's effects, and fragments
 //     frames to a link's MTU.
@@ -70,8 +71,8 @@
 //
 // # Rules that the code keeps
 //
-// A lab runs a thousand routers or more, so routerd links only the standard library and x/sys, and a router that idles
-// or forwards allocates nothing. The same seed must give the same simulation, so no frame or event may depend on the
+// A lab runs a thousand routers or more, so routerd links no library but the standard one and x/sys, and a router that
+// idles or forwards allocates nothing. The same seed must give the same simulation, so no frame or event may depend on the
 // order of a map.
 //
 // docs/protocol.md specifies TRP, and docs/clouds.md, docs/mmt.md and docs/mpls.md its variants.

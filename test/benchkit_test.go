@@ -65,9 +65,10 @@ type scorecard map[string][]float64
 func (s scorecard) add(name string, value float64) { s[name] = append(s[name], value) }
 
 func (s scorecard) median(name string) float64 {
-	values := slices.Sorted(slices.Values(s[name]))
-	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+	return median(slices.Sorted(slices.Values(s[name])))
 }
+
+func median(sorted []float64) float64 { return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2 }
 
 // rounds is three, unless TIERLAB_BENCH_ROUNDS says otherwise.
 func rounds() int {

@@ -214,9 +214,7 @@ func eventually(t testing.TB, what string, holds func() bool) {
 
 func equal[T any](t testing.TB, what string, got, want T) {
 	t.Helper()
-	if fmt.Sprintf("%+v", got) != fmt.Sprintf("%+v", want) {
-		t.Errorf("%s: got %+v, want %+v", what, got, want)
-	}
+	Equal(t, what, got, want)
 }
 
 func between(t testing.TB, what string, got *float64, least, most float64) {

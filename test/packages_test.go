@@ -43,7 +43,7 @@ func expectInstalled(t *testing.T, prefix, lab string, routers int) {
 	files := filesUnder(t, prefix)
 	for _, want := range []string{
 		"share/bash-completion/completions/tierlab", "share/fish/vendor_completions.d/tierlab.fish", "/_tierlab",
-		"share/doc/tierlab/LICENSE",
+		"share/doc/tierlab/LICENSE", "lib/tierlab/libtierlab-clock.so", "lib/tierlab/libtierlab-seed.so",
 		"share/tierlab/labs/growth/20010101.as-rel.txt", "share/tierlab/dashboards/json/live.json",
 		"share/tierlab/deploy/tierlab-cluster/compose.yml",
 	} {
@@ -61,11 +61,12 @@ func expectInstalled(t *testing.T, prefix, lab string, routers int) {
 	file := u.results("out")
 	equal(t, "the lab that ran", fmt.Sprint(file.Runtime, " ", file.Lab.Nodes, " ", file.attempts()),
 		fmt.Sprint("process ", routers, " 1"))
+	u.program(link, "run", "reference", "--clock=virtual", "--protocol=bgp", "--trials=1").expect(0, "Virtual clock")
 }
 
 func TestInstallAndUninstall(t *testing.T) {
 	t.Parallel()
-	need(t, "make", "systemd-analyze")
+	need(t, "make", "systemd-analyze", "bird")
 	u := newUser(t)
 	checkout, prefix := u.checkout(), filepath.Join(u.dir, "my programs")
 	for _, secret := range []string{".env", "me.pem", "compose.override.yml"} {

@@ -3,6 +3,7 @@ package test
 import (
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -35,6 +36,8 @@ func TestMain(m *testing.M) {
 		build("CGO_ENABLED=0", "./cmd/routerd", "./cmd/edged")
 		build("CGO_ENABLED=1", "-race", "./cmd/tierlab")
 	}
+	// With no C compiler this fails, and the tests that need its libraries say so.
+	_ = exec.Command(filepath.Join(Root(), "scripts/build-preload"), bin).Run()
 	m.Run()
 }
 

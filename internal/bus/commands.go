@@ -63,6 +63,8 @@ type Status struct {
 	LastUpdate Instant     `json:"last_update"`
 	Stats      RouterStats `json:"census"`
 	Lookups    Lookups     `json:"lookups,omitzero"`
+	// ProcessedBy is when the updates that wait in the routers are done, where each takes a set time.
+	ProcessedBy Instant `json:"processed_by,omitempty"`
 	// PathFrames is the number of test frames sent to each other host so far.
 	PathFrames uint64 `json:"path_frames,omitempty"`
 }

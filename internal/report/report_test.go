@@ -169,7 +169,7 @@ func TestCaveatsReachEveryOutput(t *testing.T) {
 	}
 	wantText(t, "summary.csv", summary,
 		"1,made-up,process,true,trp,,,,1,link-down,link-down a–b,"+
-			"convergence_s,3,2,,,,0.0003,,,,1,,,,,,,,3,1,0,1,1,0,false,\n")
+			"convergence_s,3,2,,,,0.0003,,,,1,,,,,,,,3,1,0,1,1,0,false,,virtual,none\n")
 	f.Trials = f.Trials[1:2]
 	wantText(t, "the table of one trial", written(t, Summary, f), "CLOCK ERROR", "±0.3 ms")
 }

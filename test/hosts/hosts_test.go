@@ -15,10 +15,12 @@ var (
 		"TestGuestRunsTRPOnOneHost", "TestGuestRunsOSPFAndBGP", "TestGuestRunsRIPAndISIS",
 		"TestGuestRunsAClusterOfBusyHosts",
 		"TestGuestShapesLinksWithNetem", "TestRoutersShareOneCgroup", "TestGuestUnlocksAContainersCgroup",
+		"TestGuestRunsTRPOnTheVirtualClock", "TestGuestRunsBIRDOnTheVirtualClock",
 	}, smokeTests...)
 	// daemonTests also judge a daemon's figures by a capture, and its routes by the solver.
 	daemonTests = []string{
-		"TestGuestRunsBIRD", "TestGuestRunsFRR", "TestEveryDaemonRoutesRoundFaults", "TestDaemonsUnderOtherSettings",
+		"TestGuestRunsBIRD", "TestGuestRunsFRR", "TestGuestRunsBIRDOnTheVirtualClock", "TestGuestRunsFRROnTheVirtualClock",
+		"TestEveryDaemonRoutesRoundFaults", "TestDaemonsUnderOtherSettings",
 		"TestBGPChoosesThePathsOfTopoRoute", "TestDaemonsFiguresAgreeWithACaptureAndTheirLogs",
 		"TestReactiveDeliversEveryPair",
 	}
@@ -52,7 +54,7 @@ var guests = []guest{
 		packages: withBIRD2,
 		boot:     stockKernel,
 		expect:   "linux=6.1 frr=8.4",
-		tests:    kernelTests,
+		tests:    append([]string{"TestGuestRunsFRROnTheVirtualClock"}, kernelTests...),
 	},
 	{
 		name:     "linux-6.12",
@@ -60,14 +62,17 @@ var guests = []guest{
 		packages: withBIRD2,
 		boot:     stockKernel,
 		expect:   "linux=6.12 frr=10.3",
-		tests:    kernelTests,
+		tests:    append([]string{"TestGuestRunsFRROnTheVirtualClock"}, kernelTests...),
 	},
 	{
-		name:    "arm64",
-		release: debian12ARM,
-		boot:    stockKernel,
-		expect:  "linux=6.1 arch=aarch64",
-		tests:   []string{"TestGuestRunsTRPOnTwoHosts"},
+		name:     "arm64",
+		release:  debian12ARM,
+		packages: []string{"bird2"},
+		boot:     stockKernel,
+		expect:   "linux=6.1 arch=aarch64",
+		tests: []string{
+			"TestGuestRunsTRPOnTwoHosts", "TestGuestRunsTRPOnTheVirtualClock", "TestGuestRunsBIRDOnTheVirtualClock",
+		},
 	},
 	{
 		name:     "systemd",
@@ -81,7 +86,7 @@ var guests = []guest{
 		name: "bird-2.0.7-frr-7.5", release: debian11, packages: []string{"bird2", "frr"}, expect: "bird=2.0.7 frr=7.5",
 		tests: []string{
 			"TestGuestRunsBIRD", "TestGuestsBIRDTakesPoliciesAndReloads", "TestReactiveDeliversEveryPair",
-			"TestGuestRefusesItsOldFRR",
+			"TestGuestRefusesItsOldFRR", "TestGuestRunsBIRDOnTheVirtualClock",
 		},
 	},
 	// make test has the rest of this one's.
@@ -90,7 +95,7 @@ var guests = []guest{
 		release:  debian12,
 		packages: withBIRD2,
 		expect:   "bird=2.0.12 frr=8.4",
-		tests:    daemonTests[:2],
+		tests:    daemonTests[:4],
 	},
 	{
 		name:     "bird-2.17-frr-10.3",

@@ -81,7 +81,7 @@ func BacklogDrops() (drops uint64) {
 	for _, s := range stats {
 		drops += uint64(s.Dropped)
 	}
-	return drops + neighbourTableOverflows()
+	return drops + NeighbourTableOverflows()
 }
 
 // FindRouterd returns the path and version of routerd: the given one, else the one beside this

@@ -22,9 +22,9 @@ func arpTableSize() int64 {
 	return int64(arpTableReading.latest())
 }
 
-// neighbourTableOverflows counts the times that the ARP table or its IPv6 counterpart, which all namespaces
+// NeighbourTableOverflows counts the times that the ARP table or its IPv6 counterpart, which all namespaces
 // share, had no room for a neighbour. Each lost a packet.
-func neighbourTableOverflows() (count uint64) {
+func NeighbourTableOverflows() (count uint64) {
 	const header, statistics, tableFulls = 4, 7, 10 * 8
 	request := nl.NewNetlinkRequest(unix.RTM_GETNEIGHTBL, unix.NLM_F_DUMP)
 	request.AddRawData(make([]byte, header))

@@ -112,6 +112,9 @@ func (l *Lab) Sync(ctx context.Context, request bus.SyncRequest) (status bus.Sta
 		}
 	}
 	l.withMeter(func(m *meter.Meter) { status.LastUpdate, status.Lookups = m.LastUpdate(), l.lookups })
+	if queuer, ok := l.Network.(Queuer); ok {
+		status.ProcessedBy = queuer.ProcessedBy()
+	}
 	status.Batches = l.journal.flush(request.Have)
 	status.PathFrames = l.paths.Sent()
 	return status, nil

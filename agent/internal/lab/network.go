@@ -70,6 +70,12 @@ type Network interface {
 	Close() error
 }
 
+// A Queuer is a Network whose routers may have updates waiting for a set time, and show no sign of it meanwhile.
+type Queuer interface {
+	// ProcessedBy returns when the last of them is done.
+	ProcessedBy() bus.Instant
+}
+
 // Paths are the network paths from this host to the other hosts of a lab.
 type Paths interface {
 	// Check returns once a frame of full size has come from each host, with notices for the user.

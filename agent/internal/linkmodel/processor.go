@@ -23,6 +23,9 @@ func (p *Processor) admit(now bus.Instant) bus.Instant {
 	return p.freeAt
 }
 
+// FreeAt returns when the last message so far is done.
+func (p *Processor) FreeAt() bus.Instant { return p.freeAt }
+
 // Reboot drops the work of a router that was killed.
 func (p *Processor) Reboot() { p.freeAt = 0 }
 

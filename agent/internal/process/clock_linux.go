@@ -20,6 +20,8 @@ type routerClock interface {
 	Start(spawn func(environment ...string) (int, error)) error
 	// Signal is called just before the router's programs are killed, stopped or continued.
 	Signal(signal syscall.Signal) error
+	// Crashed takes a program that has ended by itself.
+	Crashed(pid int)
 	// SocketDrops counts the frames that only the clock knows the router to have had no room for.
 	SocketDrops() uint64
 }
@@ -27,6 +29,7 @@ type routerClock interface {
 type realClock struct{ driver.Clock }
 
 func (realClock) Signal(syscall.Signal) error { return nil }
+func (realClock) Crashed(int)                 {}
 func (realClock) SocketDrops() uint64         { return 0 }
 
 func (realClock) Start(spawn func(...string) (int, error)) error {

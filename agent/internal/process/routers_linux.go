@@ -225,6 +225,7 @@ func (s *routerSet) supervise(r *router, process *procs.Process) {
 	p.ended = s.supervisor.Watch(process, func(how string) {
 		if !p.killed.Load() {
 			s.reportCrash(r, how)
+			r.clock.Crashed(process.PID())
 		}
 	})
 }

@@ -77,7 +77,7 @@ func (r Runtime) open(
 		return nil, errors.Join(err, n.Close())
 	}
 	if n.clock != nil {
-		return virtualNetwork{n}, nil
+		return newVirtualNetwork(n), nil
 	}
 	n.taps.Start()
 	return n, nil

@@ -5,8 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
+	"github.com/tierlab/tierlab/agent/internal/host"
 	"github.com/tierlab/tierlab/agent/internal/lab"
 	"github.com/tierlab/tierlab/agent/internal/probe"
 	"github.com/tierlab/tierlab/agent/internal/tap"
@@ -18,7 +20,17 @@ import (
 
 // A virtualNetwork is a network on the virtual clock. It has the same routers and faults. But all that has to do with
 // time, frames and probes goes to the clock's keeper, and not to the kernel and its instruments.
-type virtualNetwork struct{ *network }
+type virtualNetwork struct {
+	*network
+	// arpOverflows is the host's count as of the last statistics.
+	arpOverflows *atomic.Uint64
+}
+
+func newVirtualNetwork(n *network) virtualNetwork {
+	v := virtualNetwork{n, new(atomic.Uint64)}
+	v.arpOverflows.Store(host.NeighbourTableOverflows())
+	return v
+}
 
 // Timers leaves out what a large lab adds for a host that lags.
 func (n virtualNetwork) Timers() bus.Timers {
@@ -32,6 +44,7 @@ func (n virtualNetwork) Timers() bus.Timers {
 }
 
 func (n virtualNetwork) Now() bus.Instant                     { return n.clock.Now() }
+func (n virtualNetwork) ProcessedBy() bus.Instant             { return n.clock.ProcessedBy() }
 func (virtualNetwork) Wall(at bus.Instant) time.Time          { return virtual.Date(at) }
 func (virtualNetwork) Busy(_, _ bus.Instant) float64          { return 0 }
 func (n virtualNetwork) Stream(task probe.Task) (stop func()) { return n.clock.Stream(task) }
@@ -78,6 +91,11 @@ func (n virtualNetwork) Stats(ctx context.Context) (bus.RouterStats, error) {
 	stats, err := n.routers.stats(ctx)
 	if err == nil && stats.Overruns > 0 && !n.clock.HadUsersPrograms() {
 		err = fmt.Errorf("the kernel had no room for %d frames or messages to the routers", stats.Overruns)
+	}
+	overflows := host.NeighbourTableOverflows()
+	usesARP := !n.drivers.builtIn() || n.lans.Needed()
+	if n.arpOverflows.Swap(overflows) != overflows && usesARP && err == nil {
+		err = errors.New("the host's ARP table was full; raise net.ipv4.neigh.default.gc_thresh3")
 	}
 	stats.Overruns += n.clock.Overflows()
 	return stats, cmp.Or(n.clock.Err(), err)

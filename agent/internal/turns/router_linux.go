@@ -79,10 +79,13 @@ func (r *Router) awaitSeat(ctx context.Context, pid int) (*clockpage.Seat, error
 	return nil, context.Cause(ctx)
 }
 
+// takenSeats bounds the seats in use. The routers write that number, so it is not trusted.
+func (r *Router) takenSeats() int { return min(int(r.Taken.Load()), len(r.Seats)) }
+
 // waitingSeats lists them in the order in which their threads were made. It is valid until the next call.
 func (r *Router) waitingSeats() []*clockpage.Seat {
 	r.order = r.order[:0]
-	for i := range min(int(r.Taken.Load()), len(r.Seats)) {
+	for i := range r.takenSeats() {
 		if seat := &r.Seats[i]; seat.State.Load() == clockpage.Waiting {
 			r.order = append(r.order, seat)
 		}
@@ -98,7 +101,7 @@ func (r *Router) waitingSeats() []*clockpage.Seat {
 // Deadline returns when the router next has something to do, if it gets no input.
 func (r *Router) Deadline() bus.Instant {
 	deadline := int64(clockpage.Never)
-	for i := range min(int(r.Taken.Load()), len(r.Seats)) {
+	for i := range r.takenSeats() {
 		if seat := &r.Seats[i]; seat.State.Load() == clockpage.Waiting {
 			deadline = min(deadline, seat.Deadline.Load())
 		}
@@ -227,7 +230,7 @@ func (r *Router) awaitBlocked(ctx context.Context, watch *watchdog) (blocked []t
 }
 
 func (r *Router) isSeated(t thread) bool {
-	for i := range min(int(r.Taken.Load()), len(r.Seats)) {
+	for i := range r.takenSeats() {
 		if seat := &r.Seats[i]; int(seat.Thread.Load()) == t.id {
 			return seat.State.Load() == clockpage.Waiting
 		}
@@ -242,7 +245,7 @@ func (r *Router) hasFreshWork() bool {
 
 // checkBlocked frees the seats of threads that have ended, and fails if any thread is blocked for good.
 func (r *Router) checkBlocked() error {
-	for i := range min(int(r.Taken.Load()), len(r.Seats)) {
+	for i := range r.takenSeats() {
 		seat := &r.Seats[i]
 		isRunning := seat.Process.Load() != 0 && seat.State.Load() == clockpage.Running
 		if isRunning && readThread(threadOf(seat)).hasEnded() {
@@ -264,12 +267,23 @@ func (r *Router) checkBlocked() error {
 func (r *Router) Processes() []int {
 	r.tree.refreshIfStale()
 	processes := slices.Clone(r.tree.processes)
-	for i := range min(int(r.Taken.Load()), len(r.Seats)) {
+	for i := range r.takenSeats() {
 		if seat := &r.Seats[i]; seat.Whole.Load() != 0 {
 			processes = append(processes, int(seat.Process.Load()))
 		}
 	}
 	return processes
+}
+
+// Forget forgets a program that has ended, since another process may soon have its id.
+func (r *Router) Forget(pid int) {
+	r.tree.roots = slices.DeleteFunc(r.tree.roots, func(root int) bool { return root == pid })
+	r.tree.refresh()
+	for i := range r.takenSeats() {
+		if int(r.Seats[i].Process.Load()) == pid {
+			r.Seats[i] = clockpage.Seat{}
+		}
+	}
 }
 
 // Reset forgets the router's programs, once they have ended.
@@ -279,7 +293,7 @@ func (r *Router) Reset() {
 	}
 	r.guards, r.blocked = nil, nil
 	r.tree = tree{lastPID: r.tree.lastPID}
-	clear(r.Seats[:r.Taken.Load()])
+	clear(r.Seats[:r.takenSeats()])
 	r.Taken.Store(0)
 	r.Crowded.Store(0)
 	r.HasEvents.Store(0)

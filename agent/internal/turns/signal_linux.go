@@ -2,6 +2,7 @@ package turns
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -13,7 +14,7 @@ const signalTimeout = time.Minute
 // Signal sends SIGKILL, SIGSTOP or SIGCONT to every process of an idle router, and waits until it has had its effect.
 func (r *Router) Signal(signal unix.Signal) error {
 	processes := r.Processes()
-	threads := r.tree.threads
+	threads := slices.Clone(r.tree.threads)
 	for _, pid := range processes {
 		_ = unix.Kill(pid, signal) // it may have ended
 		threads = append(threads, thread{pid, pid})

@@ -87,6 +87,14 @@ func (n *Node) Signal(signal syscall.Signal) error {
 	})
 }
 
+// Crashed takes one of the router's programs that has ended by itself.
+func (n *Node) Crashed(pid int) {
+	_ = n.betweenWindows(func() error {
+		n.programs.Forget(pid)
+		return nil
+	})
+}
+
 // SocketDrops returns how many frames the sockets of the router's daemons have had no room for.
 func (n *Node) SocketDrops() (drops uint64) {
 	_ = n.betweenWindows(func() error {

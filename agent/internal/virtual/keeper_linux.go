@@ -217,6 +217,18 @@ func (k *Keeper) Overflows() (sum uint64) {
 	return sum
 }
 
+// ProcessedBy returns when the routers will have processed the updates that have reached them, or zero.
+func (k *Keeper) ProcessedBy() (last bus.Instant) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	for _, n := range k.nodes {
+		if n.processor != nil {
+			last = max(last, n.processor.FreeAt())
+		}
+	}
+	return last
+}
+
 // Close lets go of the links and the clock. The routers' programs must have ended.
 func (k *Keeper) Close() error {
 	k.pace.running.Wait()

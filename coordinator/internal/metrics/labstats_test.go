@@ -286,7 +286,7 @@ func TestANewLeaderPassesNoStartOffAsTheLastFaultByHand(t *testing.T) {
 				},
 			})
 		}
-		w.expect(map[string]string{"last_step_convergence": want, `lab_standing_faults.fault="node-kill"`: "1"})
+		w.expect(map[string]string{"last_step_convergence": want, `lab_standing_faults.*fault="node-kill"`: "1"})
 	}
 }
 

@@ -152,6 +152,7 @@ func (g *hostGroup) sync(ctx context.Context, request bus.SyncRequest) (bus.Stat
 	for i, h := range g.members {
 		sum.Now = min(sum.Now, h.offset.FromHost(replies[i].Now))
 		sum.LastUpdate = max(sum.LastUpdate, h.offset.FromHost(replies[i].LastUpdate))
+		sum.ProcessedBy = max(sum.ProcessedBy, h.offset.FromHost(replies[i].ProcessedBy))
 		sum.Stats.Add(replies[i].Stats)
 		sum.Lookups.Bytes += replies[i].Lookups.Bytes
 		sum.Lookups.Gaps += replies[i].Lookups.Gaps

@@ -138,7 +138,7 @@ func (s *step) awaitVerdict(ctx context.Context) (verdict converge.Verdict, stat
 		}
 		s.seen = append(s.seen, s.events...)
 		s.events = nil
-		s.detector.Update(status.LastUpdate)
+		s.detector.Update(max(status.LastUpdate, status.ProcessedBy))
 
 		verdict, request.Until = s.detector.Next(status.Now)
 		// The sync after a test may be the last one, so it also fetches the routers' statistics.

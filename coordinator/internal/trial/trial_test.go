@@ -62,8 +62,9 @@ func TestChangesByDistance(t *testing.T) {
 }
 
 func TestAtPhase(t *testing.T) {
+	const us = 1000
 	for earliest, want := range map[bus.Instant]bus.Instant{2010: 2035, 2035: 2035, 2036: 2135} {
-		if got := atPhase(10, earliest, 100, 0.25); got != want {
+		if got := atPhase(10*us, earliest*us, 100*us, 0.25) / us; got != want {
 			t.Errorf("from %d: got %d, want %d", earliest, got, want)
 		}
 	}

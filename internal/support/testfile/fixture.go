@@ -34,6 +34,14 @@ func Want(t testing.TB, text string, values ...any) {
 	}
 }
 
+// Equal fails the test unless two values print alike. what names them in the failure.
+func Equal[T any](t testing.TB, what string, got, want T) {
+	t.Helper()
+	if fmt.Sprintf("%+v", got) != fmt.Sprintf("%+v", want) {
+		t.Errorf("%s: got %+v, want %+v", what, got, want)
+	}
+}
+
 // WantWhole fails the test if decoding lost any of the stored JSON, as a renamed tag would. The value may have gained
 // keys.
 func WantWhole[T any](t testing.TB, stored []byte, decoded T) {

@@ -24,7 +24,11 @@ const (
 // takeTurn waits for the router's turn, and does all that there is to do at that instant.
 func (d *daemon) takeTurn() error {
 	page := d.clock.virtual
-	page.EndTurn(int64(min(d.router.Deadline(), d.startAt)), threadsShed)
+	deadline := min(d.router.Deadline(), d.startAt)
+	if page.Backlog.Load() != 0 {
+		deadline = machine.Never // the timers that ran out in a pause wait until its frames are in
+	}
+	page.EndTurn(int64(deadline), threadsShed)
 	d.turns++
 	if d.turns%turnsPerYield == 0 {
 		runtime.Gosched()

@@ -41,7 +41,7 @@ func start(t *testing.T, p Program, folder daemon.Folder, node driver.Node) (gat
 		command.Stderr = &output
 		return command.Start()
 	}
-	gate = Must(p.Start(folder, driver.Env{Node: node, Spawn: spawn}))(t)
+	gate = Must(p.Start(folder, driver.Env{Node: node, SpawnDaemon: spawn}))(t)
 	return gate, func() string {
 		deadline := time.AfterFunc(time.Minute, func() { _ = command.Process.Kill() })
 		_ = command.Wait() // one whose gate never opened fails
