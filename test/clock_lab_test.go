@@ -1,9 +1,6 @@
 package test
 
 import (
-	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -21,17 +18,17 @@ func TestALabThatIsUpOnTheVirtualClock(t *testing.T) {
 				"--protocol", protocol)
 			u.try("ls").expect(0, "process/virtual")
 			u.try("show", "chain", "r1").expect(0, "r2")
-			equal(t, "a trace", u.trace("chain", "r0", "r3"), "r0 r1 r2 r3")
+			equal(t, "a trace", strings.Fields(u.trace("chain", "r0", "r3"))[0], "r0-r1-r2-r3")
 
 			// A user's program runs on the real clock, and the lab keeps pace with it. The capture has lab time.
-			capture := u.start("capture", "chain", "r0", "r1", "-w", "link.pcap")
+			capture := u.start("capture", "chain", "r0:eth1")
 			capture.await("capturing")
 			withinBounds(t, "the least round trip over three links", 59, 64, func() float64 {
 				return u.roundTrips("r0", "r3", 5, "0.02")[0]
 			})
 			capture.interrupt()
 			capture.wait()
-			packets := readPcap(t, Must(os.ReadFile(filepath.Join(u.dir, "link.pcap")))(t))
+			packets := readPcap(t, []byte(capture.stdout.String()))
 			equal(t, "the capture has the echoes, and its year", []any{len(packets) >= 12, packets[0].at.UTC().Year()},
 				[]any{true, 2000})
 			if protocol == "bgp" {
@@ -79,27 +76,31 @@ func TestWallTimeoutVoidsAStep(t *testing.T) {
 	u.expectNothingLeft()
 }
 
-func TestKillingTheKeeperOfTheClockLeavesNothing(t *testing.T) {
+func TestALabOnTheVirtualClockLeavesNothing(t *testing.T) {
 	need(t, "bird", "ip", "nsenter")
-	u := newUser(t)
-	u.do("up", u.chainStudy(3, "clock: virtual\nprotocols: [reactive]\nstations: 1\nprobes: {flows: 0}"))
-	u.byHand("chain", "node-pause r2")
-	routers := u.processes("/bird ")
-	equal(t, "routers", len(routers), 3)
-	w := watch(t, routers)
-	cgroups := func() []string {
-		return Must(filepath.Glob(fmt.Sprint("/sys/fs/cgroup/*/tierlab-*", filepath.Base(u.labFolder()))))(t)
-	}()
-
-	Must(0, syscall.Kill(u.processes("local-cluster")[0], syscall.SIGKILL))(t)
-	eventually(t, "the lab to go", func() bool { return len(u.processes("")) == 0 && w.namespaces() == 0 })
-	u.expectNothingLeft(w)
-	for _, dir := range cgroups {
-		if _, err := os.Stat(dir); err == nil {
-			t.Errorf("%s is left", dir)
+	for _, c := range []struct {
+		protocol, fault string
+		killsTheKeeper  bool
+	}{
+		{"reactive", "", false},
+		{"reactive", "", true},
+		{"trp", "node-pause r2", true},
+	} {
+		u := newUser(t)
+		u.do("up", u.chainStudy(3, "clock: virtual\nstations: 1\nprobes: {flows: 0}"), "--protocol", c.protocol)
+		if c.fault != "" {
+			u.byHand("chain", c.fault)
 		}
+		routers := append(u.processes("/bird "), u.routers()...)
+		equal(t, "routers", len(routers), 3)
+		w := watch(t, routers)
+
+		if c.killsTheKeeper {
+			Must(0, syscall.Kill(u.processes("local-cluster")[0], syscall.SIGKILL))(t)
+			eventually(t, "the lab to go", func() bool { return len(u.processes("")) == 0 && w.namespaces() == 0 })
+		} else {
+			u.do("down", "chain")
+		}
+		u.expectNothingLeft(w)
 	}
 }
-
-// labFolder returns that of the user's one lab.
-func (u *user) labFolder() string { return Must(filepath.Glob(u.state + "/agent/labs/*"))(u)[0] }

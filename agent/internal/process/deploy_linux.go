@@ -107,6 +107,9 @@ func (n *network) Close() error {
 	n.load.Stop()
 	n.keeper.kill()
 	n.shaper.Line.Kill()
+	if n.clock != nil {
+		n.clock.BeginClose()
+	}
 	var inodes []uint64
 	for _, node := range n.nodes.Local {
 		n.routers.byID[node.ID].kill()

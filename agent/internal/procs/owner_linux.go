@@ -152,7 +152,11 @@ func (s search) kill(pids []int) error {
 			continue // gone, or left for the next round
 		}
 		// The descriptor pins the process, so checking again now rules out a reused id.
-		if !s.matches(pid) || unix.PidfdSendSignal(fd, unix.SIGKILL, nil, 0) != nil {
+		isOurs := s.matches(pid)
+		if isOurs {
+			kernel.ResetConnectionsAtExit(pid)
+		}
+		if !isOurs || unix.PidfdSendSignal(fd, unix.SIGKILL, nil, 0) != nil {
 			_ = unix.Close(fd)
 			continue
 		}

@@ -11,6 +11,8 @@ import (
 
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
+
+	"github.com/tierlab/tierlab/agent/internal/kernel"
 )
 
 // ownPoll, as the sixth argument of ppoll, marks the calls of the preloaded library. Its poll.c has the same value.
@@ -109,20 +111,11 @@ func takeGuard(pid, listener int) (guard, error) {
 		return guard{}, fmt.Errorf("the virtual clock needs a seccomp filter with a listener of its own: %w",
 			unix.Errno(-listener))
 	}
-	fd, err := copyDescriptor(pid, listener)
+	fd, err := kernel.CopyDescriptor(pid, listener)
 	if err != nil {
 		return guard{}, fmt.Errorf("the virtual clock needs CAP_SYS_PTRACE, to copy a router's descriptor: %w", err)
 	}
 	return guard{fd}, nil
-}
-
-func copyDescriptor(pid, fd int) (int, error) {
-	pidfd, err := unix.PidfdOpen(pid, 0)
-	if err != nil {
-		return 0, err
-	}
-	defer unix.Close(pidfd)
-	return unix.PidfdGetfd(pidfd, fd, 0)
 }
 
 // check fails if the filter has blocked a thread.

@@ -1,10 +1,6 @@
 package turns
 
 import (
-	"fmt"
-	"os"
-	"strconv"
-
 	"golang.org/x/sys/unix"
 
 	"github.com/tierlab/tierlab/agent/internal/kernel"
@@ -14,13 +10,7 @@ import (
 func (r *Router) EachDescriptor(take func(fd int) (keep bool)) {
 	r.tree.refreshIfStale()
 	for _, pid := range r.tree.processes {
-		entries, _ := os.ReadDir(fmt.Sprintf("/proc/%d/fd", pid)) // a process that has ended has none
-		for _, entry := range entries {
-			theirs, _ := strconv.Atoi(entry.Name()) // the kernel wrote it
-			if fd, err := copyDescriptor(pid, theirs); err == nil && !take(fd) {
-				_ = unix.Close(fd)
-			}
-		}
+		kernel.EachDescriptor(pid, take)
 	}
 }
 

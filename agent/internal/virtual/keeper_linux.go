@@ -24,6 +24,7 @@ import (
 	"golang.org/x/net/bpf"
 
 	"github.com/tierlab/tierlab/agent/internal/driver"
+	"github.com/tierlab/tierlab/agent/internal/kernel"
 	"github.com/tierlab/tierlab/agent/internal/lab"
 	"github.com/tierlab/tierlab/agent/internal/labnode"
 	"github.com/tierlab/tierlab/agent/internal/linkmodel"
@@ -227,6 +228,20 @@ func (k *Keeper) ProcessedBy() (last bus.Instant) {
 		}
 	}
 	return last
+}
+
+// BeginClose is called before the routers' programs are killed for good. Nothing will carry their last frames.
+func (k *Keeper) BeginClose() {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.routerd {
+		return
+	}
+	for _, n := range k.nodes {
+		for _, pid := range n.programs.Processes() {
+			kernel.ResetConnectionsAtExit(pid)
+		}
+	}
 }
 
 // Close lets go of the links and the clock. The routers' programs must have ended.
