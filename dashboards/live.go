@@ -100,7 +100,8 @@ func live() dashboardSpec {
 // runtimeTile takes the function that selects the run's series of a metric.
 func runtimeTile(ofRun func(name string) string, width uint32) panelBuilder {
 	// Older coordinators export only the first of the two.
-	kind := fmt.Sprintf("2 * (max(%s) == 1) or max(%s) or max(%[1]s)", ofRun("lab_simulated"), ofRun("lab_virtual_clock"))
+	kind := fmt.Sprintf("2 * (max(%s) == 1) or max(%s) or max(%[1]s)",
+		ofRun("lab_simulated"), ofRun("lab_virtual_clock"))
 	return newPanel(width, "Routers are", "On the virtual clock, and in a simulation, times are lab time.").
 		statusTile(kind, good("real"), good("real, virtual clock"), bad("simulated"))
 }

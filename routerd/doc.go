@@ -72,8 +72,8 @@
 // # Rules that the code keeps
 //
 // A lab runs a thousand routers or more, so routerd links no library but the standard one and x/sys, and a router that
-// idles or forwards allocates nothing. The same seed must give the same simulation, so no frame or event may depend on the
-// order of a map.
+// idles or forwards allocates nothing. The same seed must give the same simulation, so no frame or event may depend on
+// the order of a map.
 //
 // docs/protocol.md specifies TRP, and docs/clouds.md, docs/mmt.md and docs/mpls.md its variants.
 package routerd

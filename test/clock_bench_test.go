@@ -73,7 +73,8 @@ func BenchmarkClocksAgree(b *testing.B) {
 			var running sync.WaitGroup
 			for i, protocol := range everyDaemon {
 				u := newUser(b)
-				running.Go(func() { onRealClock[i], _ = u.timedRun(u.study(lab, agreementStudy), "--protocol", protocol) })
+				study := u.study(lab, agreementStudy)
+				running.Go(func() { onRealClock[i], _ = u.timedRun(study, "--protocol", protocol) })
 			}
 			running.Wait()
 			for i, protocol := range everyDaemon {
@@ -100,8 +101,8 @@ func compareClocks(b *testing.B, protocol string, onRealClock, virtual clockTria
 			if len(r) == 0 || len(v) == 0 {
 				continue
 			}
-			line := fmt.Sprintf("%-8s %d %-11s %-11s real %.4f (%.4f to %.4f, n %d)  virtual %.4f (%.4f to %.4f, n %d)",
-				protocol, i, s.Fault, figure.name, median(r), r[0], r[len(r)-1], len(r), median(v), v[0], v[len(v)-1], len(v))
+			line := fmt.Sprintf("%-8s %d %-11s %-11s real %s  virtual %s",
+				protocol, i, s.Fault, figure.name, medianAndRange(r), medianAndRange(v))
 			overlap := r[0] <= v[len(v)-1] && v[0] <= r[len(r)-1]
 			if !overlap && math.Abs(median(r)-median(v)) >= 0.005 {
 				line += "  DIFFER"
@@ -109,4 +110,8 @@ func compareClocks(b *testing.B, protocol string, onRealClock, virtual clockTria
 			fmt.Println(line)
 		}
 	}
+}
+
+func medianAndRange(sorted []float64) string {
+	return fmt.Sprintf("%.4f (%.4f to %.4f, n %d)", median(sorted), sorted[0], sorted[len(sorted)-1], len(sorted))
 }

@@ -92,7 +92,8 @@ func TestFRRHasSeedsOfItsOwnOnTheRealClock(t *testing.T) {
 		if !strings.Contains(string(Must(os.ReadFile(process+"/maps"))(t)), "libtierlab-seed.so") {
 			t.Errorf("%s has not loaded the library", path)
 		}
-		seeds[regexp.MustCompile(`TIERLAB_SEED=\d+`).FindString(string(Must(os.ReadFile(process+"/environ"))(t)))] = true
+		environment := string(Must(os.ReadFile(process + "/environ"))(t))
+		seeds[regexp.MustCompile(`TIERLAB_SEED=\d+`).FindString(environment)] = true
 	}
 	equal(t, "different seeds", len(seeds), 3)
 	run.expect(0)
@@ -102,7 +103,7 @@ func TestOnlyOutsideDaemonsNeedTheLibrary(t *testing.T) {
 	need(t, "bird")
 	u := newUser(t)
 	for _, program := range []string{"tierlab", "routerd"} {
-		Must(0, os.WriteFile(filepath.Join(u.dir, program), Must(os.ReadFile(filepath.Join(bin, program)))(t), 0o755))(t)
+		u.output("cp", filepath.Join(bin, program), ".")
 	}
 	run := []string{filepath.Join(u.dir, "tierlab"), "run", u.chainStudy(2, "clock: virtual\nsteps: []")}
 	u.program(run...).expect(0, "start: converged")

@@ -28,12 +28,12 @@ func TestALabThatIsUpOnTheVirtualClock(t *testing.T) {
 			})
 			capture.interrupt()
 			capture.wait()
-			packets := readPcap(t, []byte(capture.stdout.String()))
+			packets := readPcap(t, capture.stdout.Bytes())
 			equal(t, "the capture has the echoes, and its year", []any{len(packets) >= 12, packets[0].at.UTC().Year()},
 				[]any{true, 2000})
 			if protocol == "bgp" {
-				u.try("exec", "chain", "r1", "--", "birdc", "-s", u.daemonFile("chain", "r1", "bird.ctl"), "show", "protocols").
-					expect(0, "Established")
+				socket := u.daemonFile("chain", "r1", "bird.ctl")
+				u.try("exec", "chain", "r1", "--", "birdc", "-s", socket, "show", "protocols").expect(0, "Established")
 			}
 
 			cut := u.byHand("chain", "link-down r0 r1")

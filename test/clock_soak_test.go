@@ -16,7 +16,8 @@ func (f figures) of(protocol string) figures {
 	return own
 }
 
-// wantSound fails unless each step delivered every allowed pair, took no time to apply, and lost no neighbour by mistake.
+// wantSound fails unless each step delivered every allowed pair, took no time to apply, and lost no neighbour by
+// mistake.
 func (f figures) wantSound(t *testing.T, protocol string, steps int) {
 	t.Helper()
 	for step := range steps {
@@ -24,7 +25,8 @@ func (f figures) wantSound(t *testing.T, protocol string, steps int) {
 		equal(t, fmt.Sprint(protocol, " step ", step, ": delivered, saturated, applied in"),
 			[]string{figure("pairs.delivered"), figure("saturated"), figure("apply_s")},
 			[]string{figure("pairs.allowed"), "false", "0"})
-		t.Log(protocol, figure("fault"), "converged in", figure("convergence_s"), "with", figure("control_bytes"), "bytes")
+		t.Log(protocol, figure("fault"), "converged in", figure("convergence_s"), "s; bytes:",
+			figure("control_bytes"))
 	}
 }
 
@@ -59,13 +61,15 @@ func TestTheSnapshotsOf1998OnTheVirtualClock(t *testing.T) {
 // BenchmarkVirtualClock gives the wall times in docs/clock.md.
 func BenchmarkVirtualClock(b *testing.B) {
 	need(b, "bird", "/usr/lib/frr/zebra")
+	on := func(topology, study string) string { return fmt.Sprintf("topology: %q\n%s", topology, study) }
+	const slowHold = "timers: {hello: 60s, missed: 3}\ntimeout: 20m\nprobes: {flows: 0}\n"
 	for _, c := range []struct{ name, study string }{
 		{"demo", Shipped("demo.study.yml")},
-		{"1000 BGP routers start", fmt.Sprintf("topology: %q\nprotocols: [bgp]\nsteps: []", Shipped("demo-1000.as-rel.txt"))},
-		{"a silent cut under 180 s", fmt.Sprintf("topology: %q\nprotocols: [bgp-frr]\ntimers: {hello: 60s, missed: 3}\n"+
-			"timeout: 20m\nprobes: {flows: 0}\nsteps: [{fault: link-silent, link: [c, i]}]", Shipped("testbed-45.clab.yml"))},
-		{"every link of Geant", fmt.Sprintf("topology: %q\nprotocols: [ospf-frr]\nsteps: [{fault: link-down, link: each}]",
-			Real(b, "topology-zoo/Geant2012.gml"))},
+		{"1000 BGP routers start", on(Shipped("demo-1000.as-rel.txt"), "protocols: [bgp]\nsteps: []")},
+		{"a silent cut under 180 s", on(Shipped("testbed-45.clab.yml"),
+			slowHold+"protocols: [bgp-frr]\nsteps: [{fault: link-silent, link: [c, i]}]")},
+		{"every link of Geant", on(Real(b, "topology-zoo/Geant2012.gml"),
+			"protocols: [ospf-frr]\nsteps: [{fault: link-down, link: each}]")},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			u := newUser(b)

@@ -95,9 +95,12 @@ steps:
 func TestRealTRPOnTheVirtualClockEqualsTheSimulator(t *testing.T) {
 	need(t)
 	u := newUser(t)
-	links := "links: [{delay: 3ms}, {link: [a, b], delay: 700us, rate: 1mbit}]\n"
+	links := "links: [{delay: 3ms}, {link: [a, b], delay: 700us}]\n"
+	// There are no flows, since a probe and a frame of one instant may queue for a slow link in either order.
+	slow := u.chainStudy(5, "links: {delay: 1ms, rate: 1mbit}\nprobes: {flows: 0}")
 	for _, args := range [][]string{
 		{u.study("reference", "timers: {hello: 250ms}\n"+links+everyExactFault), "--protocol", "trp,trp-mpls"},
+		{slow},
 		{Shipped("mmt.study.yml"), "--protocol", "trp-mmt,trp-nested", "--trials", "1"},
 		{Shipped("replay.study.yml"), "--protocol", "trp", "--trials", "1"},
 	} {
@@ -129,11 +132,9 @@ steps:
 func TestTheHostDoesNotMatterOnTheVirtualClock(t *testing.T) {
 	need(t, "bird", "/usr/lib/frr/zebra", "babeld", "timeout")
 	u := newUser(t)
+	faults := fmt.Sprintf("topology: %q\nclock: virtual\n%s", Shipped("reference.clab.yml"), everyExactFault)
 	studies := [][]string{
-		{
-			u.write("faults.yml", fmt.Sprintf("topology: %q\nclock: virtual\n%s", Shipped("reference.clab.yml"), everyExactFault)),
-			"--protocol", strings.Join(everyDaemon, ","),
-		},
+		{u.write("faults.yml", faults), "--protocol", strings.Join(everyDaemon, ",")},
 		{u.study("reference", movingStations), "--protocol", "trp,reactive,bgp"},
 		{Shipped("babel.study.yml"), "--protocol", "babel", "--clock", "virtual"},
 	}
@@ -142,7 +143,9 @@ func TestTheHostDoesNotMatterOnTheVirtualClock(t *testing.T) {
 		idle = append(idle, u.figures(args...))
 	}
 	for _, protocol := range everyDaemon {
-		step := func(index int, figure string) string { return idle[0][fmt.Sprint(protocol, ".1.", index, ".", figure)] }
+		step := func(index int, figure string) string {
+			return idle[0][fmt.Sprint(protocol, ".1.", index, ".", figure)]
+		}
 		equal(t, protocol+": a cut's detection, and the pairs delivered at the end",
 			[]string{step(1, "detection_s"), step(9, "pairs.delivered")}, []string{"0", "40"})
 	}
@@ -153,8 +156,8 @@ func TestTheHostDoesNotMatterOnTheVirtualClock(t *testing.T) {
 	u.expectNothingLeft()
 }
 
-// A withdrawal crosses each link once, and is the one update that each router takes in. Hellos are rare, since TCP holds
-// an update back until the keepalive before it is acknowledged.
+// A withdrawal crosses each link once, and is the one update that each router takes in. Hellos are rare, since TCP
+// holds an update back until the keepalive before it is acknowledged.
 func TestEachUpdateTakesItsProcessingTime(t *testing.T) {
 	need(t, "bird")
 	u := newUser(t)
@@ -183,7 +186,8 @@ func TestHellosDoNotWaitForUpdates(t *testing.T) {
 	for _, protocol := range []string{"bgp", "bgp-frr"} {
 		start := u.faultTrials(study, "--protocol", protocol)[0].Steps[0]
 		between(t, protocol+": convergence", start.Convergence, 13, 60)
-		equal(t, protocol+": saturation and pairs", []any{start.Saturation, start.Pairs.Delivered}, []any{[]any{}, 13 * 12})
+		equal(t, protocol+": saturation and pairs", []any{start.Saturation, start.Pairs.Delivered},
+			[]any{[]any{}, 13 * 12})
 	}
 }
 
@@ -221,7 +225,8 @@ func TestDaemonsReplayOnTheVirtualClock(t *testing.T) {
 	trials := u.faultTrials(Shipped("replay.study.yml"), "--clock", "virtual", "--protocol", "bgp,bgp-frr,ospf")
 	for _, trial := range trials {
 		for _, s := range trial.Steps {
-			equal(t, s.Fault+": pairs and saturation", []any{s.Pairs.Delivered, s.Saturation}, []any{s.Pairs.Allowed, []any{}})
+			equal(t, s.Fault+": pairs and saturation", []any{s.Pairs.Delivered, s.Saturation},
+				[]any{s.Pairs.Allowed, []any{}})
 		}
 	}
 	equal(t, "trials", len(trials), 3)

@@ -10,12 +10,12 @@
 // As a sixth argument of ppoll, this lets the call through the seccomp filter. turns.ownPoll has the same value.
 #define OWN_POLL 0x7469636b
 
-// A thread may wait for a time by polling with no timeout, again and again. On a clock that stands, that would never end.
-// So one that spins sleeps for a millisecond now and then. A thread that only has much work polls like that too, and
-// must lose no time by it. It is told apart in two ways:
+// A thread may wait for a time by polling with no timeout, again and again. On a clock that stands, that would never
+// end. So one that spins sleeps for a millisecond now and then. A thread that only has much work polls like that too,
+// and must lose no time by it. It is told apart in two ways:
 //
-//   - FRR rounds each timeout down to milliseconds, and spins through the rest. It then does no work, which shows in that
-//     it reads the clock only to find its next timer.
+//   - FRR rounds each timeout down to milliseconds, and spins through the rest. It then does no work, which shows in
+//     that it reads the clock only to find its next timer.
 //   - isisd puts off a new LSP for 100 ms by a timer of zero that it keeps setting. No real work takes so many polls.
 #define READINGS_OF_NO_WORK 2
 #define POLLS_OF_A_SPIN 8

@@ -36,8 +36,8 @@ int64_t deadline_at(const struct timespec *reading) {
 }
 
 // A timer may be due only once the time is past it, and not at it. babeld then reads the clock in a loop, and does not
-// wait. So a microsecond goes by for each READINGS_PER_TICK with no poll between them, which is far less than they really
-// take. That ends after MOST_TICKS, and the keeper then finds that the thread never waits.
+// wait. So a microsecond goes by for each READINGS_PER_TICK with no poll between them, which is far less than they
+// really take. That ends after MOST_TICKS, and the keeper then finds that the thread never waits.
 #define READINGS_PER_TICK 10000
 #define MOST_TICKS 100
 

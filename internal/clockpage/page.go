@@ -1,8 +1,8 @@
 // Package clockpage is the memory that a router's programs share with the keeper of a virtual clock.
 //
-// Each router has one Page, with its own reading of the clock. Each thread that waits has a Seat on it. The keeper gives
-// one seat at a time its turn; the thread then does all that it can at that instant, writes its deadline, and gives the
-// turn back.
+// Each router has one Page, with its own reading of the clock. Each thread that waits has a Seat on it. The keeper
+// gives one seat at a time its turn; the thread then does all that it can at that instant, writes its deadline, and
+// gives the turn back.
 //
 // routerd and edged use this package. Other daemons get the same from agent/preload, whose page.h repeats the layout.
 package clockpage

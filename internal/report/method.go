@@ -84,12 +84,13 @@ func (sr *studyReport) method() []methodEntry {
 		pairs = "up to " + counted(int(s.Probes.Pairs), "pair")
 	}
 	shapers := distinct(sr.File, shaperOf)
-	if sr.Simulated {
+	switch {
+	case sr.Simulated:
 		shapers = append(shapers, fmt.Sprintf("simulated, by default with delay %v, jitter %v and loss %v",
 			time.Duration(s.Sim.Delay), time.Duration(s.Sim.Jitter), s.Sim.Loss))
-	} else if sr.VirtualProcesses() {
-		shapers = []string{fmt.Sprintf("by the virtual clock; a link with no delay of its own takes %v", study.PlainDelay)}
-	} else if len(shapers) == 0 {
+	case sr.VirtualProcesses():
+		shapers = []string{"by the virtual clock; a link with no delay of its own takes " + study.PlainDelay.String()}
+	case len(shapers) == 0:
 		shapers = []string{"none: no delay, loss or rate was added"}
 	}
 	lab := fmt.Sprintf("%s and %s; core rule %s",

@@ -63,8 +63,8 @@ type Processing struct {
 	Measured bool
 }
 
+// The words for a Processing that is no time.
 const (
-	// NoProcessing and MeasuredProcessing are the words for a Processing that is no time.
 	NoProcessing       = "none"
 	MeasuredProcessing = "measured"
 )

@@ -19,7 +19,8 @@ var (
 	}, smokeTests...)
 	// daemonTests also judge a daemon's figures by a capture, and its routes by the solver.
 	daemonTests = []string{
-		"TestGuestRunsBIRD", "TestGuestRunsFRR", "TestGuestRunsBIRDOnTheVirtualClock", "TestGuestRunsFRROnTheVirtualClock",
+		"TestGuestRunsBIRD", "TestGuestRunsFRR",
+		"TestGuestRunsBIRDOnTheVirtualClock", "TestGuestRunsFRROnTheVirtualClock",
 		"TestEveryDaemonRoutesRoundFaults", "TestDaemonsUnderOtherSettings",
 		"TestBGPChoosesThePathsOfTopoRoute", "TestDaemonsFiguresAgreeWithACaptureAndTheirLogs",
 		"TestReactiveDeliversEveryPair",

@@ -100,7 +100,8 @@ func Nodes(deployment *bus.Deployment) (nodes []Node) {
 	return nodes
 }
 
-// A Spawner starts one of a router's programs, which must stay in the foreground. The files become descriptors 3 onward.
+// A Spawner starts one of a router's programs, which must stay in the foreground. The files become descriptors 3
+// onward.
 type Spawner func(args, environment []string, files ...*os.File) error
 
 // An Env is a node, and the means to run its router.

@@ -21,7 +21,8 @@ type End struct {
 	Node *labnode.Node
 }
 
-// A Carrier takes frames from one end of a link to the other, in place of the kernel. It also drops those that are lost.
+// A Carrier takes frames from one end of a link to the other, in place of the kernel. It also drops those that are
+// lost.
 type Carrier interface {
 	// AddEnd makes an end, which starts down.
 	AddEnd(link topology.LinkID, node *labnode.Node, end kernel.End) error

@@ -41,7 +41,7 @@ func (l Library) Find() (string, error) {
 func CheckPreloadable(path string) error {
 	program, err := elf.Open(path)
 	if err != nil {
-		return nil //nolint:nilerr // its interpreter is what runs
+		return nil // its interpreter is what runs
 	}
 	defer program.Close()
 	if !slices.ContainsFunc(program.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP }) {

@@ -93,9 +93,12 @@ func (e End) BecomeGateway(address netip.Prefix) error {
 	})
 }
 
-// A station repeats its ARP requests quickly. One that is sent during a move is lost, and the usual wait of a second for
-// the next would be measured as the protocol's outage.
-const StationARPInterval, StationARPTries = 10 * time.Millisecond, 300
+// A station repeats its ARP requests quickly. One that is sent during a move is lost, and the usual wait of a second
+// for the next would be measured as the protocol's outage.
+const (
+	StationARPInterval = 10 * time.Millisecond
+	StationARPTries    = 300
+)
 
 // BecomeStation makes an end that of a plain IP host. The host keeps no TCP metrics, so every connection starts afresh.
 func (e End) BecomeStation(address netip.Prefix, gateway netip.Addr) error {

@@ -16,10 +16,10 @@ const (
 
 // A session is the receiving side of a BGP connection, at a router whose updates take time.
 //
-// Its updates wait for the processor, and its keepalives must not. But they share one stream. So the port cuts the stream
-// into messages, and makes new segments for its own kernel, with the messages in the order in which they are ready. The
-// port acknowledges each byte as it arrives, as a kernel with a deep buffer would. Otherwise the far end's keepalives
-// would be stuck in its own queue.
+// Its updates wait for the processor, and its keepalives must not. But they share one stream. So the port cuts the
+// stream into messages, and makes new segments for its own kernel, with the messages in the order in which they are
+// ready. The port acknowledges each byte as it arrives, as a kernel with a deep buffer would. Otherwise the far end's
+// keepalives would be stuck in its own queue.
 type session struct {
 	localPort, remotePort uint16
 	// arrived and given are the sequence numbers after what has come, and after what the kernel has got.
@@ -31,7 +31,8 @@ type session struct {
 
 	// inbound and outbound are the latest segments in each direction, whose headers the new ones copy.
 	inbound, outbound []byte
-	// next is the sequence number after what the kernel has sent, and acknowledged the last one that the far end was told.
+	// next is the sequence number after what the kernel has sent, and acknowledged the last one that the far end was
+	// told.
 	next, acknowledged uint32
 }
 
@@ -131,8 +132,8 @@ func (p *Port) give(s *session, data []byte, closes bool) {
 	p.deliverSegment(frame, &h)
 }
 
-// passOwnSegment has a segment of the kernel's acknowledge all that has arrived. It reports false for one that then says
-// nothing new.
+// passOwnSegment has a segment of the kernel's acknowledge all that has arrived. It reports false for one that then
+// says nothing new.
 func (p *Port) passOwnSegment(frame []byte, h *header) bool {
 	s := p.findSession(h.sourcePort, h.destinationPort)
 	switch {

@@ -16,13 +16,12 @@ const (
 	neighbourSolicitation, neighbourAdvertisement = 135, 136
 )
 
-// A kind says which of the kernel's timers a frame has to do with.
+// A kind says which of the kernel's timers a frame has to do with. It is zero for most frames.
 type kind int
 
 const (
-	plain kind = iota
 	// neighbourMessage is ARP, or IPv6's neighbour discovery.
-	neighbourMessage
+	neighbourMessage kind = iota + 1
 	// groupReport is IGMP or MLD.
 	groupReport
 	tcpSegment

@@ -1,10 +1,10 @@
 // Package linkmodel says when the frames that a router sends on a virtual clock arrive, and which do not. It has no
 // clock or socket.
 //
-// A Port is one end of a link. It gives frames the link's delay, jitter, rate and loss. It also stands in for the timers
-// of TCP and ARP, which in the kernel would run on real time: the kernel is set never to retransmit and always to
-// acknowledge at once, and the port delays and repeats its frames as Linux would have. And where a router's work takes
-// time, it holds each update that comes in until the router's Processor is done with it.
+// A Port is one end of a link. It gives frames the link's delay, jitter, rate and loss. It also stands in for the
+// timers of TCP and ARP, which in the kernel would run on real time: the kernel is set never to retransmit and always
+// to acknowledge at once, and the port delays and repeats its frames as Linux would have. And where a router's work
+// takes time, it holds each update that comes in until the router's Processor is done with it.
 package linkmodel
 
 import (

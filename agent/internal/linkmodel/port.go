@@ -27,7 +27,8 @@ type Config struct {
 	Subnet netip.Prefix
 	Random *rand.Rand
 	ARP    Retries
-	// Processor is that of the port's router, or nil if updates take no time. SpeaksBGP says that they come in a stream.
+	// Processor is that of the port's router, or nil if updates take no time. SpeaksBGP says that they come in a
+	// stream.
 	Processor *Processor
 	SpeaksBGP bool
 }

@@ -166,7 +166,8 @@ func TestARPAsksThreeTimes(t *testing.T) {
 	b.SetState(State{Loss: 1})
 	b.send(arp(1, 0, 1))
 	b.send(arp(1, 0, 0)) // an announcement
-	b.at(9000).want(t, "0 sent 42 bytes", "0 sent 42 bytes", "1000 sent 42 bytes", "2000 sent 42 bytes", "3000 no 198.19.0.1")
+	b.at(9000).want(t, "0 sent 42 bytes", "0 sent 42 bytes", "1000 sent 42 bytes", "2000 sent 42 bytes",
+		"3000 no 198.19.0.1")
 	b.send(arp(1, 0, 1))
 	b.receive(arp(2, 1, 0))
 	b.at(20000).want(t, "9000 sent 42 bytes")
@@ -205,7 +206,8 @@ func TestAKeepaliveOvertakesTheUpdatesThatWait(t *testing.T) {
 		for _, frame := range b.delivered {
 			Equal(t, "a segment's sequence number", binary.BigEndian.Uint32(frame[38:]), uint32(1+len(data)))
 			pseudoHeader := slices.Concat(frame[26:34], []byte{0, protocolTCP, 0, byte(len(frame) - 34)})
-			Equal(t, "its checksums", onesComplement(frame[14:34])+onesComplement(append(pseudoHeader, frame[34:]...)), 0)
+			Equal(t, "its IP checksum", onesComplement(frame[14:34]), 0)
+			Equal(t, "its TCP checksum", onesComplement(append(pseudoHeader, frame[34:]...)), 0)
 			data = append(data, frame[54:]...)
 		}
 		return data

@@ -127,7 +127,8 @@ func (g guard) check() error {
 	// This is struct seccomp_notif.
 	const size, threadAt, numberAt = 80, 8, 16
 	var notice [size]byte
-	_, _, _ = unix.Syscall(unix.SYS_IOCTL, uintptr(g.fd), unix.SECCOMP_IOCTL_NOTIF_RECV, uintptr(unsafe.Pointer(&notice)))
+	_, _, _ = unix.Syscall(unix.SYS_IOCTL, uintptr(g.fd), unix.SECCOMP_IOCTL_NOTIF_RECV,
+		uintptr(unsafe.Pointer(&notice)))
 	program, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", binary.NativeEndian.Uint32(notice[threadAt:])))
 	name := "a system call"
 	for _, c := range timedCalls {

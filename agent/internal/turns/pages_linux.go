@@ -1,9 +1,9 @@
 // Package turns runs a router's programs at one instant of a virtual clock, until none has anything left to do.
 //
-// A thread that waits by a call which the preloaded library replaces sits on a seat of the router's clockpage.Page. Such
-// threads run one at a time and in a fixed order, so the host's scheduler decides nothing. A thread may also block in a
-// call with no timeout, such as read. The kernel wakes that one, and /proc shows when it sleeps again. A seccomp filter
-// catches every other way to wait for a time.
+// A thread that waits by a call which the preloaded library replaces sits on a seat of the router's clockpage.Page.
+// Such threads run one at a time and in a fixed order, so the host's scheduler decides nothing. A thread may also block
+// in a call with no timeout, such as read. The kernel wakes that one, and /proc shows when it sleeps again. A seccomp
+// filter catches every other way to wait for a time.
 package turns
 
 import (

@@ -29,7 +29,8 @@ func (r *Router) Signal(signal unix.Signal) error {
 				break
 			}
 			if time.Now().After(deadline) {
-				return fmt.Errorf("process %d still runs %v after %s", t.process, signalTimeout, unix.SignalName(signal))
+				return fmt.Errorf("process %d still runs %v after %s",
+					t.process, signalTimeout, unix.SignalName(signal))
 			}
 			time.Sleep(pause)
 		}

@@ -3,6 +3,7 @@ package turns
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -103,7 +104,7 @@ func readThread(t thread) threadState {
 		size, err = unix.Read(fd, buffer[:])
 		_ = unix.Close(fd)
 	}
-	if err == unix.ENOENT || err == unix.ESRCH { //nolint:errorlint // these are the kernel's own
+	if errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ESRCH) {
 		return threadState{thread: t, letter: 'X'}
 	}
 	field := func(name string) []byte {

@@ -1,7 +1,8 @@
 // Package virtual keeps the virtual clock of a lab of real routers. Lab time stands still while any router works, and
 // jumps to the next frame or timer when all of them wait.
 //
-// Each end of a link is a TAP device, so the Keeper carries every frame. It takes a router through one instant like this:
+// Each end of a link is a TAP device, so the Keeper carries every frame. It takes a router through one instant like
+// this:
 //
 //  1. It writes the frames that are due to the router's devices, in a fixed order, while the router is held.
 //  2. Package turns lets the router's programs run until they all wait.
@@ -85,8 +86,8 @@ type Keeper struct {
 
 	// moving is held for each window, and throughout a change. It is taken before mu.
 	moving sync.Mutex
-	// mu is held to write while the clock moves, and to read while one router runs at the present instant. It guards the
-	// fields below.
+	// mu is held to write while the clock moves, and to read while one router runs at the present instant. It guards
+	// the fields below.
 	mu     sync.RWMutex
 	agenda agenda
 	probes probe.Set

@@ -25,8 +25,8 @@ const (
 
 // A Node is one router or station on the clock. It implements driver.Clock.
 //
-// Its fields belong to the worker that has it during a window. Between windows they are guarded by mu, together with the
-// keeper's lock for reading.
+// Its fields belong to the worker that has it during a window. Between windows they are guarded by mu, together with
+// the keeper's lock for reading.
 type Node struct {
 	*labnode.Node
 	keeper *Keeper
@@ -36,7 +36,8 @@ type Node struct {
 	mu       sync.Mutex
 	programs *turns.Router
 	hooks    []*driver.Hooks
-	// started says that it has programs, and booting that their reading of the clock has yet to catch up with the lab's.
+	// started says that it has programs, and booting that their reading of the clock has yet to catch up with the
+	// lab's.
 	started, booting, paused bool
 
 	ports      []*port

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// A lab that is up may stand for any time between commands, and TCP's real timers may then run out. That disturbs no
-	// step, so it is excused for a little lab time after a stand of longStand.
+	// A lab that is up may stand for any time between commands, and TCP's real timers may then run out. That disturbs
+	// no step, so it is excused for a little lab time after a stand of longStand.
 	longStand, excuse = time.Minute, time.Second
 )
 
@@ -31,7 +31,8 @@ type window struct {
 	excusedUntil bus.Instant
 }
 
-// RunUntil moves the clock to an instant, if that is still to come. While the clock follows wall time, it waits for that.
+// RunUntil moves the clock to an instant, if that is still to come. While the clock follows wall time, it waits for
+// that.
 func (k *Keeper) RunUntil(ctx context.Context, until bus.Instant) error {
 	c := newCrew()
 	defer c.dismiss()
@@ -94,7 +95,8 @@ func (k *Keeper) planWindow(now, limit bus.Instant) bus.Instant {
 func (k *Keeper) stepProbes(at bus.Instant) (next bus.Instant) {
 	return k.probes.Step(at, func(pair topology.Pair, payload []byte) {
 		k.window.probeSerial++
-		k.schedule(k.nodes[pair[0]], &input{at: at, sentAt: at, serial: k.window.probeSerial, target: pair[1], data: payload})
+		in := &input{at: at, sentAt: at, serial: k.window.probeSerial, target: pair[1], data: payload}
+		k.schedule(k.nodes[pair[0]], in)
 	})
 }
 

@@ -13,8 +13,8 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/turns"
 )
 
-// A turn is short, and waking an idle core often takes longer. So each worker keeps to one core, and a router runs on the
-// core of the worker that waits for it. The two then only swap places.
+// A turn is short, and waking an idle core often takes longer. So each worker keeps to one core, and a router runs on
+// the core of the worker that waits for it. The two then only swap places.
 
 const (
 	// Work is estimated in frames that only the kernel forwards. Sharing it with another core pays from weightPerCore.
@@ -98,7 +98,12 @@ func (c *crew) run(nodes []*Node, work func(*Node)) {
 	}
 
 	// The heaviest go first, so that no core is left with one of them at the end.
-	b := &batch{nodes: slices.Clone(nodes), work: work, taken: make([]atomic.Bool, len(nodes)), done: make(chan struct{})}
+	b := &batch{
+		nodes: slices.Clone(nodes),
+		work:  work,
+		taken: make([]atomic.Bool, len(nodes)),
+		done:  make(chan struct{}),
+	}
 	slices.SortFunc(b.nodes, func(a, b *Node) int { return b.weight - a.weight })
 	for _, n := range b.nodes {
 		b.cores = append(b.cores, n.programs.Core)

@@ -71,7 +71,8 @@ func newLab(run bus.ID, now time.Time) *lab {
 	}
 }
 
-// labels leaves the clock empty unless real routers are on the virtual one, so that other labs' series have no such label.
+// labels leaves the clock empty unless real routers are on the virtual one, so that other labs' series have no such
+// label.
 func (l *lab) labels() []string {
 	return []string{l.name, string(l.run), string(l.runtime), string(l.clock)}
 }

@@ -98,7 +98,8 @@ func (s *step) mostOnAMachine() int {
 // atPhase returns the first instant from earliest on that lies at a fraction of a hello interval, counted from the
 // gate.
 func atPhase(gate, earliest bus.Instant, hello time.Duration, phase float64) bus.Instant {
-	// Daemons log whole microseconds. On a virtual clock they act at the very instant, and must not seem to act before it.
+	// Daemons log whole microseconds. On a virtual clock they act at the very instant, and must not seem to act before
+	// it.
 	offset := time.Duration(phase * float64(hello)).Truncate(time.Microsecond)
 	at := earliest.Add(offset - earliest.Sub(gate)%hello)
 	if at < earliest {

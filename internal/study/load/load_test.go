@@ -39,7 +39,10 @@ steps:
 	want.Name = "all"
 	want.Topology = study.Topology{File: "net.txt", Format: "edges", Sample: 4, Core: "a,b"}
 	want.Clock, want.WallTimeout = study.VirtualClock, study.Duration(10*time.Minute)
-	want.Processing = study.Processing{Least: study.Duration(time.Millisecond), Most: study.Duration(5 * time.Millisecond)}
+	want.Processing = study.Processing{
+		Least: study.Duration(time.Millisecond),
+		Most:  study.Duration(5 * time.Millisecond),
+	}
 	want.Trials = 3
 	want.Seed = 9
 	want.Timers = study.Timers{Hello: study.Duration(250 * time.Millisecond), Missed: 3}
@@ -93,15 +96,15 @@ func TestRefusals(t *testing.T) {
 			"to: 1}]": "a has the number 1 already",
 		"clock: virtaul":                                       `s.yml:2: clock: "virtaul" is not one of`,
 		"processing: 1ms":                                      "s.yml:2: processing: on the real clock",
-		"runtime: sim\nprocessing: 1ms":                        "s.yml:3: processing: a simulated router's work takes no time",
-		"runtime: sim\nclock: real":                            "s.yml:3: clock: a simulation has only the virtual clock",
+		"runtime: sim\nprocessing: 1ms":                        "s.yml:3: processing: a simulated router's work",
+		"runtime: sim\nclock: real":                            "s.yml:3: clock: a simulation has only",
 		"clock: virtual\nprocessing: 5":                        "s.yml:3: processing: expected none, measured, a time",
 		"clock: virtual\nprocessing: [1ms]":                    "s.yml:3: processing: expected none, measured, a time",
 		"clock: virtual\nprocessing: [9ms, 2ms]":               "s.yml:3: processing: give the least time first",
 		"clock: virtual\nprocessing: 1m":                       "s.yml:3: processing: 1m0s is outside",
 		"clock: virtual\nruntime: containerlab":                "s.yml:2: clock: a container's programs cannot",
-		"clock: virtual\nplacement: {hosts: 2}":                "s.yml:3: placement.hosts: a lab on the virtual clock runs on one",
-		"clock: virtual\nshaper: netem":                        "s.yml:3: shaper: the virtual clock delays the frames itself",
+		"clock: virtual\nplacement: {hosts: 2}":                "s.yml:3: placement.hosts: a lab on the virtual clock",
+		"clock: virtual\nshaper: netem":                        "s.yml:3: shaper: the virtual clock delays",
 		"clock: virtual\nstations: 1\nprobes: {transfer: 1MB}": "s.yml:4: probes.transfer: TCP paces",
 		"clock: virtual\nprocessing: 1ms\nprotocols: [x]\ndaemons: {x: {command: [x], config: x, hold: 1s}}": "" +
 			"s.yml:3: processing: tierlab cannot tell the updates of x",

@@ -16,7 +16,7 @@ var meanings = map[string]string{
 	"topology.core":   "The rule for tier 1, or its routers.",
 	"protocols":       "The protocols to compare.",
 	"runtime":         "Real processes, containers that containerlab deploys, or a simulation.",
-	"clock":           "On the virtual clock, lab time stands still while any router works, so the host's load changes no figure.",
+	"clock":           "The virtual clock stands still while any router works, so the host changes no figure.",
 	"processing":      "On the virtual clock, the time that a router takes over each update message, or measured.",
 	"wall_timeout":    "The longest real time that a step may take. On the virtual clock the default is 2h.",
 	"containers":      "How slow the nodes that run as written may be.",

@@ -85,14 +85,20 @@ func (d *daemon) readInputs(ready source) error {
 	if ready&dataSource != 0 {
 		d.readFrames(dataFrames, math.MaxInt)
 	}
-	for ready&tunSource != 0 {
+	if ready&tunSource != 0 {
+		d.drainTun(now)
+	}
+	return nil
+}
+
+func (d *daemon) drainTun(now control.Instant) {
+	for {
 		n, errno := rawIO(unix.SYS_READ, d.tun, d.buffer)
 		if errno != 0 {
-			break
+			return
 		}
 		d.router.SendIP(now, d.buffer[:n])
 	}
-	return nil
 }
 
 // sendMessages writes the answers to requests, and waits for room if it must. The agent is always reading.

@@ -66,7 +66,8 @@ static void wait_by(const char *way) {
 	} else if (!strcmp(way, "thread")) {
 		int fds[2];
 		pthread_t thread;
-		if (pipe(fds) != 0 || pthread_create(&thread, NULL, sleep_and_write, &fds[1]) != 0 || read(fds[0], buffer, 1) != 1) {
+		if (pipe(fds) != 0 || pthread_create(&thread, NULL, sleep_and_write, &fds[1]) != 0 ||
+		    read(fds[0], buffer, 1) != 1) {
 			exit(1);
 		}
 	} else if (!strcmp(way, "polling")) {

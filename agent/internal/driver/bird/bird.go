@@ -77,7 +77,8 @@ func (p Program) Start(folder daemon.Folder, env driver.Env) (daemon.Gate, error
 	if err := folder.Write(configFile, p.config(env.Node, true)); err != nil {
 		return nil, err
 	}
-	exitPipe, err := folder.Spawn(env.SpawnDaemon, p.Path, "-f", "-c", folder.File(configFile), "-s", daemon.InnerPath+socketFile)
+	exitPipe, err := folder.Spawn(env.SpawnDaemon, p.Path,
+		"-f", "-c", folder.File(configFile), "-s", daemon.InnerPath+socketFile)
 	if err != nil {
 		return nil, err
 	}

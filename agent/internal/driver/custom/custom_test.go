@@ -26,7 +26,8 @@ func setUp(t *testing.T, spec study.DaemonSpec) (Program, daemon.Folder, driver.
 	folder := filepath.Join(t.TempDir(), shellCode)
 	Must(0, os.Mkdir(folder, 0o700))(t)
 	speaker := deployment.Settings.Speaker(deployment.Protocol)
-	return Program{Speaker: speaker, Find: exec.LookPath}, daemon.Folder{Path: folder, Clock: driver.RealClock}, driver.Nodes(deployment)[0]
+	program := Program{Speaker: speaker, Find: exec.LookPath}
+	return program, daemon.Folder{Path: folder, Clock: driver.RealClock}, driver.Nodes(deployment)[0]
 }
 
 // start starts the daemon as far as its gate. Wait returns what it printed, once it has ended.

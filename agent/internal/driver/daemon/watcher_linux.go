@@ -16,8 +16,8 @@ const (
 	logInterval    = 2 * time.Second
 )
 
-// A watcher follows the route changes and logs of all of a lab's routers. On the real clock it does so on one goroutine,
-// which runs while there are any.
+// A watcher follows the route changes and logs of all of a lab's routers. On the real clock it does so on one
+// goroutine, which runs while there are any.
 type watcher struct {
 	// size is the number of routers in the lab.
 	size int

@@ -132,7 +132,8 @@ func TestISISHasOneLevelAndAnAddressForEachRouter(t *testing.T) {
 	port := section(t, config, "interface peer0")
 	drivertest.WantText(t, port, "isis hello-interval 2", "isis hello-multiplier 5", "isis network point-to-point")
 	drivertest.WantNoText(t, port, "passive")
-	drivertest.WantText(t, Must(p.Config(daemon.Folder{}, driver.Nodes(deployment)[3]))(t), "net 49.0001.0000.0000.0004.00")
+	drivertest.WantText(t, Must(p.Config(daemon.Folder{}, driver.Nodes(deployment)[3]))(t),
+		"net 49.0001.0000.0000.0004.00")
 }
 
 func TestBGPHasASessionForEachLink(t *testing.T) {

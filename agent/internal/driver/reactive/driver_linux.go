@@ -60,7 +60,8 @@ func (d *Driver) Classify(frame []byte) meter.Class {
 	return d.core.Classify(frame)
 }
 
-// IsMessage implements driver.Driver. The core's updates come in a stream, and the edge's only pass through most routers.
+// IsMessage implements driver.Driver. The core's updates come in a stream, and the edge's only pass through most
+// routers.
 func (d *Driver) IsMessage([]byte) bool { return false }
 
 // Launch implements driver.Driver.
