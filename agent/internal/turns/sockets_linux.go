@@ -39,6 +39,10 @@ func dropsOf(fd int) uint32 {
 	if option(unix.SO_TYPE) == unix.SOCK_STREAM {
 		return 0
 	}
+	// An idle daemon has emptied each socket that it reads. ospfd has some that it only writes to, and lets them fill.
+	if ready, _ := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 0); ready > 0 {
+		return 0
+	}
 	drops, _ := kernel.SocketDrops(fd) // every socket has the count
 	return drops
 }
