@@ -170,7 +170,10 @@ func TestOwnNodesBesideRoutersOutliveTheirAgent(t *testing.T) {
 	before := containers(t, h.state)
 	h.kill()
 	h.restart()
-	s.awaitWhole()
+	// The lab is still listed as up until the coordinator has heard the new agent.
+	eventually(t, "the agent's return", func() bool {
+		return s.client.try("show", "mixed", "b").cmd.ProcessState.Success()
+	})
 	s.awaitLab("mixed", func(l listedLab) bool { return l.State == "up" })
 	equal(t, "the static routes have returned", fault("restore").Pairs.Delivered, 4)
 	equal(t, "the containers after their adoption", []any{containers(t, h.state), s.labs()[0].Rebuilds},

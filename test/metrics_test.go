@@ -168,7 +168,7 @@ func TestDashboardsOfALocalRun(t *testing.T) {
 	trials := m.results("simulated").Trials
 	v.expectTile("live/Convergence", trials[1].Steps[2].Convergence)
 	v.expectTile("live/Detection", nil)
-	v.expectTile("live/Routers are", new(1.0))
+	v.expectTile("live/Routers are", new(2.0))
 	v.expectTile("comparison/Valid trials", new(2.0))
 	equal(t, "bars of convergence", len(v.by("comparison/Convergence", "protocol", "sweep", "step")), 6)
 	earlier := p.look(end, nil).shown["comparison/Study"][0].labels["run"]

@@ -12,7 +12,6 @@ import (
 	"github.com/tierlab/tierlab/agent/internal/labnode"
 	"github.com/tierlab/tierlab/agent/internal/linkmodel"
 	"github.com/tierlab/tierlab/internal/bus"
-	"github.com/tierlab/tierlab/internal/protocol"
 	"github.com/tierlab/tierlab/internal/topology"
 )
 
@@ -52,7 +51,7 @@ func (k *Keeper) AddEnd(link topology.LinkID, node *labnode.Node, end kernel.End
 	p.Port = linkmodel.NewPort(linkmodel.Config{
 		Shape: k.Shapes[link], Subnet: p.address.Masked(), ARP: linkmodel.UsualARP,
 		Random:    k.seed.Stream("link", int(link), int(side)),
-		Processor: n.processor, SpeaksBGP: k.speaker.Speaks == protocol.BGP,
+		Processor: n.processor, SpeaksBGP: k.speaker.Speaks.Standard().PathVector,
 	}, p)
 	k.ports[link][side] = p
 	return n.addPort(p)
