@@ -56,7 +56,7 @@ func TestEveryOutputSaysThatTheClockWasVirtual(t *testing.T) {
 		"results.csv":             {",clock,processing,wall_s\n", ",virtual,1ms..2ms,"},
 		"summary.csv":             {",virtual,1ms..2ms\n"},
 		"events.jsonl":            {`"clock":"virtual"`},
-		"report.html":             {"Virtual clock: these are real routers"},
+		"report.html":             {"these are real routers", "Findings, on the virtual clock", "sudo tierlab run"},
 		"figures/convergence.svg": {"Virtual clock"},
 	} {
 		for _, mark := range marks {

@@ -181,7 +181,7 @@ func (c *Comparison) Page() ([]byte, error) {
 	p := struct {
 		*Comparison
 		Runs, Cautions       []string
-		Simulated, Shortened string
+		ClockNote, Shortened string
 		Findings             []finding
 		Charts               []Chart
 		Table                htmlTable
@@ -193,10 +193,10 @@ func (c *Comparison) Page() ([]byte, error) {
 		Charts:     c.charts(),
 	}
 	if c.A.Simulated || c.B.Simulated {
-		p.Simulated = fmt.Sprintf("A: %s. B: %s. Simulated figures come from a virtual clock, "+
+		p.ClockNote = fmt.Sprintf("A: %s. B: %s. Simulated figures come from a virtual clock, "+
 			"on which routers take no time.", c.A.kind(), c.B.kind())
 	} else if c.A.Clock == study.VirtualClock || c.B.Clock == study.VirtualClock {
-		p.Simulated = fmt.Sprintf("A: %s. B: %s.", c.A.kind(), c.B.kind())
+		p.ClockNote = fmt.Sprintf("A: %s. B: %s.", c.A.kind(), c.B.kind())
 	}
 	const maxSteps = 200
 	if len(c.Matches) > maxSteps {

@@ -60,14 +60,17 @@ const (
 
 // A page is the data of the template report.html.
 type page struct {
-	Title, Summary, Simulated string
-	Findings                  []finding
-	Cautions                  []string
-	Overview                  []section
-	Table, Stations           htmlTable
-	StationsIntro             string
-	Excluded                  []string
-	Steps                     []section
+	Title, Summary string
+	// ClockNote is empty on the real clock.
+	ClockNote       string
+	Simulated       bool
+	Findings        []finding
+	Cautions        []string
+	Overview        []section
+	Table, Stations htmlTable
+	StationsIntro   string
+	Excluded        []string
+	Steps           []section
 	// Shortened says, for a part of the page, what was left out of it.
 	Shortened struct{ Overview, Table, Steps string }
 	Topology  Chart
@@ -124,7 +127,8 @@ func Draw(f *results.File) (*Report, error) {
 		Version:  f.Versions["tierlab"],
 		Summary:  v.oneLine(),
 	}
-	p.Simulated = clockNote(f)
+	p.ClockNote = clockNote(f)
+	p.Simulated = f.Simulated
 	var err error
 	if p.Study, err = v.studyFile(); err != nil {
 		return nil, err
